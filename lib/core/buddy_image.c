@@ -1,0 +1,222 @@
+/*
+ * Laying the metadata out, and proving it sound. The checker trusts nothing that it has not yet
+ * checked, as an attached image may hold any bytes at all.
+ */
+#include "core/buddy_state.h"
+
+#define MAX_UNITS (UINT64_C(1) << 60) /* keeps orders within a tag, and sizes from wrapping */
+
+/* The most units that the range can ever have. */
+static uint64_t capacity(const bs_buddy *buddy)
+{
+    uint64_t limit = (buddy->base + buddy->max_size) >> buddy->unit_shift;
+    return max_u64(limit, buddy->first) - buddy->first;
+}
+
+static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
+{
+    return align_down(buddy->first >> order, 2);
+}
+
+/* The highest member of an order's bitset: the last block, or its buddy. */
+static uint64_t last_member(const bs_buddy *buddy, unsigned order)
+{
+    uint64_t last_unit = buddy->first + max_u64(capacity(buddy), 1) - 1;
+    return (last_unit >> order | 1) - origin_of(buddy, order);
+}
+
+static uint64_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
+{
+    return bitset_level_words(last_member(buddy, order), level);
+}
+
+static uint64_t row_words(const bs_buddy *buddy)
+{
+    return buddy->orders * (ROW_FIXED_WORDS + buddy->levels);
+}
+
+static uint64_t tag_words(const bs_buddy *buddy)
+{
+    return (capacity(buddy) + 7) / 8;
+}
+
+/* Fills in the header of an empty range. Returns the size of its image, or 0. */
+static size_t plan(bs_buddy *header, uint64_t base, uint64_t max_size, uint64_t unit_shift)
+{
+    if (unit_shift >= 64 || max_size > UINT64_MAX - base || max_size >> unit_shift > MAX_UNITS)
+        return 0;
+    *header = (bs_buddy){.magic = IMAGE_MAGIC,
+                         .version = IMAGE_VERSION,
+                         .base = base,
+                         .max_size = max_size,
+                         .unit_shift = unit_shift};
+    header->first = header->end = units_for(header, base);
+    header->orders = highest_bit(capacity(header) | 1) + 1;
+    header->levels = bitset_levels(last_member(header, 0));
+    header->tags_word = row_words(header);
+    for (unsigned order = 0; order < header->orders; order++)
+        for (unsigned level = 0; level < header->levels; level++)
+            header->tags_word += level_words(header, order, level);
+    uint64_t bytes = sizeof *header + (header->tags_word + tag_words(header)) * sizeof(uint64_t);
+    return bytes <= PTRDIFF_MAX ? (size_t)bytes : 0;
+}
+
+static size_t plan_config(bs_buddy *header, const bs_buddy_config *config)
+{
+    uint64_t max_size = config->max_size ? config->max_size : config->size;
+    if (!is_power_of_two(config->min_block) || config->size > max_size ||
+        (config->flags & ~(uint64_t)BS_BUDDY_ZEROED))
+        return 0;
+    return plan(header, config->base, max_size, lowest_bit(config->min_block));
+}
+
+size_t bs_buddy_metadata_size(const bs_buddy_config *config)
+{
+    bs_buddy header;
+    return plan_config(&header, config);
+}
+
+static bool is_word_aligned(const void *metadata)
+{
+    return metadata && (uintptr_t)metadata % sizeof(uint64_t) == 0;
+}
+
+bs_status bs_buddy_init(void *metadata, size_t metadata_size, const bs_buddy_config *config,
+                        bs_buddy **buddy)
+{
+    bs_buddy header;
+    size_t needed = plan_config(&header, config);
+    if (!needed || !is_word_aligned(metadata))
+        return BS_BAD_ARGUMENT;
+    if (metadata_size < needed)
+        return BS_TRUNCATED;
+    if (!(config->flags & BS_BUDDY_ZEROED))
+        __builtin_memset(metadata, 0, needed);
+
+    bs_buddy *made = metadata;
+    *made = header;
+    uint64_t next_word = row_words(made);
+    for (unsigned order = 0; order < made->orders; order++) {
+        row_of(made, order)->origin = origin_of(made, order);
+        for (unsigned level = 0; level < made->levels; level++) {
+            row_of(made, order)->starts[level] = next_word;
+            next_word += level_words(made, order, level);
+        }
+    }
+    *buddy = made;
+    return bs_buddy_set_size(made, config->size);
+}
+
+/* The size of the image, or 0 if its header contradicts itself. */
+static size_t check_header(const bs_buddy *buddy)
+{
+    bs_buddy header;
+    size_t bytes = plan(&header, buddy->base, buddy->max_size, buddy->unit_shift);
+    bool sound = bytes && buddy->magic == header.magic && buddy->version == header.version &&
+                 buddy->first == header.first && buddy->orders == header.orders &&
+                 buddy->levels == header.levels && buddy->tags_word == header.tags_word &&
+                 buddy->end >= buddy->first && buddy->end - buddy->first <= capacity(buddy) &&
+                 !(buddy->free_orders >> buddy->orders);
+    return sound ? bytes : 0;
+}
+
+static bool check_rows(const bs_buddy *buddy)
+{
+    uint64_t next_word = row_words(buddy);
+    for (unsigned order = 0; order < buddy->orders; order++) {
+        const struct row *row = row_of(buddy, order);
+        if (row->origin != origin_of(buddy, order) ||
+            (row->free_blocks != 0) != (buddy->free_orders >> order & 1))
+            return false;
+        for (unsigned level = 0; level < buddy->levels; level++) {
+            if (row->starts[level] != next_word)
+                return false;
+            next_word += level_words(buddy, order, level);
+        }
+    }
+    return true;
+}
+
+/* Each summary word is what the words below make it, and the members are as many as counted. */
+static bool check_bucket(const bs_buddy *buddy, unsigned order)
+{
+    struct bitset bucket = bucket_of(buddy, order);
+    uint64_t members = 0;
+    for (unsigned level = 0; level < bucket.levels; level++) {
+        const uint64_t *words = bitset_word(bucket, level, 0);
+        uint64_t count = level_words(buddy, order, level);
+        uint64_t summary = 0;
+        for (uint64_t index = 0; index < count; index++) {
+            if (words[index]) {
+                summary |= bit(index);
+                members += level == 0 ? count_bits(words[index]) : 0;
+            }
+            if (level + 1 < bucket.levels && (index % 64 == 63 || index + 1 == count)) {
+                if (*bitset_word(bucket, level + 1, index) != summary)
+                    return false;
+                summary = 0;
+            }
+        }
+    }
+    return members == row_of(buddy, order)->free_blocks;
+}
+
+static uint64_t count_tags(const bs_buddy *buddy)
+{
+    const uint64_t *words = &buddy->words[buddy->tags_word];
+    uint64_t count = tag_words(buddy);
+    uint64_t tags = 0;
+    for (uint64_t index = 0; index < count; index++)
+        for (uint64_t word = words[index]; word; word >>= 8)
+            tags += (word & 0xff) != 0;
+    return tags;
+}
+
+/* Walks the tiling. A stray bit or tag is one that the walk does not meet. */
+static bool check_tiling(const bs_buddy *buddy)
+{
+    uint64_t unmet = count_tags(buddy);
+    for (unsigned order = 0; order < buddy->orders; order++)
+        unmet += row_of(buddy, order)->free_blocks;
+    uint64_t live_blocks = 0;
+    bool more = false;
+    for (uint64_t unit = buddy->first; unit < buddy->end; unmet--) {
+        unsigned tag = *tag_of(buddy, unit);
+        unsigned order = tag ? tag_order(tag) : bsi_buddy_free_order_at(buddy, unit);
+        if (order >= buddy->orders || (unit & bits_below(order)) ||
+            bit(order) > buddy->end - unit || more != ((tag & TAG_LATER) != 0) ||
+            (!tag && is_free(buddy, order, unit ^ bit(order))))
+            return false;
+        live_blocks += tag && !more;
+        more = tag & TAG_MORE;
+        unit += bit(order);
+    }
+    return !more && unmet == 0 && live_blocks == buddy->live_blocks;
+}
+
+bs_status bs_buddy_check(const bs_buddy *buddy)
+{
+    if (!check_header(buddy) || !check_rows(buddy))
+        return BS_CORRUPT;
+    for (unsigned order = 0; order < buddy->orders; order++)
+        if (!check_bucket(buddy, order))
+            return BS_CORRUPT;
+    return check_tiling(buddy) ? BS_OK : BS_CORRUPT;
+}
+
+bs_status bs_buddy_attach(void *metadata, size_t metadata_size, bs_buddy **buddy)
+{
+    bs_buddy *image = metadata;
+    if (!is_word_aligned(metadata))
+        return BS_BAD_ARGUMENT;
+    if (metadata_size < sizeof *image)
+        return BS_TRUNCATED;
+    if (image->magic != IMAGE_MAGIC || image->version != IMAGE_VERSION)
+        return BS_BAD_VERSION;
+    if (metadata_size < check_header(image))
+        return BS_TRUNCATED;
+    bs_status status = bs_buddy_check(image);
+    if (status == BS_OK)
+        *buddy = image;
+    return status;
+}

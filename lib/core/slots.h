@@ -1,0 +1,50 @@
+/*
+ * A slab's bitmap: a bit per slot, set while the slot is live. All zeros is an empty slab, and
+ * a slot past the end never looks live. The arena's slabs and the heap's both use it.
+ */
+#ifndef BSI_SLOTS_H
+#define BSI_SLOTS_H
+
+#include "core/bits.h"
+
+static inline uint64_t slots_words(uint64_t slot_count)
+{
+    return slot_count / 64 + (slot_count % 64 != 0);
+}
+
+/* The free slots of word `index`, whose value is `live`. */
+static inline uint64_t slots_free_in(uint64_t live, uint64_t index, uint64_t slot_count)
+{
+    return ~live & bits_below(slot_count - index * 64);
+}
+
+static inline bool slots_is_live(const uint64_t *words, uint64_t slot)
+{
+    return words[slot / 64] & bit(slot);
+}
+
+/* Takes the lowest free slot. There is one, and none below `from`. */
+static inline uint64_t slots_take_lowest(uint64_t *words, uint64_t from)
+{
+    uint64_t index = from / 64;
+    while (words[index] == UINT64_MAX)
+        index++;
+    uint64_t slot = index * 64 + lowest_bit(~words[index]);
+    words[index] |= bit(slot);
+    return slot;
+}
+
+static inline void slots_release(uint64_t *words, uint64_t slot)
+{
+    words[slot / 64] &= ~bit(slot);
+}
+
+static inline uint64_t slots_count_live(const uint64_t *words, uint64_t slot_count)
+{
+    uint64_t live = 0;
+    for (uint64_t index = 0; index < slots_words(slot_count); index++)
+        live += count_bits(words[index]);
+    return live;
+}
+
+#endif
