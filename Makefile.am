@@ -1,0 +1,105 @@
+ACLOCAL_AMFLAGS = -I build-aux/m4
+
+# Only the library and its tests see lib/. The runner gets the public headers alone.
+PUBLIC_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include
+AM_CPPFLAGS = $(PUBLIC_CPPFLAGS) -I$(srcdir)/lib
+AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARNINGS)
+
+# current:revision:age, as the libtool manual defines them
+LIBRARY_VERSION = -version-info 0:0:0
+
+include_HEADERS = include/buddyslab.h include/my_memory.h
+pkginclude_HEADERS = include/buddyslab/arena.h include/buddyslab/buddy.h \
+	include/buddyslab/status.h
+pkgconfigdir = $(libdir)/pkgconfig
+pkgconfig_DATA = buddyslab.pc
+
+EXTRA_DIST = README README.md quickstart docs inputs expected lib/libbuddyslab.map
+CLEANFILES = $(EXTRA_PROGRAMS)
+
+## The library, layer by layer
+
+noinst_LTLIBRARIES = lib/libcore.la lib/libos.la lib/libarena.la
+LAYERS = lib/libarena.la lib/libcore.la lib/libos.la
+
+lib_libcore_la_SOURCES = lib/core/bits.h lib/core/bitset.h lib/core/slots.h \
+	lib/core/buddy_state.h lib/core/buddy.c lib/core/buddy_image.c lib/core/buddy_query.c \
+	lib/core/buddy_range.c lib/core/status.c
+
+lib_libos_la_SOURCES = lib/os/os.h lib/os/os.c
+
+lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena.c \
+	lib/arena/create.c lib/arena/inspect.c lib/arena/my_memory.c \
+	lib/arena/map.h lib/arena/map.c lib/arena/chunks.h lib/arena/chunks.c \
+	lib/arena/slab_lists.h lib/arena/slab_lists.c \
+	lib/arena/policy_buddy.c lib/arena/policy_slab.c
+
+lib_LTLIBRARIES = libbuddyslab.la
+libbuddyslab_la_SOURCES =
+libbuddyslab_la_LIBADD = $(LAYERS)
+libbuddyslab_la_LDFLAGS = $(LIBRARY_VERSION) -Wl,-Bsymbolic-functions \
+	-Wl,--version-script=$(srcdir)/lib/libbuddyslab.map
+EXTRA_libbuddyslab_la_DEPENDENCIES = lib/libbuddyslab.map
+
+## The runner links the layers themselves, so it is a real executable and not a libtool wrapper.
+
+noinst_LTLIBRARIES += runner/librunner.la
+runner_librunner_la_CPPFLAGS = $(PUBLIC_CPPFLAGS)
+runner_librunner_la_SOURCES = runner/util.h runner/util.c runner/text.h runner/text.c \
+	runner/fields.h runner/fields.c runner/names.h runner/names.c runner/trace.h runner/trace.c \
+	runner/options.h runner/options.c runner/allocator.h runner/allocator.c \
+	runner/replay.h runner/replay.c runner/results.h runner/results.c \
+	runner/commands.h runner/run.c
+
+bin_PROGRAMS = run_allocator
+run_allocator_CPPFLAGS = $(PUBLIC_CPPFLAGS)
+run_allocator_SOURCES = runner/main.c
+run_allocator_LDADD = runner/librunner.la $(LAYERS)
+
+## Tests
+
+TEST_EXTENSIONS = .sh
+LOG_COMPILER = $(EMULATOR)
+SH_LOG_COMPILER = bash
+AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
+	VERSION='$(VERSION)';
+
+LDADD = tests/libsupport.la runner/librunner.la $(LAYERS) $(CHECK_LIBS)
+check_LTLIBRARIES = tests/libsupport.la
+tests_libsupport_la_SOURCES = tests/support.h tests/support.c tests/random.h tests/model.h \
+	tests/model.c
+AM_CPPFLAGS += $(CHECK_CFLAGS)
+
+unit_tests = tests/test_buddy tests/test_buddy_image tests/test_placement tests/test_arena \
+	tests/test_my_memory tests/test_no_memory
+script_tests = tests/expected.sh tests/runner_input.sh tests/runner_usage.sh
+test_tools = tests/model_runner
+
+tests_test_no_memory_LDFLAGS = -Wl,--wrap=calloc,--wrap=realloc,--wrap=free \
+	-Wl,--wrap=bsi_os_map_sparse,--wrap=bsi_os_unmap
+
+if HAVE_CXX
+unit_tests += tests/test_cxx_headers
+tests_test_cxx_headers_SOURCES = tests/test_cxx_headers.cc
+endif
+
+if HAVE_CHECK
+check_PROGRAMS = $(unit_tests) $(test_tools)
+TESTS = $(unit_tests) $(script_tests)
+else
+check-local:
+	@echo "The tests need Check: install it (Debian: check), then run configure again."; exit 1
+endif
+EXTRA_DIST += $(script_tests) tests/lib.sh tests/fuzz_reader.c
+
+## Benchmarks
+
+EXTRA_PROGRAMS = bench/arenas
+bench_arenas_SOURCES = bench/arenas.c bench/common.h
+bench_arenas_LDADD = $(LAYERS)
+EXTRA_DIST += bench/runner_scaling.sh
+
+.PHONY: bench-arenas
+bench-arenas: bench/arenas run_allocator
+	bench/arenas
+	bash $(srcdir)/bench/runner_scaling.sh

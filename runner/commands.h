@@ -1,0 +1,10 @@
+/* What run_allocator can do. Each returns the exit status. */
+#ifndef RUNNER_COMMANDS_H
+#define RUNNER_COMMANDS_H
+
+#include "options.h"
+#include "trace.h"
+
+int command_run(const struct options *options, struct trace *trace);
+
+#endif

@@ -1,0 +1,53 @@
+# shellcheck shell=bash
+# What the script tests share. They run at the top of the build tree.
+set -u
+srcdir=${srcdir:-$(dirname "$0")/..}
+scratch=$(mktemp -d)
+passed=0
+failed=0
+
+finish() {
+    local status=$?
+    rm -rf "$scratch"
+    [ "$status" -ne 77 ] || exit 77
+    echo "$passed passed, $failed failed"
+    [ "$status" -eq 0 ] && [ "$failed" -eq 0 ] && [ "$passed" -gt 0 ]
+    exit
+}
+trap finish EXIT
+
+skip() {
+    echo "skipped: $*"
+    exit 77
+}
+
+run_allocator() {
+    ${EMULATOR-} ./run_allocator "$@"
+}
+
+# check DESCRIPTION COMMAND...
+check() {
+    if "${@:2}"; then
+        passed=$((passed + 1))
+    else
+        failed=$((failed + 1))
+        echo "FAILED: $1"
+    fi
+}
+
+# gives STATUS STDOUT STDERR COMMAND...: stdout is exact; stderr is a pattern, or empty for none.
+gives() {
+    "${@:4}" >"$scratch/out" 2>"$scratch/err"
+    local status=$? out err
+    out=$(cat "$scratch/out")
+    err=$(cat "$scratch/err")
+    # shellcheck disable=SC2053 # the pattern is meant as one
+    [ "$status" -eq "$1" ] && [ "$out" = "$2" ] && [[ $err == ${3:+*$3*} ]] && return
+    printf 'status %s\n--- stdout\n%s\n--- stderr\n%s\n' "$status" "$out" "$err"
+    return 1
+}
+
+# replay TEXT [POLICY [OPTION...]]: TEXT, with its backslash escapes, on standard input.
+replay() {
+    printf '%b' "$1" | run_allocator "${2-buddy}" - "${@:3}"
+}

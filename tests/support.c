@@ -1,0 +1,75 @@
+#include "support.h"
+
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum {
+    GUARD_SIZE = 65536
+};
+
+static int saved_stderr;
+static int captured;
+
+void fail_at(const char *file, int line, const char *condition)
+{
+    ck_abort_msg("%s:%d: not true: %s", file, line, condition);
+    abort();
+}
+
+int run_tests(const char *name, void (*add)(TCase *tests))
+{
+    TCase *tests = tcase_create(name);
+    tcase_set_timeout(tests, 240);
+    add(tests);
+    Suite *suite = suite_create(name);
+    suite_add_tcase(suite, tests);
+    SRunner *runner = srunner_create(suite);
+    srunner_run_all(runner, CK_ENV);
+    int failed = srunner_ntests_failed(runner);
+    srunner_free(runner);
+    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+void capture_begin(void)
+{
+    captured = memfd_create("stderr", 0);
+    saved_stderr = dup(STDERR_FILENO);
+    REQUIRE(captured >= 0 && dup2(captured, STDERR_FILENO) >= 0);
+}
+
+const char *capture_end(void)
+{
+    static char text[65536];
+    dup2(saved_stderr, STDERR_FILENO);
+    ssize_t length = pread(captured, text, sizeof text - 1, 0);
+    REQUIRE(length >= 0);
+    text[length] = '\0';
+    close(saved_stderr);
+    close(captured);
+    return text;
+}
+
+bool is_filled(const void *block, int byte, size_t size)
+{
+    const unsigned char *bytes = block;
+    return size == 0 || (bytes[0] == (unsigned char)byte && !memcmp(bytes, bytes + 1, size - 1));
+}
+
+static size_t padded(size_t size)
+{
+    return (size + GUARD_SIZE - 1) / GUARD_SIZE * GUARD_SIZE;
+}
+
+void *before_guard_page(size_t size)
+{
+    char *start = mmap(NULL, padded(size) + GUARD_SIZE, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    REQUIRE(start != MAP_FAILED && mprotect(start + padded(size), GUARD_SIZE, PROT_NONE) == 0);
+    return start + padded(size) - size;
+}
+
+void release_guarded(void *block, size_t size)
+{
+    munmap((char *)block + size - padded(size), padded(size) + GUARD_SIZE);
+}
