@@ -135,13 +135,28 @@ static enum read_result next_fields(struct trace *trace)
     return result;
 }
 
+/* Whether "number M number" stands anywhere in the line, as it does after a name of two words. */
+static bool has_allocation_inside(const char *line)
+{
+    static const char gaps[] = " ,;\"";
+    for (; *line; line++) {
+        const char *letter = line + 1 + strspn(line + 1, gaps);
+        if (isdigit((unsigned char)*line) && letter > line + 1 &&
+            tolower((unsigned char)*letter) == 'm' &&
+            isdigit((unsigned char)letter[1 + strspn(letter + 1, gaps)]))
+            return true;
+    }
+    return false;
+}
+
 /* Whether the line has an operation's shape. If it has, this settles the format. */
 static bool detect_format(struct trace *trace)
 {
     const char *const *field = trace->fields.field;
     int letter = letter_of(field[2]);
     if ((letter && looks_numeric(field[1])) || (letter == 'm' && looks_numeric(field[3])) ||
-        (letter_of(field[1]) == 'm' && looks_numeric(field[2])))
+        (letter_of(field[1]) == 'm' && looks_numeric(field[2])) ||
+        has_allocation_inside(trace->text->line))
         return true;
     enum operation_kind kind;
     trace->has_ids = trace->header_lines == REP_HEADER_LINES ||

@@ -61,8 +61,8 @@ B 1 M \x01|control character
 B 1 M 1\x000|control character
 END
 
-for line in 'A 1,024 M 5' 'A -1 M 5' 'A 1 X 5' 'A 1 M' 'A x M 5'; do
-    check "$line is no title" gives 1 "" "<stdin>:1: [tu]" replay "$line\nB 1 M 1\n"
+for line in 'A 1,024 M 5' 'A -1 M 5' 'A 1 X 5' 'A 1 M' 'A x M 5' 'my list 1 M 5' 'my list,1,M,5'; do
+    check "$line is no title" gives 1 "" "<stdin>:1: [tua]" replay "$line\nB 1 M 1\n"
 done
 check "freed twice" gives 1 "$clean" "<stdin>:4: A 1 is freed twice: first on line 2" \
     replay 'A 2 M 100\r\nA 1 F\r\n\r\nA 1 F\r\n'
