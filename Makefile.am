@@ -7,10 +7,12 @@ AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARNINGS)
 
 # current:revision:age, as the libtool manual defines them
 LIBRARY_VERSION = -version-info 0:0:0
+# A thread may end after dlclose, and still needs our destructor.
+LINK_FLAGS = -Wl,-Bsymbolic-functions -Wl,-z,nodelete
 
 include_HEADERS = include/buddyslab.h include/my_memory.h
 pkginclude_HEADERS = include/buddyslab/arena.h include/buddyslab/buddy.h \
-	include/buddyslab/status.h
+	include/buddyslab/cache.h include/buddyslab/heap.h include/buddyslab/status.h
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = buddyslab.pc
 
@@ -20,13 +22,13 @@ CLEANFILES = $(EXTRA_PROGRAMS)
 ## The library, layer by layer
 
 noinst_LTLIBRARIES = lib/libcore.la lib/libos.la lib/libarena.la
-LAYERS = lib/libarena.la lib/libcore.la lib/libos.la
+LAYERS = lib/libarena.la $(HEAP_LAYER) lib/libcore.la lib/libos.la
 
 lib_libcore_la_SOURCES = lib/core/bits.h lib/core/bitset.h lib/core/slots.h \
 	lib/core/buddy_state.h lib/core/buddy.c lib/core/buddy_image.c lib/core/buddy_query.c \
 	lib/core/buddy_range.c lib/core/status.c
 
-lib_libos_la_SOURCES = lib/os/os.h lib/os/os.c
+lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/memory.c lib/os/process.c
 
 lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena.c \
 	lib/arena/create.c lib/arena/inspect.c lib/arena/my_memory.c \
@@ -37,9 +39,31 @@ lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena
 lib_LTLIBRARIES = libbuddyslab.la
 libbuddyslab_la_SOURCES =
 libbuddyslab_la_LIBADD = $(LAYERS)
-libbuddyslab_la_LDFLAGS = $(LIBRARY_VERSION) -Wl,-Bsymbolic-functions \
+libbuddyslab_la_LDFLAGS = $(LIBRARY_VERSION) $(LINK_FLAGS) \
 	-Wl,--version-script=$(srcdir)/lib/libbuddyslab.map
 EXTRA_libbuddyslab_la_DEPENDENCIES = lib/libbuddyslab.map
+
+if HAVE_HEAP
+HEAP_LAYER = lib/libheap.la
+noinst_LTLIBRARIES += lib/libheap.la
+lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
+	lib/heap/meta.h lib/heap/meta.c lib/heap/region.h lib/heap/region.c lib/heap/bitmap.h \
+	lib/heap/huge_pages.h lib/heap/huge_pages.c lib/heap/purge.h lib/heap/purge.c \
+	lib/heap/pages.h lib/heap/pages.c lib/heap/direct.h lib/heap/direct.c \
+	lib/heap/classes.h lib/heap/classes.c lib/heap/slab.h lib/heap/slab.c \
+	lib/heap/bin.h lib/heap/bin.c lib/heap/thread.h lib/heap/thread.c \
+	lib/heap/remote.h lib/heap/remote.c lib/heap/block.h lib/heap/fast.h lib/heap/fault.c \
+	lib/heap/heap.c lib/heap/cache.c lib/heap/stats.c lib/heap/check.c \
+	lib/heap/process.h lib/heap/process.c
+
+lib_LTLIBRARIES += libbuddyslab-malloc.la
+libbuddyslab_malloc_la_SOURCES = lib/preload/malloc.c
+libbuddyslab_malloc_la_LIBADD = lib/libheap.la lib/libcore.la lib/libos.la
+libbuddyslab_malloc_la_LDFLAGS = $(LIBRARY_VERSION) $(LINK_FLAGS) -Wl,-z,initfirst \
+	-Wl,--version-script=$(srcdir)/lib/preload/malloc.map
+EXTRA_libbuddyslab_malloc_la_DEPENDENCIES = lib/preload/malloc.map
+endif
+EXTRA_DIST += lib/preload/malloc.map
 
 ## The runner links the layers themselves, so it is a real executable and not a libtool wrapper.
 

@@ -16,6 +16,27 @@ AC_LINK_IFELSE([AC_LANG_PROGRAM([#include <new>])], [have_cxx=yes], [have_cxx=no
 AC_LANG_POP([C++])
 AM_CONDITIONAL([HAVE_CXX], [test "$have_cxx" = yes])
 
+AC_ARG_ENABLE([heap],
+    [AS_HELP_STRING([--disable-heap], [leave out the heap, the object caches and the malloc])])
+AC_MSG_CHECKING([whether the heap can work here])
+AC_COMPILE_IFELSE([AC_LANG_PROGRAM([[
+    #include <linux/futex.h>
+    #include <stdatomic.h>
+    _Static_assert(sizeof(void *) == 8 && ATOMIC_LLONG_LOCK_FREE == 2, "64 bits");
+    _Thread_local unsigned __int128 product;]])], [heap_works=yes], [heap_works=no])
+AC_MSG_RESULT([$heap_works])
+AS_IF([test "$heap_works" = no],
+      [AS_IF([test "$enable_heap" = yes], [AC_MSG_ERROR([the heap needs 64-bit Linux])])
+       AC_MSG_NOTICE([the heap needs 64-bit Linux: leaving out the heap, the caches and the malloc])
+       enable_heap=no])
+AM_CONDITIONAL([HAVE_HEAP], [test "$enable_heap" != no])
+AS_IF([test "$enable_heap" != no], [AC_DEFINE([HAVE_HEAP], [1], [The heap is built.])])
+AC_CHECK_FUNCS([mallinfo2])
+
+dnl A sanitizer brings its own malloc, and an emulator's loader is not the one that we preload into.
+AS_CASE(["$CC $CFLAGS:$cross_compiling"], [*-fsanitize=*|*:yes], [can_preload=no], [can_preload=yes])
+AM_CONDITIONAL([CAN_PRELOAD], [test "$can_preload" = yes && test "$enable_shared" = yes])
+
 PKG_CHECK_MODULES([CHECK], [check >= 0.12], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 AS_IF([test "$have_check" = no],

@@ -4,5 +4,7 @@
 
 #include <buddyslab/arena.h>
 #include <buddyslab/buddy.h>
+#include <buddyslab/cache.h>
+#include <buddyslab/heap.h>
 
 #endif

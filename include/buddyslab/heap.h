@@ -1,0 +1,67 @@
+/*
+ * The heap: a thread-safe, general allocator that checks every free.
+ *
+ * These calls follow glibc's malloc, and never replace it; libbuddyslab-malloc.so does that.
+ * Blocks are aligned to 16. A failure gives NULL and sets errno, and bs_free keeps errno. Any
+ * thread may free any block, and a child may go on after fork. No call is async-signal-safe.
+ *
+ * A double free, a pointer into the middle of a block and a foreign pointer are caught at the
+ * call. Not caught: a stale pointer whose address has been handed out again, two frees of one
+ * block that truly race, and an overflow into a neighbour.
+ */
+#ifndef BUDDYSLAB_HEAP_H
+#define BUDDYSLAB_HEAP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <buddyslab/status.h>
+
+BS_BEGIN_API
+
+/* Size 0 gives a block of its own. */
+void *bs_malloc(size_t size) __attribute__((malloc));
+void *bs_calloc(size_t count, size_t size) __attribute__((malloc));
+
+/* EINVAL unless `alignment` is a power of two. `size` need not be a multiple of it. */
+void *bs_aligned_alloc(size_t alignment, size_t size) __attribute__((malloc));
+
+/* NULL allocates; size 0 frees, and gives NULL. After a failure the old block is whole. */
+void *bs_realloc(void *block, size_t size);
+
+void bs_free(void *block);
+
+/* How many bytes of the block may be used; 0 for NULL. */
+size_t bs_usable_size(const void *block);
+
+/* Gives free memory back to the operating system now. Returns whether there was any. */
+bool bs_heap_trim(void);
+
+typedef struct bs_heap_stats {
+    uint64_t live_blocks;    /* cache objects included */
+    uint64_t live_bytes;     /* their usable sizes */
+    uint64_t active_bytes;   /* in slabs and large blocks */
+    uint64_t retained_bytes; /* free, and not yet given back */
+    uint64_t mapped_bytes;   /* address space, without the bookkeeping */
+    uint64_t reserved[4];
+} bs_heap_stats;
+
+/* These three are linear in the heap's size. They are exact if no other thread is allocating. */
+void bs_heap_get_stats(bs_heap_stats *stats);
+void bs_heap_print_stats(int fd); /* as BUDDYSLAB_STATS=1 does at exit */
+bs_status bs_heap_check(void);    /* BS_OK or BS_CORRUPT */
+
+/*
+ * Hears of each misuse. `fault` is BS_ALREADY_FREE, BS_INTERIOR, BS_FOREIGN, BS_WRONG_CACHE or
+ * BS_IN_USE, and `call` names the operation. No lock is held, so it may allocate. If it returns,
+ * the call does nothing more (realloc gives NULL and EINVAL) and the heap is unchanged.
+ */
+typedef void bs_fault_handler(bs_status fault, const char *call, const void *address);
+
+/* Returns the previous handler. NULL is the default: print one line on stderr, and abort. */
+bs_fault_handler *bs_set_fault_handler(bs_fault_handler *handler);
+
+BS_END_API
+
+#endif

@@ -1,0 +1,77 @@
+/*
+ * Tests the invariants of types.h with every lock held. Other threads' fast paths run on, so the
+ * count of a slab's slots is tested only in the caller's own slabs and the orphans.
+ */
+#include "heap/bitmap.h"
+#include "heap/purge.h"
+#include "heap/thread.h"
+
+static bool counts_agree(const struct bin *bin, const struct page *slab)
+{
+    int32_t unexplained = RELAXED_LOAD(slab->used);
+    for (size_t word = 0; word < SLAB_WORDS; word++)
+        unexplained -= (int32_t)count_bits(RELAXED_LOAD(slab->live[word]));
+    for (const struct free_slot *entry = bin->bottom; entry != bin->top; entry++)
+        unexplained -=
+            entry->slab == slab && !(RELAXED_LOAD(slab->live[entry->slot / 64]) & bit(entry->slot));
+    bool should_reopen =
+        RELAXED_LOAD(slab->list) == LIST_FULL && RELAXED_LOAD(slab->used) <= slab->class->reopen_at;
+    return unexplained == 0 && !should_reopen;
+}
+
+static bool has_stray_bits(const struct page *slab)
+{
+    uint32_t slots = slab->class->slots;
+    for (size_t word = slots / 64; word < SLAB_WORDS; word++)
+        if (RELAXED_LOAD(slab->live[word]) & ~bits_below(slots - min_u64(slots, word * 64)))
+            return true;
+    return false;
+}
+
+static bool slab_is_sound(const struct bin *bin, const struct page *slab)
+{
+    const struct region *region = region_of(slab->start);
+    if (!region || slab->bin != bin || slab->class != bin->class ||
+        RELAXED_LOAD(slab->owner) != bin->thread || RELAXED_LOAD(slab->kind) != PAGE_SLAB ||
+        slab->next->previous != slab || has_stray_bits(slab) ||
+        bs_buddy_block_size(region->buddy, (uintptr_t)slab->start) !=
+            bin->class->pages * PAGE_BYTES)
+        return false;
+    return (bin->thread != bsi_self && bin->thread != &bsi_orphanage) || counts_agree(bin, slab);
+}
+
+static void check_bin(struct bin *bin, void *sound)
+{
+    for (struct page *slab = NULL; *(bool *)sound && (slab = bsi_slab_after(bin, slab));)
+        *(bool *)sound = slab_is_sound(bin, slab);
+}
+
+/* Only free pages are dirty, and as many as counted. Adds up the live ones. */
+static bool region_is_sound(const struct region *region, size_t *active_pages)
+{
+    if (bs_buddy_check(region->buddy) != BS_OK)
+        return false;
+    for (bs_buddy_block block = {0}; bs_buddy_walk(region->buddy, &block);) {
+        size_t from = offset_in(region, (void *)block.address) >> PAGE_SHIFT;
+        size_t to = from + (block.size >> PAGE_SHIFT);
+        if (block.live && bitmap_next(region->dirty, from, to, true) != to)
+            return false;
+        *active_pages += block.live ? to - from : 0;
+    }
+    return slots_count_live(region->dirty, region->frontier) == region->dirty_pages;
+}
+
+bs_status bs_heap_check(void)
+{
+    bool sound = true;
+    size_t active_pages = 0;
+    bsi_lock_all();
+    FOR_EACH_REGION (region)
+        sound = sound && region_is_sound(region, &active_pages);
+    sound = sound && active_pages == bsi_active_pages();
+    for (size_t id = 0; id < bsi_class_id_limit(); id++)
+        if (bsi_class_at(id))
+            bsi_class_visit_bins(bsi_class_at(id), check_bin, &sound);
+    bsi_unlock_all();
+    return sound ? BS_OK : BS_CORRUPT;
+}

@@ -1,0 +1,22 @@
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "heap/block.h"
+
+static _Atomic(bs_fault_handler *) installed;
+
+bs_fault_handler *bs_set_fault_handler(bs_fault_handler *handler)
+{
+    return atomic_exchange(&installed, handler);
+}
+
+void bsi_fault(bs_status fault, const char *call, const void *address)
+{
+    bs_fault_handler *handler = atomic_load(&installed);
+    if (handler) {
+        handler(fault, call, address);
+        return;
+    }
+    bsi_os_print(STDERR_FILENO, "buddyslab: %s(%p): %s\n", call, address, bs_status_text(fault));
+    abort();
+}

@@ -1,0 +1,188 @@
+/* The heap's calls: each finds the tier (slot, large or direct) and goes there. */
+#include <errno.h>
+#include <string.h>
+
+#include "heap/block.h"
+#include "heap/fast.h"
+#include "heap/process.h"
+#include "heap/purge.h"
+
+#define HEADROOM_FROM TABLED_MAX
+
+__attribute__((used)) static const char *const needs_hooks = &bsi_process_hooks;
+
+static void *fail(int cause)
+{
+    errno = cause;
+    return NULL;
+}
+
+static void *take_slot(size_t size)
+{
+    size_t id = class_id_of(max_u64(size, 1));
+    struct bin *bin = bin_of(bsi_self, id);
+    if (!bin && !(bin = bsi_thread_bin(id)))
+        return NULL;
+    return bin_is_empty(bin) ? bsi_bin_refill(bin) : bin_pop(bin);
+}
+
+static void *take_pages(size_t size, size_t alignment, bool zeroed)
+{
+    if (size > LARGE_MAX || alignment > LARGE_MAX)
+        return bsi_direct_alloc(size, alignment);
+    struct page *run = bsi_pages_take(pages_for(size), pages_for(alignment), zeroed ? size : 0);
+    if (!run)
+        return NULL;
+    RELEASE_STORE(run->kind, PAGE_LARGE);
+    return run->start;
+}
+
+/* What the heap retains may be just what the system lacks, so a failure trims and tries again. */
+static void *allocate_pages(size_t size, size_t alignment, bool zeroed)
+{
+    void *block = take_pages(size, alignment, zeroed);
+    if (!block && bs_heap_trim())
+        block = take_pages(size, alignment, zeroed);
+    return block ? block : fail(ENOMEM);
+}
+
+void *bsi_malloc_slow(size_t size)
+{
+    if (size > SMALL_MAX)
+        return allocate_pages(size, GRANULE, false);
+    void *block = take_slot(size);
+    if (BSI_UNLIKELY(!block) && bs_heap_trim())
+        block = take_slot(size);
+    return block ? block : fail(ENOMEM);
+}
+
+static bs_status release(void *pointer, const struct block *block)
+{
+    if (block->kind == BLOCK_SLOT)
+        return bsi_slot_free(block->page, block->slot, pointer) ? BS_OK : BS_ALREADY_FREE;
+    if (block->kind == BLOCK_DIRECT)
+        return bsi_direct_free(pointer);
+    uint8_t large = PAGE_LARGE;
+    if (!atomic_compare_exchange_strong(&block->page->kind, &large, PAGE_NONE))
+        return BS_ALREADY_FREE;
+    bsi_pages_give(block->page);
+    return BS_OK;
+}
+
+static BSI_NOINLINE void free_checked(void *pointer, struct bs_cache *cache)
+{
+    struct block block;
+    bs_status status = identify(pointer, cache, &block);
+    if (status == BS_OK)
+        status = release(pointer, &block);
+    if (status != BS_OK)
+        bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
+}
+
+void bsi_free_slow(void *block, struct bs_cache *cache)
+{
+    if (block)
+        free_checked(block, cache);
+}
+
+void *bs_malloc(size_t size)
+{
+    return heap_malloc(size);
+}
+
+void bs_free(void *block)
+{
+    heap_free(block);
+}
+
+void *bs_calloc(size_t count, size_t size)
+{
+    if (__builtin_mul_overflow(count, size, &size))
+        return fail(ENOMEM);
+    if (size > SMALL_MAX)
+        return allocate_pages(size, GRANULE, true);
+    void *block = heap_malloc(size);
+    return block ? memset(block, 0, size) : NULL;
+}
+
+/* A multiple of the alignment falls in a class that is one too, and slabs start on a page. */
+void *bs_aligned_alloc(size_t alignment, size_t size)
+{
+    if (!is_power_of_two(alignment))
+        return fail(EINVAL);
+    size = max_u64(size, 1);
+    if (size <= SMALL_MAX && alignment <= PAGE_BYTES)
+        return heap_malloc(align_up(size, alignment));
+    return allocate_pages(size, alignment, false);
+}
+
+/* The block at its new size without a copy, or NULL. */
+static void *resize(void *pointer, const struct block *block, size_t size)
+{
+    if (block->kind == BLOCK_LARGE && size > SMALL_MAX && size <= LARGE_MAX)
+        return bsi_pages_resize(block->page, pages_for(size)) ? pointer : NULL;
+    if (block->kind == BLOCK_DIRECT && size > SMALL_MAX)
+        return bsi_direct_resize(pointer, size);
+    return NULL;
+}
+
+/* A block that grows a little will grow again. Headroom keeps the copying linear. */
+static void *allocate_to_grow(size_t size, size_t old_size)
+{
+    size_t roomy = old_size + old_size / 2;
+    void *block =
+        size > old_size && size < roomy && size > HEADROOM_FROM ? heap_malloc(roomy) : NULL;
+    return block ? block : heap_malloc(size);
+}
+
+static bool still_fits(size_t size, size_t usable)
+{
+    return size <= usable && size + GRANULE > usable / 2;
+}
+
+void *bs_realloc(void *pointer, size_t size)
+{
+    if (!pointer)
+        return heap_malloc(size);
+    struct block block;
+    bs_status status = identify(pointer, NULL, &block);
+    if (status != BS_OK) {
+        bsi_fault(status, "realloc", pointer);
+        return fail(EINVAL);
+    }
+    if (size == 0) {
+        heap_free(pointer);
+        return NULL;
+    }
+    if (still_fits(size, block.usable))
+        return pointer;
+    void *moved = resize(pointer, &block, size);
+    if (moved)
+        return moved;
+    if (!(moved = allocate_to_grow(size, block.usable)))
+        return size <= block.usable ? pointer : NULL;
+    memcpy(moved, pointer, min_u64(size, block.usable));
+    heap_free(pointer);
+    return moved;
+}
+
+size_t bs_usable_size(const void *pointer)
+{
+    if (!pointer)
+        return 0;
+    struct block block;
+    bs_status status = identify(pointer, NULL, &block);
+    if (status == BS_OK)
+        return block.usable;
+    bsi_fault(status, "malloc_usable_size", pointer);
+    return 0;
+}
+
+bool bs_heap_trim(void)
+{
+    bsi_thread_trim();
+    bsi_lock(&bsi_pages_lock);
+    bool purged = bsi_purge_all();
+    bsi_unlock(&bsi_pages_lock);
+    return purged;
+}

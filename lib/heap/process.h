@@ -1,0 +1,9 @@
+#ifndef BSI_PROCESS_H
+#define BSI_PROCESS_H
+
+#include "heap/lock.h"
+
+/* Naming this makes a static link take in the heap's constructor and destructor. */
+BSI_SHARED const char bsi_process_hooks;
+
+#endif

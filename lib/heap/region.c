@@ -1,0 +1,161 @@
+#include "heap/region.h"
+
+#define STEP_BYTES (2 * MIB) /* a huge page: regions start and grow on these boundaries */
+#define REMOTE_BYTES (SLAB_WORDS * sizeof(uint64_t))
+#define MIN_CAPACITY (128 * MIB)
+#define MAX_CAPACITY ((size_t)1 << 39)
+#define FARTHEST_SITE ((size_t)1 << 40)
+
+enum {
+    SITES_PER_DISTANCE = 7
+};
+
+struct region bsi_regions[MAX_REGIONS];
+_Atomic size_t bsi_region_count;
+
+/* The length of an array with `item_bytes` for each page of `bytes`. */
+static size_t array_bytes(size_t bytes, size_t item_bytes)
+{
+    return align_up((bytes >> PAGE_SHIFT) * item_bytes, PAGE_BYTES);
+}
+
+static enum placement grow_mapping(void *start, size_t *bytes, size_t wanted)
+{
+    if (wanted <= *bytes)
+        return PLACED;
+    enum placement placement = bsi_os_map_at((char *)start + *bytes, wanted - *bytes);
+    if (placement == PLACED)
+        *bytes = wanted;
+    return placement;
+}
+
+static enum placement map_up_to(struct region *region, size_t bytes)
+{
+    size_t mapped = RELAXED_LOAD(region->mapped);
+    enum placement placement = grow_mapping(region->descriptors, &region->descriptor_bytes,
+                                            array_bytes(bytes, sizeof(struct page)));
+    if (placement == PLACED)
+        placement = grow_mapping((void *)region->remote_bits, &region->remote_bytes,
+                                 array_bytes(bytes, REMOTE_BYTES));
+    if (placement == PLACED)
+        placement = grow_mapping(RELAXED_LOAD(region->base), &mapped, bytes);
+    if (placement == PLACED) {
+        RELEASE_STORE(region->described, max_u64(RELAXED_LOAD(region->described), mapped));
+        RELEASE_STORE(region->mapped, mapped);
+    }
+    return placement;
+}
+
+size_t bsi_region_used_pages(const struct region *region)
+{
+    size_t pages = region->frontier;
+    bs_buddy_block last;
+    while (bs_buddy_find(region->buddy, (uintptr_t)page_address(region, pages) - 1, &last) ==
+               BS_OK &&
+           !last.live)
+        pages -= last.size >> PAGE_SHIFT;
+    return pages;
+}
+
+static void set_frontier(struct region *region, size_t pages)
+{
+    bs_buddy_set_size(region->buddy, pages << PAGE_SHIFT);
+    region->frontier = pages;
+}
+
+enum placement bsi_region_extend(struct region *region, size_t pages)
+{
+    size_t needed = align_up(pages << PAGE_SHIFT, STEP_BYTES);
+    if (needed > region->capacity)
+        return PLACE_TAKEN;
+    size_t ample = min_u64(align_down(needed + needed / 8, STEP_BYTES), region->capacity);
+    enum placement placement = PLACED;
+    if (needed > RELAXED_LOAD(region->mapped) && map_up_to(region, ample) != PLACED)
+        placement = map_up_to(region, needed);
+    if (placement == PLACE_TAKEN)
+        region->capacity = RELAXED_LOAD(region->mapped);
+    if (placement == PLACED)
+        set_frontier(region, max_u64(pages, region->frontier));
+    return placement;
+}
+
+void bsi_region_retract(struct region *region, size_t pages)
+{
+    set_frontier(region, pages);
+    size_t kept = align_up((pages + 1) << PAGE_SHIFT, STEP_BYTES);
+    size_t mapped = RELAXED_LOAD(region->mapped);
+    if (kept < mapped) {
+        RELEASE_STORE(region->mapped, kept);
+        bsi_os_unmap(RELAXED_LOAD(region->base) + kept, mapped - kept);
+    }
+}
+
+/* Maps the first step of a region whose pages start at `base`, or leaves nothing mapped. */
+static enum placement try_site(struct region *region, uintptr_t base)
+{
+    uintptr_t remote_bits = base - array_bytes(region->capacity, REMOTE_BYTES) - STEP_BYTES;
+    uintptr_t descriptors = remote_bits - array_bytes(region->capacity, sizeof(struct page));
+    RELAXED_STORE(region->base, (char *)base);
+    region->remote_bits = (_Atomic uint64_t *)remote_bits;
+    region->descriptors = (struct page *)descriptors;
+    region->descriptor_bytes = region->remote_bytes = 0;
+    enum placement placement = descriptors < base ? map_up_to(region, STEP_BYTES) : PLACE_TAKEN;
+    if (placement != PLACED && region->descriptor_bytes)
+        bsi_os_unmap(region->descriptors, region->descriptor_bytes);
+    if (placement != PLACED && region->remote_bytes)
+        bsi_os_unmap((void *)region->remote_bits, region->remote_bytes);
+    return placement;
+}
+
+/*
+ * The kernel hands out addresses downwards from near `landmark`, so a site far below that stays
+ * clear. Where addresses go upwards from low down, as under Valgrind, a site far above does.
+ * Smaller address spaces refuse the far sites, and get nearer ones.
+ */
+static bool find_site(struct region *region, uintptr_t landmark)
+{
+    for (size_t step = FARTHEST_SITE; step >= MIN_CAPACITY; step /= 8) {
+        for (size_t distance = step; distance <= SITES_PER_DISTANCE * step; distance += step) {
+            uintptr_t site = landmark / 2 > distance ? landmark - distance : landmark + distance;
+            if (try_site(region, align_down(site, STEP_BYTES)) == PLACED)
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool start_region(struct region *region, size_t capacity)
+{
+    /* A base that is not aligned to the whole range may cost each bitset level another word. */
+    const size_t slack_bytes = 4096;
+    bs_buddy_config config = {
+        .max_size = capacity, .min_block = PAGE_BYTES, .flags = BS_BUDDY_ZEROED};
+    size_t buddy_bytes = bs_buddy_metadata_size(&config) + slack_bytes;
+    size_t bytes = align_up(buddy_bytes + (capacity >> PAGE_SHIFT) / 8, PAGE_BYTES);
+    char *metadata = bsi_os_map_sparse(bytes);
+    if (!metadata)
+        return false;
+    region->capacity = capacity;
+    if (!find_site(region, (uintptr_t)metadata)) {
+        bsi_os_unmap(metadata, bytes);
+        return false;
+    }
+    config.base = (uintptr_t)RELAXED_LOAD(region->base);
+    bs_buddy_init(metadata, buddy_bytes, &config, &region->buddy);
+    region->dirty = (uint64_t *)(metadata + buddy_bytes);
+    return true;
+}
+
+struct region *bsi_region_add(size_t bytes)
+{
+    size_t count = RELAXED_LOAD(bsi_region_count);
+    size_t least = max_u64(bytes, MIN_CAPACITY);
+    size_t capacity = bit(log2_up(max_u64(least, min_u64(bsi_os_memory_ceiling(), MAX_CAPACITY))));
+    for (; count < MAX_REGIONS && capacity >= least; capacity /= 2) {
+        if (start_region(&bsi_regions[count], capacity)) {
+            RELEASE_STORE(bsi_region_count, count + 1);
+            return &bsi_regions[count];
+        }
+    }
+    return NULL;
+}

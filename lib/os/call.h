@@ -1,0 +1,30 @@
+/*
+ * System calls that keep errno. They go round libc's wrappers, because a preloaded shim may wrap
+ * those with code that allocates, which would come back into the heap while it holds a lock.
+ */
+#ifndef BSI_CALL_H
+#define BSI_CALL_H
+
+#include <errno.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* Evaluates `expression`, a call that gives -1 on failure, to its result or to -errno. */
+#define KEEPING_ERRNO(expression)                                                                  \
+    __extension__({                                                                                \
+        int saved_errno = errno;                                                                   \
+        long outcome = (long)(expression);                                                         \
+        outcome = outcome == -1 ? -errno : outcome;                                                \
+        errno = saved_errno;                                                                       \
+        outcome;                                                                                   \
+    })
+
+#define SYSTEM_CALL(name, ...) KEEPING_ERRNO(syscall(SYS_##name, __VA_ARGS__))
+
+/* An address may be negative as a long; an error is one of the last 4095 values. */
+static inline int has_failed(long outcome)
+{
+    return (unsigned long)outcome > -4096UL;
+}
+
+#endif
