@@ -3,6 +3,7 @@ ACLOCAL_AMFLAGS = -I build-aux/m4
 # Only the library and its tests see lib/. The runner gets the public headers alone.
 PUBLIC_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include
 AM_CPPFLAGS = $(PUBLIC_CPPFLAGS) -I$(srcdir)/lib
+AM_CXXFLAGS = -std=c++17 -pthread
 AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARNINGS)
 
 # current:revision:age, as the libtool manual defines them
@@ -57,7 +58,7 @@ lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
 	lib/heap/process.h lib/heap/process.c
 
 lib_LTLIBRARIES += libbuddyslab-malloc.la
-libbuddyslab_malloc_la_SOURCES = lib/preload/malloc.c
+libbuddyslab_malloc_la_SOURCES = lib/preload/malloc.c lib/preload/stdio_fork.c
 libbuddyslab_malloc_la_LIBADD = lib/libheap.la lib/libcore.la lib/libos.la
 libbuddyslab_malloc_la_LDFLAGS = $(LIBRARY_VERSION) $(LINK_FLAGS) -Wl,-z,initfirst \
 	-Wl,--version-script=$(srcdir)/lib/preload/malloc.map
@@ -91,7 +92,7 @@ AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
 LDADD = tests/libsupport.la runner/librunner.la $(LAYERS) $(CHECK_LIBS)
 check_LTLIBRARIES = tests/libsupport.la
 tests_libsupport_la_SOURCES = tests/support.h tests/support.c tests/random.h tests/model.h \
-	tests/model.c
+	tests/model.c tests/heap_support.h
 AM_CPPFLAGS += $(CHECK_CFLAGS)
 
 unit_tests = tests/test_buddy tests/test_buddy_image tests/test_placement tests/test_arena \
@@ -107,6 +108,33 @@ unit_tests += tests/test_cxx_headers
 tests_test_cxx_headers_SOURCES = tests/test_cxx_headers.cc
 endif
 
+if HAVE_HEAP
+unit_tests += tests/test_heap tests/test_misuse tests/test_cache tests/test_stress
+if CAN_PRELOAD
+unit_tests += tests/test_heap_os tests/test_malloc_contract tests/test_malloc_memory \
+	tests/test_malloc_threads
+test_tools += tests/fresh_process
+script_tests += tests/preload.sh
+if HAVE_CXX
+unit_tests += tests/test_malloc_new
+endif
+endif
+endif
+tests_test_heap_os_LDFLAGS = -Wl,--wrap=syscall,--wrap=getauxval
+tests_test_malloc_new_SOURCES = tests/test_malloc_new.cc
+tests_fresh_process_LDADD =
+
+# The compiler may drop a malloc whose block is not used, and these programs need every one.
+EVERY_MALLOC = $(AM_CFLAGS) -fno-builtin
+tests_test_malloc_contract_CFLAGS = $(EVERY_MALLOC)
+tests_test_malloc_memory_CFLAGS = $(EVERY_MALLOC)
+tests_test_malloc_threads_CFLAGS = $(EVERY_MALLOC)
+tests_fresh_process_CFLAGS = $(EVERY_MALLOC)
+
+.PHONY: check-programs
+check-programs: libbuddyslab-malloc.la
+	srcdir='$(abs_srcdir)' bash $(srcdir)/tests/real_programs.sh $(SUBSET)
+
 if HAVE_CHECK
 check_PROGRAMS = $(unit_tests) $(test_tools)
 TESTS = $(unit_tests) $(script_tests)
@@ -114,16 +142,31 @@ else
 check-local:
 	@echo "The tests need Check: install it (Debian: check), then run configure again."; exit 1
 endif
-EXTRA_DIST += $(script_tests) tests/lib.sh tests/fuzz_reader.c
+EXTRA_DIST += $(script_tests) tests/lib.sh tests/preload.sh tests/real_programs.sh \
+	tests/fuzz_reader.c tests/fixtures
 
 ## Benchmarks
 
-EXTRA_PROGRAMS = bench/arenas
-bench_arenas_SOURCES = bench/arenas.c bench/common.h
+race_programs = bench/measure bench/patterns bench/maps bench/objects bench/pair
+EXTRA_PROGRAMS = bench/arenas $(race_programs)
 bench_arenas_LDADD = $(LAYERS)
-EXTRA_DIST += bench/runner_scaling.sh
+bench_objects_LDADD = $(LAYERS)
+bench_measure_LDADD =
+bench_maps_SOURCES = bench/maps.cc
+bench_maps_LDADD =
+bench_pair_CFLAGS = $(EVERY_MALLOC)
+bench_pair_LDADD =
+bench_patterns_CFLAGS = $(AM_CFLAGS) -fno-builtin-malloc -fno-builtin-free
+bench_patterns_LDADD =
+EXTRA_DIST += bench/common.h bench/runner_scaling.sh bench/race.py bench/workloads.py \
+	bench/report.py bench/costs.py bench/programs
 
-.PHONY: bench-arenas
+.PHONY: bench bench-programs bench-arenas
+bench-programs: $(EXTRA_PROGRAMS)
+
+bench: $(race_programs) libbuddyslab-malloc.la
+	python3 -B $(srcdir)/bench/race.py $(RACE)
+
 bench-arenas: bench/arenas run_allocator
 	bench/arenas
 	bash $(srcdir)/bench/runner_scaling.sh

@@ -4,6 +4,7 @@
 
 enum {
     OVERFLOWS_TO_CLOSE = 3,
+    SETTLED_PER_FLUSH = 1024,
     SLABS_PER_TIDY = 32
 };
 
@@ -22,7 +23,7 @@ static void drain(struct bin *bin, size_t kept)
 {
     struct free_slot *end = bin->top - kept;
     for (struct free_slot *entry = bin->bottom; entry < end; entry++)
-        return_slot(bin, entry->slab);
+        return_slot(bin, slab_of(entry));
     memmove(bin->stack, end, kept * sizeof *end);
     bin->bottom = bin->stack;
     bin->top = bin->stack + kept;
@@ -61,12 +62,17 @@ void bsi_bin_flush(struct bin *bin)
 {
     close_stack(bin);
     struct page *current = first_of(bin, LIST_CURRENT);
-    if (!current)
-        return;
-    bsi_lock(&bin->thread->lock);
-    bsi_slab_move(current, LIST_PENDING);
-    bsi_unlock(&bin->thread->lock);
-    bsi_slab_settle(bin, current);
+    if (current) {
+        bsi_lock(&bin->thread->lock);
+        bsi_slab_move(current, LIST_PENDING);
+        bsi_unlock(&bin->thread->lock);
+    }
+    /* Counted, as other threads may go on making slabs pending. */
+    struct page *slab;
+    for (int turn = 0; turn < SETTLED_PER_FLUSH && (slab = first_of(bin, LIST_PENDING)); turn++)
+        bsi_slab_settle(bin, slab);
+    if (current)
+        bsi_slab_settle(bin, current);
 }
 
 /* A thread that keeps taking new slabs gives up what it holds for sizes that it has left. */
@@ -102,7 +108,7 @@ static bool sweep(struct bin *bin, struct page *slab)
             free &= slab->built[word];
         for (; free && entry > floor; free &= free - 1) {
             uint64_t slot = word * 64 + lowest_bit(free);
-            *--entry = (struct free_slot){start + slot * stride, slab, slot};
+            *--entry = (struct free_slot){start + slot * stride, &slab->live[word], slot};
         }
         if (entry == floor)
             break;
@@ -153,7 +159,8 @@ static void make_current(struct bin *bin, struct page *slab)
 
 static bool has_room(const struct page *slab)
 {
-    return slab && RELAXED_LOAD(slab->used) <= slab->class->reopen_at;
+    int32_t used = RELAXED_LOAD(slab->used);
+    return slab->built ? used < (int32_t)slab->class->slots : used <= slab->class->reopen_at;
 }
 
 /*
@@ -167,7 +174,7 @@ static struct page *choose_slab(struct bin *bin)
     bsi_lock(&bin->thread->lock);
     if (current)
         bsi_slab_collect(current);
-    bool could_stay = has_room(current);
+    bool could_stay = current && has_room(current);
     if (could_stay && bsi_slab_ready_count(current) > 0)
         slab = current;
     else if ((slab = first_partial(bin, could_stay)))
@@ -201,13 +208,13 @@ static void *construct(struct bin *bin, struct page *slab)
         word++;
     uint64_t slot = word * 64 + lowest_bit(~RELAXED_LOAD(slab->live[word]));
     void *object = slab->start + slot * class->stride;
-    mark_live(slab, slot);
+    mark_live(slot_entry(object, slab, slot));
     RELAXED_STORE(slab->used, RELAXED_LOAD(slab->used) + 1);
     if (!class->construct || class->construct(object, class->context)) {
         slab->built[word] |= bit(slot);
         return object;
     }
-    unmark_live(slab, slot);
+    unmark_live(slot_entry(object, slab, slot));
     return_slot(bin, slab);
     return NULL;
 }

@@ -24,21 +24,22 @@ BSI_INLINE bool bin_is_empty(const struct bin *bin)
 BSI_INLINE void *bin_pop(struct bin *bin)
 {
     const struct free_slot *entry = --bin->top;
-    void *block = entry->block;
-    mark_live(entry->slab, entry->slot);
-    return block;
+    mark_live(*entry);
+    return entry->block;
 }
 
-/* The slot's live bit has just been cleared. */
-BSI_INLINE void bin_push(struct bin *bin, void *block, struct page *slab, uint64_t slot)
+/* Frees a slot of a slab that the calling thread owns. False if it was not live. */
+BSI_INLINE bool bin_push(void *block, struct page *slab, uint64_t slot)
 {
-    struct free_slot *top = bin->top;
-    if (BSI_UNLIKELY(top == bin->limit)) {
+    struct free_slot entry = slot_entry(block, slab, slot);
+    if (!unmark_live(entry))
+        return false;
+    struct bin *bin = slab->bin;
+    if (BSI_UNLIKELY(bin->top == bin->limit))
         bsi_bin_overflow(bin, slab);
-        return;
-    }
-    *top = (struct free_slot){block, slab, slot};
-    bin->top = top + 1;
+    else
+        *bin->top++ = entry;
+    return true;
 }
 
 #endif

@@ -25,7 +25,7 @@ BSI_INLINE bs_status identify_slot(const void *pointer, struct page *slab,
 {
     const struct bs_cache *class = slab->class;
     *block = (struct block){.kind = BLOCK_SLOT, .page = slab, .usable = class->stride};
-    if (!slot_at(slab, (uintptr_t)pointer - (uintptr_t)slab->start, &block->slot) ||
+    if (!slot_at(slab, (uint32_t)((uintptr_t)pointer - (uintptr_t)slab->start), &block->slot) ||
         block->slot >= class->slots)
         return BS_INTERIOR;
     if (!slot_is_live(slab, block->slot))

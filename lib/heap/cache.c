@@ -50,9 +50,9 @@ void *bs_cache_alloc(bs_cache *cache)
 void bs_cache_free(bs_cache *cache, void *object)
 {
     const struct bin *bin = bin_of(bsi_self, cache->id);
-    if (bin)
-        free_with_key(object, bin, cache);
-    else
+    struct page *page;
+    if (BSI_UNLIKELY(!bin || !find_page(object, &page) || RELAXED_LOAD(page->key) != bin ||
+                     !free_own(object, page)))
         bsi_free_slow(object, cache);
 }
 
@@ -77,12 +77,11 @@ static size_t destroy_chain(const bs_cache *cache, struct page *chain)
     return bytes;
 }
 
-/* An empty slab that is not current is out of its owner's reach, as in remote.c. */
 static void condemn_empty_slabs(struct bin *bin, void *chain)
 {
     for (struct page *slab = bsi_slab_after(bin, NULL), *next; slab; slab = next) {
         next = bsi_slab_after(bin, slab);
-        if (RELAXED_LOAD(slab->list) != LIST_CURRENT && ACQUIRE_LOAD(slab->used) == 0)
+        if (bsi_slab_is_dead(slab, slab->remote, slots_words(bin->class->slots)))
             condemn(slab, chain);
     }
 }

@@ -12,8 +12,7 @@ static bool counts_agree(const struct bin *bin, const struct page *slab)
     for (size_t word = 0; word < SLAB_WORDS; word++)
         unexplained -= (int32_t)count_bits(RELAXED_LOAD(slab->live[word]));
     for (const struct free_slot *entry = bin->bottom; entry != bin->top; entry++)
-        unexplained -=
-            entry->slab == slab && !(RELAXED_LOAD(slab->live[entry->slot / 64]) & bit(entry->slot));
+        unexplained -= slab_of(entry) == slab && !(RELAXED_LOAD(*entry->word) & bit(entry->slot));
     bool should_reopen =
         RELAXED_LOAD(slab->list) == LIST_FULL && RELAXED_LOAD(slab->used) <= slab->class->reopen_at;
     return unexplained == 0 && !should_reopen;

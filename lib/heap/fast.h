@@ -19,36 +19,32 @@ BSI_INLINE void *heap_malloc(size_t size)
     return bsi_malloc_slow(size);
 }
 
-/*
- * Whether `block` is on a slot's boundary, in the first page of a slab that answers to `key`.
- * The first comparison turns away NULL and all foreign pointers.
- */
-BSI_INLINE bool find_own_slot(const void *block, const void *key, struct page **slab,
-                              uint64_t *slot)
+/* The page around `block`, if it is in the first region. NULL and foreign pointers are not. */
+BSI_INLINE bool find_page(const void *block, struct page **page)
 {
     const struct region *region = &bsi_regions[0];
     size_t described = ACQUIRE_LOAD(region->described);
     size_t offset = offset_in(region, block);
     if (BSI_UNLIKELY(offset >= described))
         return false;
-    *slab = &region->descriptors[offset >> PAGE_SHIFT];
-    return BSI_LIKELY(RELAXED_LOAD((*slab)->key) == key) &&
-           BSI_LIKELY(slot_at(*slab, (uintptr_t)block % PAGE_BYTES, slot));
+    *page = &region->descriptors[offset >> PAGE_SHIFT];
+    return true;
 }
 
-BSI_INLINE void free_with_key(void *block, const void *key, struct bs_cache *cache)
+/* `slab` answered to the caller's key. False if `block` is not one of its live slots. */
+BSI_INLINE bool free_own(void *block, struct page *slab)
 {
-    struct page *slab;
     uint64_t slot;
-    if (find_own_slot(block, key, &slab, &slot) && unmark_live(slab, slot))
-        bin_push(slab->bin, block, slab, slot);
-    else
-        bsi_free_slow(block, cache);
+    return BSI_LIKELY(slot_at(slab, (uintptr_t)block % PAGE_BYTES, &slot)) &&
+           bin_push(block, slab, slot);
 }
 
 BSI_INLINE void heap_free(void *block)
 {
-    free_with_key(block, bsi_self, NULL);
+    struct page *page;
+    if (BSI_UNLIKELY(!find_page(block, &page) || RELAXED_LOAD(page->key) != bsi_self ||
+                     !free_own(block, page)))
+        bsi_free_slow(block, NULL);
 }
 
 #endif

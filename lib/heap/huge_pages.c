@@ -31,8 +31,7 @@ static void set_enabled(bool enable)
 {
     if (enabled != enable)
         FOR_EACH_REGION (region)
-            bsi_os_allow_huge_pages(RELAXED_LOAD(region->base), RELAXED_LOAD(region->mapped),
-                                    enable);
+            bsi_os_allow_huge_pages(page_address(region, 0), RELAXED_LOAD(region->mapped), enable);
     enabled = enable;
     sample_count = taken_bytes = 0;
 }

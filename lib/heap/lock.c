@@ -10,7 +10,7 @@ enum {
 };
 
 _Alignas(64) struct lock bsi_registry_lock, bsi_pages_lock, bsi_meta_lock;
-BSI_THREAD_LOCAL bool bsi_holds_all_locks;
+BSI_THREAD_LOCAL unsigned bsi_holds_all_locks;
 
 static bool try_lock(struct lock *lock)
 {

@@ -32,8 +32,8 @@ struct lock {
 
 BSI_SHARED struct lock bsi_registry_lock, bsi_pages_lock, bsi_meta_lock;
 
-/* While set, this thread's lock calls do nothing, so other fork handlers may allocate. */
-BSI_SHARED BSI_THREAD_LOCAL bool bsi_holds_all_locks;
+/* While above 0, this thread's lock calls do nothing, so other fork handlers may allocate. */
+BSI_SHARED BSI_THREAD_LOCAL unsigned bsi_holds_all_locks;
 
 void bsi_lock(struct lock *lock);
 void bsi_unlock(struct lock *lock);

@@ -75,8 +75,7 @@ static enum placement extend(struct region *region, size_t pages)
 {
     size_t mapped = RELAXED_LOAD(region->mapped);
     enum placement placement = bsi_region_extend(region, pages);
-    bsi_huge_pages_cover(RELAXED_LOAD(region->base) + mapped,
-                         RELAXED_LOAD(region->mapped) - mapped);
+    bsi_huge_pages_cover(page_address(region, 0) + mapped, RELAXED_LOAD(region->mapped) - mapped);
     return placement;
 }
 

@@ -32,7 +32,8 @@ __attribute__((constructor(101))) static void at_start(int argc, char **argv, ch
 #ifndef __GLIBC__
     environment = environ;
 #endif
-    pthread_atfork(bsi_lock_all, bsi_unlock_all, bsi_unlock_all);
+    pthread_atfork(bsi_lock_all, bsi_unlock_all, bsi_unlock_all_in_child);
+    bsi_thread_make_key();
     if ((prints_stats = wants_stats(environ ? environ : environment)))
         spare_stderr = bsi_os_copy_fd(STDERR_FILENO);
 }

@@ -38,7 +38,7 @@ static enum placement map_up_to(struct region *region, size_t bytes)
         placement = grow_mapping((void *)region->remote_bits, &region->remote_bytes,
                                  array_bytes(bytes, REMOTE_BYTES));
     if (placement == PLACED)
-        placement = grow_mapping(RELAXED_LOAD(region->base), &mapped, bytes);
+        placement = grow_mapping(page_address(region, 0), &mapped, bytes);
     if (placement == PLACED) {
         RELEASE_STORE(region->described, max_u64(RELAXED_LOAD(region->described), mapped));
         RELEASE_STORE(region->mapped, mapped);
@@ -86,7 +86,7 @@ void bsi_region_retract(struct region *region, size_t pages)
     size_t mapped = RELAXED_LOAD(region->mapped);
     if (kept < mapped) {
         RELEASE_STORE(region->mapped, kept);
-        bsi_os_unmap(RELAXED_LOAD(region->base) + kept, mapped - kept);
+        bsi_os_unmap(page_address(region, 0) + kept, mapped - kept);
     }
 }
 
@@ -95,7 +95,7 @@ static enum placement try_site(struct region *region, uintptr_t base)
 {
     uintptr_t remote_bits = base - array_bytes(region->capacity, REMOTE_BYTES) - STEP_BYTES;
     uintptr_t descriptors = remote_bits - array_bytes(region->capacity, sizeof(struct page));
-    RELAXED_STORE(region->base, (char *)base);
+    RELAXED_STORE(region->minus_base, -base);
     region->remote_bits = (_Atomic uint64_t *)remote_bits;
     region->descriptors = (struct page *)descriptors;
     region->descriptor_bytes = region->remote_bytes = 0;
@@ -117,7 +117,7 @@ static bool find_site(struct region *region, uintptr_t landmark)
     for (size_t step = FARTHEST_SITE; step >= MIN_CAPACITY; step /= 8) {
         for (size_t distance = step; distance <= SITES_PER_DISTANCE * step; distance += step) {
             uintptr_t site = landmark / 2 > distance ? landmark - distance : landmark + distance;
-            if (try_site(region, align_down(site, STEP_BYTES)) == PLACED)
+            if (try_site(region, align_down(site, LARGE_MAX)) == PLACED)
                 return true;
         }
     }
@@ -136,11 +136,12 @@ static bool start_region(struct region *region, size_t capacity)
     if (!metadata)
         return false;
     region->capacity = capacity;
-    if (!find_site(region, (uintptr_t)metadata)) {
+    if (!find_site(region, region == bsi_regions ? (uintptr_t)metadata
+                                                 : (uintptr_t)region[-1].descriptors)) {
         bsi_os_unmap(metadata, bytes);
         return false;
     }
-    config.base = (uintptr_t)RELAXED_LOAD(region->base);
+    config.base = (uintptr_t)page_address(region, 0);
     bs_buddy_init(metadata, buddy_bytes, &config, &region->buddy);
     region->dirty = (uint64_t *)(metadata + buddy_bytes);
     return true;

@@ -21,10 +21,10 @@ enum {
 
 struct region {
     /* Read without a lock. The first two are set before `described` rises from 0. */
-    _Alignas(64) _Atomic(char *) base;
+    _Alignas(64) _Atomic uintptr_t minus_base; /* adding it is an instruction shorter */
     struct page *descriptors;
-    _Atomic size_t described; /* bytes from `base` that have descriptors; never falls */
-    _Atomic size_t mapped;    /* bytes from `base` that are ours */
+    _Atomic size_t described; /* bytes from the base that have descriptors; never falls */
+    _Atomic size_t mapped;    /* bytes from the base that are ours */
     _Atomic uint64_t *remote_bits;
 
     /* Under the pages lock. */
@@ -48,12 +48,12 @@ BSI_SHARED _Atomic size_t bsi_region_count;
 
 static inline char *page_address(const struct region *region, size_t page)
 {
-    return RELAXED_LOAD(region->base) + (page << PAGE_SHIFT);
+    return (char *)((page << PAGE_SHIFT) - RELAXED_LOAD(region->minus_base));
 }
 
 static inline size_t offset_in(const struct region *region, const void *address)
 {
-    return (uintptr_t)address - (uintptr_t)RELAXED_LOAD(region->base);
+    return (uintptr_t)address + RELAXED_LOAD(region->minus_base);
 }
 
 static inline struct region *region_of(const void *address)

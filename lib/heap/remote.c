@@ -16,9 +16,12 @@
  *    freer, read with acquire by the collector.
  * 4. Setting the bit gives the slot up, and the slab may be recycled at once. From then on the
  *    freer reads only atomic fields, until it holds the owner's lock and has seen that it still
- *    is the owner. What it does then is harmless to any slab, so it need not be the same one.
- * 5. A sleeping owner pins nothing. A slab that is not current, and whose every used slot is
- *    freed remotely, is out of the owner's reach without the lock, so the last freer reaps it.
+ *    is the owner. Marking is harmless to any slab, so it need not be the same one. Reaping is
+ *    only for the freer's own class, as another might be a cache that is being destroyed.
+ * 5. A slab that is not current, and whose every used slot is freed remotely, is out of its
+ *    owner's reach without the lock, so the last freer reaps it. A sleeping owner thus pins only
+ *    its current slabs and those on its stacks. If the owner returns the last slot at the same
+ *    moment, both may miss the reaping: the slab then waits as pending for a refill or a flush.
  */
 #include "heap/remote.h"
 
@@ -40,21 +43,7 @@ static struct thread *lock_owner(struct page *slab)
     return NULL;
 }
 
-static bool is_reapable(const struct page *slab, const _Atomic uint64_t *remote, size_t words)
-{
-    if (RELAXED_LOAD(slab->list) == LIST_CURRENT)
-        return false;
-    int32_t unexplained = ACQUIRE_LOAD(slab->used);
-    for (size_t word = words; word-- > 0;) {
-        uint64_t freed = atomic_load(&remote[word]);
-        if (freed != RELAXED_LOAD(slab->live[word]))
-            return false;
-        unexplained -= (int32_t)count_bits(freed);
-    }
-    return unexplained == 0;
-}
-
-static BSI_NOINLINE void tell_owner(struct page *slab)
+static BSI_NOINLINE void tell_owner(struct page *slab, const struct bs_cache *class)
 {
     struct thread *owner = lock_owner(slab);
     if (!owner)
@@ -64,8 +53,8 @@ static BSI_NOINLINE void tell_owner(struct page *slab)
         if (RELAXED_LOAD(slab->list) != LIST_CURRENT)
             bsi_slab_move(slab, LIST_PENDING);
     }
-    /* A cache with callbacks keeps its empty slabs: this one goes to the orphanage. */
-    bool reaped = is_reapable(slab, slab->remote, slots_words(slab->class->slots));
+    bool reaped =
+        slab->class == class && bsi_slab_is_dead(slab, slab->remote, slots_words(class->slots));
     if (reaped)
         bsi_slab_detach(slab);
     bsi_unlock(&owner->lock);
@@ -76,12 +65,13 @@ static BSI_NOINLINE void tell_owner(struct page *slab)
 static bool free_remotely(struct page *slab, uint64_t slot)
 {
     _Atomic uint64_t *remote = slab->remote;
-    size_t words = slots_words(slab->class->slots);
+    const struct bs_cache *class = slab->class;
     if (atomic_fetch_or(&remote[slot / 64], bit(slot)) & bit(slot))
         return false;
     bool word_is_dead = atomic_load(&remote[slot / 64]) == RELAXED_LOAD(slab->live[slot / 64]);
-    if (!is_pending(slab) || (word_is_dead && is_reapable(slab, remote, words)))
-        tell_owner(slab);
+    if (!is_pending(slab) ||
+        (word_is_dead && bsi_slab_is_dead(slab, remote, slots_words(class->slots))))
+        tell_owner(slab, class);
     return true;
 }
 
@@ -110,8 +100,5 @@ bool bsi_slot_free(struct page *slab, uint64_t slot, void *block)
     struct bin *bin = slab->bin;
     if (is_pending(slab) && ++bin->slow_frees % SLOW_FREES_PER_COLLECTION == 0)
         bsi_slab_settle(bin, slab);
-    if (!unmark_live(slab, slot))
-        return false;
-    bin_push(bin, block, slab, slot);
-    return true;
+    return bin_push(block, slab, slot);
 }

@@ -66,6 +66,20 @@ size_t bsi_slab_live_count(const struct page *slab)
     return count;
 }
 
+bool bsi_slab_is_dead(const struct page *slab, const _Atomic uint64_t *remote, size_t words)
+{
+    if (RELAXED_LOAD(slab->list) == LIST_CURRENT)
+        return false;
+    int32_t unexplained = ACQUIRE_LOAD(slab->used);
+    for (size_t word = words; word-- > 0;) {
+        uint64_t freed = atomic_load(&remote[word]);
+        if (freed != RELAXED_LOAD(slab->live[word]))
+            return false;
+        unexplained -= (int32_t)count_bits(freed);
+    }
+    return unexplained == 0;
+}
+
 int32_t bsi_slab_ready_count(const struct page *slab)
 {
     uint64_t slots = slab->class->slots;

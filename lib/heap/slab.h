@@ -5,29 +5,40 @@
 #include "heap/classes.h"
 
 /*
- * Divides an offset below 2^32 by the stride with one multiplication. The high half of the
- * product is the quotient, and the low half is below the reciprocal only if nothing remains.
+ * Divides an offset by the stride with one multiplication. The high half of the product is the
+ * quotient. The low half is under 2^32 if nothing remains, and else at least the reciprocal.
  */
-BSI_INLINE bool slot_at(const struct page *slab, uint64_t offset, uint64_t *slot)
+BSI_INLINE bool slot_at(const struct page *slab, uint32_t offset, uint64_t *slot)
 {
     __extension__ unsigned __int128 product = (unsigned __int128)offset * slab->reciprocal;
     *slot = (uint64_t)(product >> 64);
-    return (uint64_t)product < slab->reciprocal;
+    return (uint64_t)product >> 32 == 0;
+}
+
+BSI_INLINE struct free_slot slot_entry(void *block, struct page *slab, uint64_t slot)
+{
+    return (struct free_slot){block, &slab->live[slot / 64], slot};
+}
+
+BSI_INLINE struct page *slab_of(const struct free_slot *entry)
+{
+    return (struct page *)((char *)(entry->word - entry->slot / 64) - offsetof(struct page, live));
 }
 
 /* Only the owner writes live bits, so these need no atomic read-modify-write. */
-BSI_INLINE void mark_live(struct page *slab, uint64_t slot)
+BSI_INLINE void mark_live(struct free_slot entry)
 {
-    RELAXED_STORE(slab->live[slot / 64], RELAXED_LOAD(slab->live[slot / 64]) | bit(slot));
+    RELAXED_STORE(*entry.word, RELAXED_LOAD(*entry.word) | bit(entry.slot));
 }
 
 /* Returns false, and does nothing, if the slot was not live. */
-BSI_INLINE bool unmark_live(struct page *slab, uint64_t slot)
+BSI_INLINE bool unmark_live(struct free_slot entry)
 {
-    uint64_t word = RELAXED_LOAD(slab->live[slot / 64]);
-    if (BSI_UNLIKELY(!(word >> slot % 64 & 1)))
+    uint64_t live = RELAXED_LOAD(*entry.word);
+    uint64_t cleared = live & ~bit(entry.slot);
+    if (BSI_UNLIKELY(cleared == live))
         return false;
-    RELAXED_STORE(slab->live[slot / 64], word & ~bit(slot));
+    RELAXED_STORE(*entry.word, cleared);
     return true;
 }
 
@@ -46,6 +57,12 @@ struct page *bsi_slab_after(const struct bin *bin, const struct page *slab);
 
 /* How many slots are live and not freed remotely. */
 size_t bsi_slab_live_count(const struct page *slab);
+
+/*
+ * Whether the slab is not current and each used slot is freed remotely: the holder of the owner's
+ * lock may then take it. Reads only atomic fields, so it is a safe guess without the lock.
+ */
+bool bsi_slab_is_dead(const struct page *slab, const _Atomic uint64_t *remote, size_t words);
 
 /* How many free slots can be handed out with no call of a constructor. */
 int32_t bsi_slab_ready_count(const struct page *slab);

@@ -17,7 +17,6 @@ struct thread *bsi_threads;
 
 static struct thread *idle_threads;
 static pthread_key_t exit_key;
-static bool has_exit_key;
 
 static void orphan_slabs(struct bin *bin)
 {
@@ -49,10 +48,21 @@ static void retire(struct thread *thread)
 
 static void at_thread_exit(void *thread)
 {
+    if (thread != bsi_self)
+        return; /* left in the key by an earlier thread on this stack */
     bsi_self = &no_thread;
     bsi_lock(&bsi_registry_lock);
     retire(thread);
     bsi_unlock(&bsi_registry_lock);
+}
+
+bool bsi_thread_make_key(void)
+{
+    static bool made;
+    bsi_lock(&bsi_registry_lock);
+    bool exists = made = made || pthread_key_create(&exit_key, at_thread_exit) == 0;
+    bsi_unlock(&bsi_registry_lock);
+    return exists;
 }
 
 /*
@@ -106,10 +116,8 @@ static bool enrol(void)
         thread->identity = self;
         bsi_self = thread;
     }
-    has_exit_key = has_exit_key || pthread_key_create(&exit_key, at_thread_exit) == 0;
-    bool can_hear_of_exit = has_exit_key;
     bsi_unlock(&bsi_registry_lock);
-    if (thread && can_hear_of_exit)
+    if (thread && bsi_thread_make_key())
         pthread_setspecific(exit_key, thread); /* may allocate, and now it can */
     return thread != NULL;
 }
@@ -191,6 +199,10 @@ void bsi_class_drop_bins(const struct bs_cache *cache)
 /* Enrols first, so that no state appears, unlocked, while the rest are held. */
 void bsi_lock_all(void)
 {
+    if (bsi_holds_all_locks) {
+        bsi_holds_all_locks++;
+        return;
+    }
     enrol();
     bsi_lock(&bsi_registry_lock);
     for (struct thread *thread = bsi_threads; thread; thread = thread->next)
@@ -198,16 +210,25 @@ void bsi_lock_all(void)
     bsi_lock(&bsi_orphanage.lock);
     bsi_lock(&bsi_pages_lock);
     bsi_lock(&bsi_meta_lock);
-    bsi_holds_all_locks = true;
+    bsi_holds_all_locks = 1;
 }
 
 void bsi_unlock_all(void)
 {
-    bsi_holds_all_locks = false;
+    if (--bsi_holds_all_locks)
+        return;
     bsi_unlock(&bsi_meta_lock);
     bsi_unlock(&bsi_pages_lock);
     bsi_unlock(&bsi_orphanage.lock);
     for (struct thread *thread = bsi_threads; thread; thread = thread->next)
         bsi_unlock(&thread->lock);
     bsi_unlock(&bsi_registry_lock);
+}
+
+/* The parent's process id may come round again, so no state keeps it. */
+void bsi_unlock_all_in_child(void)
+{
+    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+        thread->identity = thread == bsi_self ? bsi_os_this_thread() : (struct os_thread){0};
+    bsi_unlock_all();
 }

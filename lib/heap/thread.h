@@ -31,7 +31,12 @@ void bsi_class_visit_bins(struct bs_cache *class, bin_visitor *visit, void *cont
 /* Frees every thread's bin of a cache that has no slabs left. Needs the registry lock. */
 void bsi_class_drop_bins(const struct bs_cache *cache);
 
+/* Makes the key that tells of a thread's end. An early one is a low one, and set with no malloc. */
+bool bsi_thread_make_key(void);
+
+/* These nest. */
 void bsi_lock_all(void);
 void bsi_unlock_all(void);
+void bsi_unlock_all_in_child(void);
 
 #endif

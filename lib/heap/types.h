@@ -81,7 +81,7 @@ struct page {
 
 struct free_slot {
     void *block;
-    struct page *slab;
+    _Atomic uint64_t *word; /* of its slab's live bits */
     uint64_t slot;
 };
 

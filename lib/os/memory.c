@@ -98,8 +98,9 @@ size_t bsi_os_resident_bytes(void *start, size_t bytes)
     size_t page_size = bsi_os_page_size();
     size_t resident = 0;
     unsigned char flags[512];
+    const size_t most = sizeof flags * 4096;
     for (size_t done = 0, step; done < bytes; done += step) {
-        step = bytes - done < sizeof flags * page_size ? bytes - done : sizeof flags * page_size;
+        step = bytes - done < most ? bytes - done : most;
         if (SYSTEM_CALL(mincore, (char *)start + done, step, flags) != 0)
             break;
         for (size_t page = 0; page < step / page_size; page++)

@@ -1,0 +1,119 @@
+"""The allocators and the workloads of the race, and how to run one under another."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+OURS = "buddyslab"
+GLIBC = "glibc"
+PEER_LIBRARIES = {
+    "mimalloc": "libmimalloc.so.2",
+    "tcmalloc": "libtcmalloc_minimal.so.4",
+    "jemalloc": "libjemalloc.so.2",
+}
+PROGRAMS = Path(__file__).resolve().parent / "programs"
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_kib: float
+    output: bytes
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    run: Callable[[str], Run]  # takes the library to preload, or ""
+    is_program: bool = False
+    has_glibc: bool = True
+
+
+def allocators() -> dict[str, str]:
+    """Each allocator's library. One that cannot be preloaded ends the race."""
+    ours = str(Path(".libs/libbuddyslab-malloc.so").resolve())
+    libraries = {OURS: ours, **PEER_LIBRARIES}
+    for name, library in libraries.items():
+        environment = {**os.environ, "LD_PRELOAD": library}
+        if subprocess.run("true", env=environment, capture_output=True).stderr:
+            sys.exit(f"cannot preload {name} ({library}): see docs/performance.md")
+    return {**libraries, GLIBC: ""}
+
+
+def read_report(path: str, output: bytes) -> Run:
+    seconds, peak_kib = Path(path).read_text().split()
+    return Run(float(seconds), float(peak_kib), output)
+
+
+def run_command(command: list[str], library: str) -> Run:
+    environment = {**os.environ, "PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}
+    with tempfile.NamedTemporaryFile() as report:
+        output = subprocess.check_output(
+            ["bench/measure", report.name, library, *command],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+        )
+        return read_report(report.name, output)
+
+
+def run_redis(library: str) -> Run:
+    """The time is that of a fixed load, and the memory is the server's."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    address = ["-h", "127.0.0.1", "-p", port]
+
+    def ask(*words: str) -> bytes:
+        return subprocess.run(["redis-cli", *address, *words], capture_output=True).stdout
+
+    def load(*words: str) -> None:
+        options = ["-n", "100000", "-P", "100", "-c", "4", "-r", "1000000"]
+        subprocess.check_output(["redis-benchmark", *address, *options, *words])
+
+    with tempfile.NamedTemporaryFile() as report:
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""]
+        server = subprocess.Popen(
+            ["bench/measure", report.name, library, *command], stdout=subprocess.DEVNULL
+        )
+        try:
+            while server.poll() is None and not ask("ping"):
+                time.sleep(0.02)
+            start = time.perf_counter()
+            load("-t", "set,hset,sadd", "-d", "100")
+            load("lpush", "list", *"a b c d e f __rand_int__".split())
+            seconds = time.perf_counter() - start
+            in_jemalloc = ask("info", "memory").split(b"allocator_allocated:")[1].split()[0]
+            if (int(in_jemalloc) > 10**7) != ("jemalloc" in library):
+                sys.exit(f"redis did not use {library}")
+            output = ask("llen", "list")
+        finally:
+            ask("shutdown", "nosave")
+            server.wait()
+        return Run(seconds, read_report(report.name, output).peak_kib, output)
+
+
+def workloads() -> list[Workload]:
+    for tool in ("/usr/bin/python3", "lua5.4", "sqlite3", "g++", "redis-server"):
+        if not shutil.which(tool):
+            sys.exit(f"{tool} is missing: see docs/performance.md")
+    patterns = subprocess.check_output("bench/patterns", text=True).split()
+    programs = {
+        "python3": ["/usr/bin/python3", f"{PROGRAMS}/objects.py"],
+        "lua5.4": ["lua5.4", f"{PROGRAMS}/trees.lua"],
+        "sqlite3": ["sqlite3", ":memory:", f".read '{PROGRAMS}/tables.sql'"],
+        "g++": ["g++", "-S", "-o", "-", f"{PROGRAMS}/templates.cc"],
+        "c++-maps": ["bench/maps"],
+    }
+    return [
+        *(Workload(name, partial(run_command, ["bench/patterns", name])) for name in patterns),
+        *(Workload(name, partial(run_command, line), True) for name, line in programs.items()),
+        # Debian links redis with jemalloc, so with nothing preloaded it is not glibc that runs.
+        Workload("redis", run_redis, True, has_glibc=False),
+    ]

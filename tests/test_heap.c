@@ -1,0 +1,133 @@
+/* The heap's calls, statistics and checker. */
+#include <errno.h>
+
+#include "heap/fast.h"
+#include "heap_support.h"
+
+static bs_heap_stats stats_now(void)
+{
+    bs_heap_stats stats;
+    bs_heap_get_stats(&stats);
+    return stats;
+}
+
+START_TEST(every_size_fits_and_wastes_at_most_an_eighth)
+{
+    for (size_t size = 0; size <= SMALL_MAX + 1; size += size < 5000 ? 1 : 7) {
+        char *block = bs_malloc(size);
+        size_t usable = bs_usable_size(block);
+        REQUIRE((uintptr_t)block % 16 == 0 && usable >= size && usable <= size + size / 8 + 16);
+        bs_free(block);
+    }
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+START_TEST(a_reciprocal_divides_exactly)
+{
+    static struct page slab;
+    for (uint64_t stride = 16; stride <= 16 * MEGA; stride += 1 + stride / 9) {
+        slab.reciprocal = UINT64_MAX / stride + 1;
+        for (uint64_t start = 0; start < 32 * MEGA; start += stride * (1 + start / stride / 5)) {
+            uint64_t slot;
+            REQUIRE(slot_at(&slab, start, &slot) && slot == start / stride);
+            REQUIRE(!slot_at(&slab, start + 1, &slot) &&
+                    !slot_at(&slab, start + stride - 1, &slot));
+        }
+    }
+}
+END_TEST
+
+START_TEST(a_large_block_gives_its_tail_back_and_resizes_in_place)
+{
+    char *three = bs_malloc(3 * PAGE_BYTES);
+    char *next = bs_malloc(3 * PAGE_BYTES);
+    ck_assert_ptr_eq(next, three + 3 * PAGE_BYTES);
+    ck_assert_ptr_eq(bs_realloc(next, 40 * MEGA), next);
+    ck_assert_ptr_eq(bs_realloc(next, 4 * PAGE_BYTES), next);
+    ck_assert_uint_eq(stats_now().active_bytes, 7 * PAGE_BYTES);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+START_TEST(realloc_keeps_contents_through_every_tier)
+{
+    const size_t sizes[] = {1, 17, 5000, 200000, 3 * MEGA, 65 * MEGA, 90 * MEGA, MEGA, 100, 3};
+    char *block = NULL;
+    for (size_t step = 0, kept = 0; step < COUNT_OF(sizes); kept = sizes[step++]) {
+        block = bs_realloc(block, sizes[step]);
+        ck_assert(is_filled(block, (int)step, kept < sizes[step] ? kept : sizes[step]));
+        memset(block, (int)step + 1, sizes[step]);
+    }
+    bs_free(block);
+    ck_assert_uint_eq(stats_now().live_blocks, 0);
+}
+END_TEST
+
+START_TEST(calloc_clears_what_was_used_before)
+{
+    uint64_t seed = 1;
+    char *blocks[16] = {0};
+    for (int step = 0; step < 1500; step++) {
+        size_t size = random_size(&seed, 22);
+        char **block = &blocks[random_below(&seed, COUNT_OF(blocks))];
+        bs_free(*block);
+        if (step % 100 == 0)
+            bs_heap_trim();
+        REQUIRE(is_filled(*block = bs_calloc(1, size), 0, size));
+        memset(*block, 0xff, bs_usable_size(*block));
+    }
+}
+END_TEST
+
+START_TEST(statistics_count_what_is_live)
+{
+    void *blocks[] = {bs_malloc(100), bs_malloc(100), bs_malloc(MEGA), bs_malloc(100 * MEGA)};
+    ck_assert_uint_eq(stats_now().live_blocks, 4);
+    ck_assert_uint_eq(stats_now().live_bytes, 2 * 112 + 101 * MEGA);
+    capture_begin();
+    bs_heap_print_stats(STDERR_FILENO);
+    const char *table = capture_end();
+    ck_assert_msg(strstr(table, "malloc-112                         2        585"), "%s", table);
+    ck_assert(strstr(table, "large: 1 blocks, 1024 KiB; direct: 1 blocks, 102400 KiB"));
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        bs_free(blocks[at]);
+    ck_assert_uint_eq(stats_now().retained_bytes, MEGA);
+    ck_assert(bs_heap_trim() && !bs_heap_trim());
+    ck_assert_uint_eq(stats_now().active_bytes + stats_now().retained_bytes, 0);
+}
+END_TEST
+
+START_TEST(the_checker_notices_damage)
+{
+    char *block = bs_malloc(48);
+    struct region *region = region_of(block);
+    struct page *slab = &region->descriptors[offset_in(region, block) >> PAGE_SHIFT];
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+    if (_i == 0)
+        slab->used++;
+    else if (_i == 1)
+        slab->live[SLAB_WORDS - 1] = 1;
+    else if (_i == 2)
+        slab->owner = NULL;
+    else
+        region->dirty[0] |= 1;
+    ck_assert_int_eq(bs_heap_check(), BS_CORRUPT);
+}
+END_TEST
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, every_size_fits_and_wastes_at_most_an_eighth);
+    tcase_add_test(tests, a_reciprocal_divides_exactly);
+    tcase_add_test(tests, a_large_block_gives_its_tail_back_and_resizes_in_place);
+    tcase_add_test(tests, realloc_keeps_contents_through_every_tier);
+    tcase_add_test(tests, calloc_clears_what_was_used_before);
+    tcase_add_test(tests, statistics_count_what_is_live);
+    tcase_add_loop_test(tests, the_checker_notices_damage, 0, 4);
+}
+
+int main(void)
+{
+    return run_tests("heap", add_tests);
+}
