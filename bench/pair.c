@@ -9,6 +9,8 @@ __attribute__((noinline)) static void churn(long turns)
 
 int main(int argc, char **argv)
 {
+    void *neighbour = malloc(48); /* as in a real heap: no page empties on each turn */
     churn(argc > 1 ? strtol(argv[1], NULL, 10) : 0);
+    free(neighbour);
     return 0;
 }

@@ -198,7 +198,7 @@ static uint64_t large_blocks(void)
     uint64_t *blocks[24] = {0};
     uint64_t seed = 1;
     uint64_t sum = 0;
-    for (uint64_t turn = 0; turn < 5000; turn++) {
+    for (uint64_t turn = 0; turn < 1000; turn++) {
         uint64_t **block = &blocks[pick(&seed, COUNT_OF(blocks))];
         size_t size = (size_t)(32768 + pick(&seed, 32768)) << pick(&seed, 10);
         sum += *block ? drop(*block) : 0;
@@ -235,7 +235,7 @@ static uint64_t realloc_growth(void)
     uint64_t sum = 0;
     for (int round = 0; round < 200; round++)
         sum += grow_buffers(64, 8 << 10, 24, 0);
-    for (int round = 0; round < 10; round++)
+    for (int round = 0; round < 4; round++)
         sum += grow_buffers(4, 16 << 20, 16, 4);
     return sum;
 }

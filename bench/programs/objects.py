@@ -15,7 +15,7 @@ def record(number: int) -> dict[str, object]:
 
 def main() -> None:
     checksum = 0
-    for turn in range(3):
+    for turn in range(2):
         records = [record(number + turn) for number in range(50000)]
         text = json.dumps(records)
         parsed = json.loads(text)

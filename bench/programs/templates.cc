@@ -27,5 +27,5 @@ template <> size_t exercise<0>(const std::string &key)
 
 size_t exercise_all(const std::string &key)
 {
-    return exercise<12>(key);
+    return exercise<6>(key);
 }

@@ -19,7 +19,7 @@ enum {
 
 static bool enabled;
 static size_t budget_bytes;
-static size_t dense_bytes; /* taken since the last sparse sample or purge */
+static size_t dense_bytes; /* taken since the last sparse sample */
 static size_t taken_bytes; /* since the sample began */
 static size_t sample_count;
 static struct {
@@ -65,10 +65,10 @@ void bsi_huge_pages_note_taken(char *start, size_t bytes)
         budget_bytes = BUDGET_FACTOR * dense_bytes;
         set_enabled(budget_bytes > 0);
     }
-    if (enabled && bytes > budget_bytes)
+    if (enabled && (budget_bytes == 0 || bytes > BUDGET_FACTOR * dense_bytes))
         set_enabled(false);
     if (enabled) {
-        budget_bytes -= bytes;
+        budget_bytes -= min_u64(bytes, budget_bytes);
         dense_bytes += bytes;
     } else {
         add_to_sample(start, bytes);
@@ -81,8 +81,8 @@ void bsi_huge_pages_cover(void *start, size_t bytes)
         bsi_os_allow_huge_pages(start, bytes, true);
 }
 
-void bsi_huge_pages_stop(void)
+void bsi_huge_pages_stop(size_t heap_bytes)
 {
-    dense_bytes = 0;
+    dense_bytes = min_u64(dense_bytes, heap_bytes);
     set_enabled(false);
 }

@@ -12,6 +12,6 @@ void bsi_huge_pages_note_taken(char *start, size_t bytes);
 void bsi_huge_pages_cover(void *start, size_t bytes);
 
 /* Before a purge, whose holes the kernel would otherwise fill again. */
-void bsi_huge_pages_stop(void);
+void bsi_huge_pages_stop(size_t heap_bytes);
 
 #endif

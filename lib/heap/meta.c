@@ -1,4 +1,7 @@
-/* Powers of two, cut from chunks and kept for reuse. */
+/*
+ * Blocks cut from chunks and kept for reuse. Small ones are whole cache lines, not powers of two:
+ * those would put every bin in the same few sets of the processor's cache.
+ */
 #include "heap/meta.h"
 
 #include <string.h>
@@ -6,17 +9,22 @@
 #include "heap/types.h"
 
 enum {
-    SMALLEST_BYTES = 64,
+    LINE_BYTES = 64,
+    MOST_LINES = 64, /* above this, sizes are powers of two */
     CHUNK_BYTES = 256 << 10
 };
 
-static void *spare[64]; /* by order; each block holds the address of the next */
+static void *spare[MOST_LINES + 64]; /* by size; each block holds the address of the next */
 static char *chunk;
 static size_t chunk_left;
 
-static unsigned order_of(size_t bytes)
+/* Rounds `bytes` up to a block's size, and returns the list of those. */
+static void **spares_for(size_t *bytes)
 {
-    return log2_up(max_u64(bytes, SMALLEST_BYTES));
+    size_t lines = align_up(*bytes, LINE_BYTES) / LINE_BYTES;
+    bool is_small = lines <= MOST_LINES;
+    *bytes = (is_small ? lines : bit(log2_up(lines))) * LINE_BYTES;
+    return &spare[is_small ? lines : MOST_LINES + log2_up(lines)];
 }
 
 static void *cut(size_t bytes)
@@ -35,14 +43,14 @@ static void *cut(size_t bytes)
 
 void *bsi_meta_alloc(size_t bytes)
 {
-    unsigned order = order_of(bytes);
+    void **spares = spares_for(&bytes);
     bsi_lock(&bsi_meta_lock);
-    void **block = spare[order];
+    void **block = *spares;
     if (block) {
-        spare[order] = *block;
-        memset(block, 0, bit(order));
+        *spares = *block;
+        memset(block, 0, bytes);
     } else {
-        block = cut(bit(order));
+        block = cut(bytes);
     }
     bsi_unlock(&bsi_meta_lock);
     return block;
@@ -53,8 +61,8 @@ void bsi_meta_free(void *block, size_t bytes)
     if (!block)
         return;
     bsi_lock(&bsi_meta_lock);
-    *(void **)block = spare[order_of(bytes)];
-    spare[order_of(bytes)] = block;
+    *(void **)block = *spares_for(&bytes);
+    *spares_for(&bytes) = block;
     bsi_unlock(&bsi_meta_lock);
 }
 

@@ -59,7 +59,7 @@ static size_t purge_region(struct region *region, size_t count)
 
 static void purge(size_t count)
 {
-    bsi_huge_pages_stop();
+    bsi_huge_pages_stop((active_pages + bsi_dirty_pages()) * PAGE_BYTES);
     purged_pages += count;
     for (size_t index = RELAXED_LOAD(bsi_region_count); index-- > 0;)
         count -= purge_region(&bsi_regions[index], count);

@@ -35,10 +35,9 @@ BSI_INLINE void mark_live(struct free_slot entry)
 BSI_INLINE bool unmark_live(struct free_slot entry)
 {
     uint64_t live = RELAXED_LOAD(*entry.word);
-    uint64_t cleared = live & ~bit(entry.slot);
-    if (BSI_UNLIKELY(cleared == live))
+    if (BSI_UNLIKELY(!test_and_clear(&live, entry.slot)))
         return false;
-    RELAXED_STORE(*entry.word, cleared);
+    RELAXED_STORE(*entry.word, live);
     return true;
 }
 
