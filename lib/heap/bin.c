@@ -226,8 +226,12 @@ void *bsi_bin_refill(struct bin *bin)
     struct page *slab = first_of(bin, LIST_CURRENT);
     if (slab && sweep(bin, slab))
         return bin_pop(bin);
-    bin->cursor = 0;
-    if (!(slab = choose_slab(bin)))
-        return NULL;
-    return sweep(bin, slab) ? bin_pop(bin) : construct(bin, slab);
+    for (struct page *tried = slab; (slab = choose_slab(bin)); tried = slab) {
+        bin->cursor = 0;
+        if (sweep(bin, slab))
+            return bin_pop(bin);
+        if (slab == tried) /* no slab has a slot ready */
+            return construct(bin, slab);
+    }
+    return NULL;
 }

@@ -20,6 +20,13 @@ struct block {
 /* The one reporter of misuse. */
 void bsi_fault(bs_status fault, const char *call, const void *address) __attribute__((cold));
 
+/* Stays inside the array, even if a bad free finds the tail changing under it. */
+BSI_INLINE struct page *head_of(const struct region *region, struct page *tail)
+{
+    return (struct page *)max_u64((uintptr_t)tail - tail->pages * sizeof *tail,
+                                  (uintptr_t)region->descriptors);
+}
+
 BSI_INLINE bs_status identify_slot(const void *pointer, struct page *slab,
                                    const struct bs_cache *cache, struct block *block)
 {
@@ -47,7 +54,7 @@ BSI_INLINE bs_status identify(const void *pointer, const struct bs_cache *cache,
         struct page *page = &region->descriptors[offset_in(region, pointer) >> PAGE_SHIFT];
         enum page_kind kind = ACQUIRE_LOAD(page->kind);
         if (kind == PAGE_SLAB_TAIL) {
-            page -= min_u64(page->pages, (size_t)(page - region->descriptors));
+            page = head_of(region, page);
             kind = ACQUIRE_LOAD(page->kind);
         }
         if (BSI_LIKELY(kind == PAGE_SLAB))

@@ -5,7 +5,9 @@
 
 enum {
     MAX_BATCH = 32,
-    BATCH_BYTES = 64 << 10,
+    BATCH_BYTES = 256 << 10,
+    FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
+    AMPLE_SLAB_BYTES = 512 << 10,
     WASTE_SHARE = 16, /* a slab's tail is at most this share of it */
     REOPEN_SHARE = 8  /* a full slab waits for this share of free slots, so refills are rare */
 };
@@ -18,7 +20,7 @@ static size_t cache_capacity;
 
 static void shape(struct bs_cache *class, size_t id, size_t stride)
 {
-    size_t pages = pages_for(stride);
+    size_t pages = pages_for(max_u64(stride, min_u64(FEWEST_SLOTS * stride, AMPLE_SLAB_BYTES)));
     while (pages * PAGE_BYTES % stride > pages * PAGE_BYTES / WASTE_SHARE)
         pages++;
     class->id = id;

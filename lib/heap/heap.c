@@ -6,6 +6,7 @@
 #include "heap/fast.h"
 #include "heap/process.h"
 #include "heap/purge.h"
+#include "heap/spare.h"
 
 #define HEADROOM_FROM TABLED_MAX
 
@@ -30,7 +31,7 @@ static void *take_pages(size_t size, size_t alignment, bool zeroed)
 {
     if (size > LARGE_MAX || alignment > LARGE_MAX)
         return bsi_direct_alloc(size, alignment);
-    struct page *run = bsi_pages_take(pages_for(size), pages_for(alignment), zeroed ? size : 0);
+    struct page *run = bsi_run_take(pages_for(size), pages_for(alignment), zeroed ? size : 0);
     if (!run)
         return NULL;
     RELEASE_STORE(run->kind, PAGE_LARGE);
@@ -46,14 +47,20 @@ static void *allocate_pages(size_t size, size_t alignment, bool zeroed)
     return block ? block : fail(ENOMEM);
 }
 
-void *bsi_malloc_slow(size_t size)
+static BSI_NOINLINE void *allocate_slot(size_t size)
 {
-    if (size > SMALL_MAX)
-        return allocate_pages(size, GRANULE, false);
     void *block = take_slot(size);
     if (BSI_UNLIKELY(!block) && bs_heap_trim())
         block = take_slot(size);
     return block ? block : fail(ENOMEM);
+}
+
+void *bsi_malloc_slow(size_t size)
+{
+    if (size > SMALL_MAX)
+        return allocate_pages(size, GRANULE, false);
+    struct bin *bin = bin_of(bsi_self, class_id_of(max_u64(size, 1)));
+    return bin && !bin_is_empty(bin) ? bin_pop(bin) : allocate_slot(size);
 }
 
 static bs_status release(void *pointer, const struct block *block)
@@ -65,7 +72,7 @@ static bs_status release(void *pointer, const struct block *block)
     uint8_t large = PAGE_LARGE;
     if (!atomic_compare_exchange_strong(&block->page->kind, &large, PAGE_NONE))
         return BS_ALREADY_FREE;
-    bsi_pages_give(block->page);
+    bsi_run_give(block->page);
     return BS_OK;
 }
 
@@ -79,9 +86,22 @@ static BSI_NOINLINE void free_checked(void *pointer, struct bs_cache *cache)
         bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
 }
 
+/* The fast path again, for the later pages of a slab. */
+BSI_INLINE bool free_in_own_tail(void *block)
+{
+    struct page *page;
+    uint64_t slot;
+    if (!find_page(block, &page) || ACQUIRE_LOAD(page->kind) != PAGE_SLAB_TAIL)
+        return false;
+    page = head_of(&bsi_regions[0], page);
+    return RELAXED_LOAD(page->key) == bsi_self &&
+           slot_at(page, (uint32_t)((char *)block - page->start), &slot) &&
+           bin_push(block, page, slot);
+}
+
 void bsi_free_slow(void *block, struct bs_cache *cache)
 {
-    if (block)
+    if (block && (cache || !free_in_own_tail(block)))
         free_checked(block, cache);
 }
 

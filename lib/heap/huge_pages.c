@@ -9,8 +9,8 @@
 
 #include "heap/region.h"
 
-#define FIRST_SAMPLE_BYTES (8 * MIB)
-#define SAMPLE_BYTES (4 * MIB) /* more than is left of a huge page from before */
+#define FIRST_SAMPLE_BYTES (16 * MIB) /* so a huge page left half used is a small share */
+#define SAMPLE_BYTES (4 * MIB)        /* more than is left of a huge page from before */
 
 enum {
     MAX_SAMPLE_RUNS = 16,

@@ -150,13 +150,15 @@ struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes)
     return run;
 }
 
-void bsi_pages_give(struct page *run)
+void bsi_pages_give(struct page *chain)
 {
-    struct region *region = region_of(run->start);
-    size_t page = (size_t)(run - region->descriptors);
     bsi_lock(&bsi_pages_lock);
-    bs_buddy_free(region->buddy, (uintptr_t)run->start);
-    put_out_of_use(region, page, page + run->pages);
+    for (struct page *run = chain; run; run = run->next) {
+        struct region *region = region_of(run->start);
+        size_t page = (size_t)(run - region->descriptors);
+        bs_buddy_free(region->buddy, (uintptr_t)run->start);
+        put_out_of_use(region, page, page + run->pages);
+    }
     bsi_unlock(&bsi_pages_lock);
 }
 

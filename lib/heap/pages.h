@@ -14,7 +14,9 @@ static inline size_t pages_for(size_t bytes)
  * is aligned to `alignment` pages, and its first `zeroed_bytes` read as zeros.
  */
 struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes);
-void bsi_pages_give(struct page *run);
+
+/* Frees runs that are chained by `next`. */
+void bsi_pages_give(struct page *chain);
 
 /* Makes the run `count` pages long where it is, if it can. */
 bool bsi_pages_resize(struct page *run, size_t count);

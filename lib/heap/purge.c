@@ -14,8 +14,8 @@
 #include "heap/bitmap.h"
 #include "heap/huge_pages.h"
 
-#define BASE_PAGES (16 * MIB / PAGE_BYTES)
-#define MAX_ALLOWANCE (240 * MIB / PAGE_BYTES)
+#define BASE_PAGES (32 * MIB / PAGE_BYTES)
+#define MAX_ALLOWANCE (224 * MIB / PAGE_BYTES)
 
 static size_t active_pages;
 static size_t allowance;

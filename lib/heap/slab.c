@@ -1,7 +1,7 @@
 #include "heap/slab.h"
 
 #include "heap/meta.h"
-#include "heap/pages.h"
+#include "heap/spare.h"
 
 static size_t built_bytes(const struct bs_cache *class)
 {
@@ -13,7 +13,7 @@ struct page *bsi_slab_make(struct bs_cache *class)
     uint64_t *built = NULL;
     if (has_callbacks(class) && !(built = bsi_meta_alloc(built_bytes(class))))
         return NULL;
-    struct page *slab = bsi_pages_take(class->pages, 1, 0);
+    struct page *slab = bsi_run_take(class->pages, 1, 0);
     if (!slab) {
         bsi_meta_free(built, built_bytes(class));
         return NULL;
@@ -53,7 +53,7 @@ void bsi_slab_destroy(struct page *slab)
     for (uint32_t page = 0; page < slab->pages; page++)
         RELAXED_STORE(slab[page].kind, PAGE_NONE);
     bsi_meta_free(slab->built, built_bytes(slab->class));
-    bsi_pages_give(slab);
+    bsi_run_give(slab);
 }
 
 size_t bsi_slab_live_count(const struct page *slab)

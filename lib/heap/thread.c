@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "heap/meta.h"
+#include "heap/spare.h"
 
 enum {
     PROBES_PER_NEW_THREAD = 2
@@ -41,6 +42,7 @@ static void retire(struct thread *thread)
             orphan_slabs(thread->bins[id]);
         }
     }
+    bsi_spares_flush(thread);
     thread->in_use = false;
     thread->next_idle = idle_threads;
     idle_threads = thread;
@@ -169,6 +171,7 @@ void bsi_thread_trim(void)
     for (struct thread *thread = bsi_threads; thread; thread = thread->next)
         retire_if_ended(thread, self);
     bsi_unlock(&bsi_registry_lock);
+    bsi_spares_flush(bsi_self);
 }
 
 void bsi_bin_visit(struct bin *bin, bin_visitor *visit, void *context)

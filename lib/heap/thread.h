@@ -4,9 +4,6 @@
 
 #include "heap/bin.h"
 
-/* Never NULL: a thread without state points at one whose bins are all empty. */
-BSI_SHARED BSI_THREAD_LOCAL struct thread *bsi_self;
-
 /* Every state that there is, in use or not. Needs the registry lock. */
 BSI_SHARED struct thread *bsi_threads;
 

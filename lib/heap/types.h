@@ -38,6 +38,10 @@
 #define LARGE_MAX (64 * MIB)          /* up to here from the buddy; beyond, a mapping each */
 #define SLAB_WORDS (PAGE_BYTES / GRANULE / 64)
 
+enum {
+    LONGEST_SPARE = 16 /* pages */
+};
+
 enum page_kind {
     PAGE_NONE, /* free, or past the first page of a large block */
     PAGE_SLAB,
@@ -120,6 +124,9 @@ struct thread {
     struct bin *by_size[TABLED_MAX / GRANULE + 1];
     struct bin **bins; /* by class id; an entry is NULL until its first use */
     size_t bin_count;
+    struct page *spares[LONGEST_SPARE]; /* chains of free runs, by length - 1 */
+    unsigned spare_pages;
+    unsigned spares_wanted; /* pages taken lately, and not yet kept again */
     unsigned new_slabs;
     _Alignas(64) struct lock lock;
     bool in_use;
@@ -127,5 +134,8 @@ struct thread {
     struct thread *next;      /* of all */
     struct thread *next_idle; /* of those not in use */
 };
+
+/* Never NULL: a thread without state points at one that has no bins, and only empty stacks. */
+BSI_SHARED BSI_THREAD_LOCAL struct thread *bsi_self;
 
 #endif

@@ -1,0 +1,17 @@
+/*
+ * Each thread keeps a few of the short runs that it has freed, so that a slab or a large block
+ * which comes and goes takes no lock. It keeps no more than it has taken, so a consumer hoards
+ * none.
+ */
+#ifndef BSI_SPARE_H
+#define BSI_SPARE_H
+
+#include "heap/pages.h"
+
+/* As bsi_pages_take and bsi_pages_give, by way of the calling thread's spares. */
+struct page *bsi_run_take(size_t count, size_t alignment, size_t zeroed_bytes);
+void bsi_run_give(struct page *run);
+
+void bsi_spares_flush(struct thread *thread);
+
+#endif
