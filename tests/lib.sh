@@ -11,8 +11,7 @@ finish() {
     rm -rf "$scratch"
     [ "$status" -ne 77 ] || exit 77
     echo "$passed passed, $failed failed"
-    [ "$status" -eq 0 ] && [ "$failed" -eq 0 ] && [ "$passed" -gt 0 ]
-    exit
+    exit $((status != 0 || failed > 0 || passed == 0))
 }
 trap finish EXIT
 
@@ -50,4 +49,13 @@ gives() {
 # replay TEXT [POLICY [OPTION...]]: TEXT, with its backslash escapes, on standard input.
 replay() {
     printf '%b' "$1" | run_allocator "${2-buddy}" - "${@:3}"
+}
+
+# The same, with only the last word of each result, on one line.
+addresses() {
+    replay "$@" | awk '{ printf "%s%s", (NR > 1 ? " " : ""), $NF }'
+}
+
+to_full_disk() {
+    "$@" >/dev/full
 }

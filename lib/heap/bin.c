@@ -30,23 +30,16 @@ static void drain(struct bin *bin, size_t kept)
     bin->cursor = 0;
 }
 
-/* A closed stack takes nothing until the next refill. */
-static void close_stack(struct bin *bin)
-{
-    drain(bin, 0);
-    bin->limit = bin->top;
-}
-
 /*
  * Each entry pins its slab. When a thread frees on and on, and allocates nothing, its stack
- * closes: slabs can then empty, and frees skip the detour.
+ * closes until the next refill: slabs can then empty, and frees skip the detour.
  */
 static BSI_NOINLINE void make_room(struct bin *bin, struct page *slab)
 {
     if (++bin->overflows < OVERFLOWS_TO_CLOSE)
         drain(bin, bin->class->batch);
     else
-        close_stack(bin);
+        bsi_bin_flush(bin);
     return_slot(bin, slab);
 }
 
@@ -60,7 +53,8 @@ void bsi_bin_overflow(struct bin *bin, struct page *slab)
 
 void bsi_bin_flush(struct bin *bin)
 {
-    close_stack(bin);
+    drain(bin, 0);
+    bin->limit = bin->top;
     struct page *current = first_of(bin, LIST_CURRENT);
     if (current) {
         bsi_lock(&bin->thread->lock);

@@ -41,13 +41,15 @@ void bsi_spares_flush(struct thread *thread)
 void bsi_run_give(struct page *run)
 {
     struct thread *thread = bsi_self;
-    if (run->pages > LONGEST_SPARE || run->pages > thread->spares_wanted) {
+    bool is_short = run->pages <= LONGEST_SPARE;
+    bool is_wanted = run->pages <= thread->spares_wanted;
+    if (is_short && (!is_wanted || thread->spare_pages + run->pages > MOST_SPARE_PAGES))
+        bsi_spares_flush(thread);
+    if (!is_short || !is_wanted) {
         run->next = NULL;
         bsi_pages_give(run);
         return;
     }
-    if (thread->spare_pages + run->pages > MOST_SPARE_PAGES)
-        bsi_spares_flush(thread);
     run->next = thread->spares[run->pages - 1];
     thread->spares[run->pages - 1] = run;
     thread->spare_pages += run->pages;
