@@ -35,7 +35,10 @@ lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena
 	lib/arena/create.c lib/arena/inspect.c lib/arena/my_memory.c \
 	lib/arena/map.h lib/arena/map.c lib/arena/chunks.h lib/arena/chunks.c \
 	lib/arena/slab_lists.h lib/arena/slab_lists.c \
-	lib/arena/policy_buddy.c lib/arena/policy_slab.c
+	lib/arena/blocks.h lib/arena/blocks.c lib/arena/free_list.h lib/arena/fit.h \
+	lib/arena/policy_buddy.c lib/arena/policy_slab.c lib/arena/policy_bump.c \
+	lib/arena/policy_implicit.c lib/arena/policy_explicit.c lib/arena/policy_binned.c \
+	lib/arena/policy_bucket.c lib/arena/policy_segregated.c
 
 lib_LTLIBRARIES = libbuddyslab.la
 libbuddyslab_la_SOURCES =
@@ -70,12 +73,28 @@ EXTRA_DIST += lib/preload/malloc.map
 ## The runner links the layers themselves, so it is a real executable and not a libtool wrapper.
 
 noinst_LTLIBRARIES += runner/librunner.la
-runner_librunner_la_CPPFLAGS = $(PUBLIC_CPPFLAGS)
+runner_librunner_la_CPPFLAGS = $(PUBLIC_CPPFLAGS) -Irunner -DPKGLIBDIR='"$(pkglibdir)"'
 runner_librunner_la_SOURCES = runner/util.h runner/util.c runner/text.h runner/text.c \
 	runner/fields.h runner/fields.c runner/names.h runner/names.c runner/trace.h runner/trace.c \
 	runner/options.h runner/options.c runner/allocator.h runner/allocator.c \
 	runner/replay.h runner/replay.c runner/results.h runner/results.c \
-	runner/commands.h runner/run.c
+	runner/checker.h runner/checker.c runner/map.h runner/map.c runner/quote.h runner/quote.c \
+	runner/html.h runner/html.c runner/score.h runner/score.c runner/report.h runner/report.c \
+	runner/ring.h runner/transcript.h runner/transcript.c \
+	runner/commands.h runner/run.c runner/compare.c runner/record.c
+
+viewer = runner/viewer/page.html runner/viewer/style.css runner/viewer/model.js \
+	runner/viewer/draw.js runner/viewer/app.js
+runner/viewer.inc: runner/viewer/embed.sh $(viewer)
+	$(AM_V_GEN)$(MKDIR_P) runner && sh $(srcdir)/runner/viewer/embed.sh >$@.tmp && mv $@.tmp $@
+$(runner_librunner_la_OBJECTS): runner/viewer.inc
+CLEANFILES += runner/viewer.inc
+EXTRA_DIST += runner/viewer/embed.sh $(viewer)
+
+pkglib_LTLIBRARIES = libbuddyslab-record.la
+libbuddyslab_record_la_CPPFLAGS = $(PUBLIC_CPPFLAGS)
+libbuddyslab_record_la_SOURCES = runner/interposer.c
+libbuddyslab_record_la_LDFLAGS = -module -avoid-version -shared
 
 bin_PROGRAMS = run_allocator
 run_allocator_CPPFLAGS = $(PUBLIC_CPPFLAGS)
@@ -97,8 +116,9 @@ tests_libsupport_la_SOURCES = tests/support.h tests/support.c tests/random.h tes
 AM_CPPFLAGS += $(CHECK_CFLAGS)
 
 unit_tests = tests/test_buddy tests/test_buddy_image tests/test_placement tests/test_arena \
-	tests/test_my_memory tests/test_no_memory
-script_tests = tests/expected.sh tests/runner_input.sh tests/runner_usage.sh
+	tests/test_my_memory tests/test_no_memory tests/test_checker
+script_tests = tests/expected.sh tests/runner_input.sh tests/runner_usage.sh tests/policies.sh \
+	tests/laboratory.sh tests/viewer.sh
 test_tools = tests/model_runner
 
 tests_test_no_memory_LDFLAGS = -Wl,--wrap=calloc,--wrap=realloc,--wrap=free \
@@ -114,8 +134,8 @@ unit_tests += tests/test_heap tests/test_misuse tests/test_cache tests/test_stre
 if CAN_PRELOAD
 unit_tests += tests/test_heap_os tests/test_malloc_contract tests/test_malloc_memory \
 	tests/test_malloc_threads
-test_tools += tests/fresh_process
-script_tests += tests/preload.sh
+test_tools += tests/fresh_process tests/record_subject
+script_tests += tests/preload.sh tests/record.sh
 if HAVE_CXX
 unit_tests += tests/test_malloc_new
 endif
@@ -124,6 +144,7 @@ endif
 tests_test_heap_os_LDFLAGS = -Wl,--wrap=syscall,--wrap=getauxval
 tests_test_malloc_new_SOURCES = tests/test_malloc_new.cc
 tests_fresh_process_LDADD =
+tests_record_subject_LDADD =
 
 # The compiler may drop a malloc whose block is not used, and these programs need every one.
 EVERY_MALLOC = $(AM_CFLAGS) -fno-builtin
@@ -131,6 +152,7 @@ tests_test_malloc_contract_CFLAGS = $(EVERY_MALLOC)
 tests_test_malloc_memory_CFLAGS = $(EVERY_MALLOC)
 tests_test_malloc_threads_CFLAGS = $(EVERY_MALLOC)
 tests_fresh_process_CFLAGS = $(EVERY_MALLOC)
+tests_record_subject_CFLAGS = $(EVERY_MALLOC)
 
 .PHONY: check-programs
 check-programs: libbuddyslab-malloc.la
@@ -143,7 +165,8 @@ else
 check-local:
 	@echo "The tests need Check: install it (Debian: check), then run configure again."; exit 1
 endif
-EXTRA_DIST += $(script_tests) tests/lib.sh tests/preload.sh tests/real_programs.sh \
+EXTRA_DIST += $(script_tests) tests/lib.sh tests/preload.sh tests/record.sh \
+	tests/real_programs.sh tests/viewer_driver.js \
 	tests/fuzz_reader.c tests/fixtures
 
 ## Benchmarks

@@ -32,6 +32,7 @@ AS_IF([test "$heap_works" = no],
 AM_CONDITIONAL([HAVE_HEAP], [test "$enable_heap" != no])
 AS_IF([test "$enable_heap" != no], [AC_DEFINE([HAVE_HEAP], [1], [The heap is built.])])
 AC_CHECK_FUNCS([mallinfo2])
+AC_SEARCH_LIBS([dlsym], [dl])
 
 dnl A sanitizer brings its own malloc, and an emulator's loader is not the one that we preload into.
 AS_CASE(["$CC $CFLAGS:$cross_compiling"], [*-fsanitize=*|*:yes], [can_preload=no], [can_preload=yes])

@@ -11,8 +11,9 @@ struct allocator {
     void *(*alloc)(void *self, size_t size);
     void *(*realloc)(void *self, void *block, size_t size);
     bs_status (*free)(void *self, void *block);
-    bs_status (*check)(void *self);
+    bs_status (*check)(void *self); /* may be NULL */
     void (*close)(void *self);
+    void (*reclaim)(void *block); /* frees what close leaves live; NULL if it leaves nothing */
 
     bs_arena *arena;  /* NULL for a baseline */
     uintptr_t origin; /* addresses are printed as offsets from here */

@@ -6,5 +6,7 @@
 #include "trace.h"
 
 int command_run(const struct options *options, struct trace *trace);
+int command_compare(const struct options *options);
+int command_record(const struct options *options);
 
 #endif

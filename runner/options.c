@@ -11,14 +11,25 @@ enum option_id {
     MIN_CHUNK,
     OBJECTS_PER_SLAB,
     SLAB_ORDER,
+    FIT,
+    LIST_ORDER,
+    COALESCE,
     EXPECT,
     EXPLAIN,
+    CHECK,
+    MAP,
+    HTML,
+    POLICIES,
+    FORMAT,
+    OUTPUT,
     OPTION_COUNT
 };
 
 enum {
     RUN = ONLY(COMMAND_RUN),
-    REPLAYS = RUN | ONLY(COMMAND_COMPARE),
+    COMPARE = ONLY(COMMAND_COMPARE),
+    REPLAYS = RUN | COMPARE,
+    SEARCHING = ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_EXPLICIT),
     CHUNKED = ONLY(BS_POLICY_BUDDY) | ONLY(BS_POLICY_SLAB),
     ARENAS = ONLY(POLICY_HEAP) - 1,
     ANY = ONLY(POLICY_COUNT) - 1
@@ -33,16 +44,28 @@ static const struct option_rule {
     [MEMORY_SIZE] = {"--memory-size", "BYTES", REPLAYS, ANY},
     [HEADER_SIZE] = {"--header-size", "BYTES", REPLAYS, CHUNKED},
     [MIN_CHUNK] = {"--min-chunk", "BYTES", REPLAYS, CHUNKED},
-    /* The buddy takes and ignores these two, as my_setup does: one geometry serves both. */
-    [OBJECTS_PER_SLAB] = {"--objects-per-slab", "N", REPLAYS, CHUNKED},
-    [SLAB_ORDER] = {"--slab-order", "recent|address", REPLAYS, CHUNKED},
+    [OBJECTS_PER_SLAB] = {"--objects-per-slab", "N", REPLAYS, ONLY(BS_POLICY_SLAB)},
+    [SLAB_ORDER] = {"--slab-order", "recent|address", REPLAYS, ONLY(BS_POLICY_SLAB)},
+    [FIT] = {"--fit", "first|next|best", REPLAYS, SEARCHING},
+    [LIST_ORDER] = {"--list-order", "lifo|address", REPLAYS, ONLY(BS_POLICY_EXPLICIT)},
+    [COALESCE] = {"--coalesce", NULL, REPLAYS, ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_BINNED)},
     [EXPECT] = {"--expect", "FILE", RUN, ARENAS},
     [EXPLAIN] = {"--explain", NULL, RUN, ARENAS},
+    [CHECK] = {"--check", NULL, RUN, ANY},
+    [MAP] = {"--map", NULL, RUN, ARENAS},
+    [HTML] = {"--html", "FILE", RUN, ARENAS},
+    [POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
+    [FORMAT] = {"--format", "table|csv|json", COMPARE, ANY},
+    [OUTPUT] = {"-o", "FILE", ONLY(COMMAND_RECORD), ANY},
 };
 
 const char *policy_name(unsigned policy)
 {
-    return bs_policy_name((bs_policy)policy);
+#ifdef HAVE_HEAP
+    if (policy == POLICY_HEAP)
+        return "heap";
+#endif
+    return policy == POLICY_LIBC ? "libc" : bs_policy_name((bs_policy)policy);
 }
 
 static bool add_policy(struct options *options, const char *name, size_t length)
@@ -61,6 +84,16 @@ static bool add_policy(struct options *options, const char *name, size_t length)
         snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", candidate);
     }
     return complain("unknown policy '%.*s': use one of %s", (int)length, name, known);
+}
+
+static bool add_policies(struct options *options, const char *list)
+{
+    for (size_t length;; list += length + 1) {
+        if (!add_policy(options, list, length = strcspn(list, ",")))
+            return false;
+        if (!list[length])
+            return true;
+    }
 }
 
 static bool parse_amount(const struct option_rule *rule, const char *text, uint64_t least,
@@ -117,6 +150,32 @@ static bool apply(struct options *options, enum option_id id, const char *value)
     case EXPLAIN:
         options->explain = true;
         break;
+    case FIT:
+        options->config.fit = (bs_fit)choice;
+        break;
+    case LIST_ORDER:
+        options->list_order = (bs_order)choice;
+        break;
+    case COALESCE:
+        options->config.coalesce = true;
+        break;
+    case CHECK:
+        options->check = true;
+        break;
+    case MAP:
+        options->map = true;
+        break;
+    case HTML:
+        options->html = value;
+        break;
+    case POLICIES:
+        return add_policies(options, value);
+    case FORMAT:
+        options->format = (enum format)choice;
+        break;
+    case OUTPUT:
+        options->output = value;
+        break;
     case OPTION_COUNT:
         break;
     }
@@ -145,11 +204,25 @@ static bool parse_option(struct options *options, char ***cursor, unsigned *give
     return complain("unknown option '%s'", word);
 }
 
+static bool parse_subcommand(struct options *options, enum command command)
+{
+    options->command = command;
+    if (!options->policies)
+        for (unsigned policy = 0; policy < POLICY_COUNT; policy++)
+            options->policies |= policy_name(policy) ? ONLY(policy) : 0;
+    if (command == COMMAND_COMPARE)
+        return options->operands[0] || complain("name the FILEs to compare on");
+    return (options->output && options->operands[0]) ||
+           complain("write: run_allocator record -o FILE -- COMMAND");
+}
+
 static bool parse_operands(struct options *options, char **words)
 {
     if (!words[0])
         return complain("name a POLICY and a FILE, as in: run_allocator buddy input.txt");
     options->operands = words + 1;
+    if (!strcmp(words[0], "compare") || !strcmp(words[0], "record"))
+        return parse_subcommand(options, words[0][0] == 'c' ? COMMAND_COMPARE : COMMAND_RECORD);
     if (!add_policy(options, words[0], strlen(words[0])))
         return false;
     if (!words[1])
@@ -180,6 +253,8 @@ bool options_parse(struct options *options, char **argv)
         const char *word = *cursor;
         if (options_ended || word[0] != '-' || !word[1]) {
             words[count++] = *cursor;
+            options_ended |=
+                count == 2 && !strcmp(words[0], "record"); /* the command's own follow */
         } else if (!strcmp(word, "--")) {
             options_ended = true;
         } else if (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "--version")) {

@@ -221,8 +221,9 @@ void replay_end(struct replay *replay)
     for (size_t number = 0; number < replay->group_capacity; number++) {
         struct group *group = &replay->groups[number];
         for (size_t index = 0; index < group->slot_capacity; index++)
-            while (group->slots[index].newest)
-                dequeue(&group->slots[index]);
+            for (struct slot *slot = &group->slots[index]; slot->oldest.pointer; dequeue(slot))
+                if (replay->allocator->reclaim)
+                    replay->allocator->reclaim(slot->oldest.pointer);
         free(group->slots);
         free(group->gaps);
     }

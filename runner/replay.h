@@ -40,7 +40,7 @@ struct replay {
 /* False after reporting an error in the trace, or when the listener says so. */
 bool replay_step(struct replay *replay, const struct operation *operation);
 
-/* Forgets the names. Blocks that are still live stay with the allocator. */
+/* Forgets the names. An arena keeps its live blocks, and a baseline gets them back. */
 void replay_end(struct replay *replay);
 
 #endif

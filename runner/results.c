@@ -13,7 +13,7 @@ void results_add_reason(struct results *results, const char *sentence)
         (size_t)snprintf(results->reasons + results->reasons_length, room, "    %s\n", sentence);
 }
 
-static const char *reasons_of(const struct results *results)
+const char *results_reasons(const struct results *results)
 {
     return results->reasons_length ? results->reasons : "";
 }
@@ -71,7 +71,7 @@ bool results_add(struct results *results, const struct event *event)
     results->lines++;
     if (results->explain) {
         complain_at(event->operation->at, "%s", trace_line(results->trace));
-        fputs(reasons_of(results), stderr);
+        fputs(results_reasons(results), stderr);
     }
     bool added = results->expected ? compare_line(results, event, line) : puts(line) != EOF;
     results->reasons_length = 0;

@@ -17,6 +17,7 @@ struct results {
 };
 
 void results_add_reason(struct results *results, const char *sentence);
+const char *results_reasons(const struct results *results);
 
 /* False at a difference, which it reports, and at a failed write, which it leaves to be. */
 bool results_add(struct results *results, const struct event *event);

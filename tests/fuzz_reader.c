@@ -8,7 +8,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size < 2)
         return 0;
     struct options options = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
-    options.policies = 1U << size % 2;
+    options.policies = 1U << size % POLICY_HEAP;
+    options.check = size % 3 == 0;
+    options.map = size % 5 == 0;
+    options.config.coalesce = size % 7 < 3;
     options.config.memory_size = 16384;
     options.config.min_chunk = 32;
     options.config.objects_per_slab = 3;

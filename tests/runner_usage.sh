@@ -3,14 +3,6 @@
 # shellcheck source=tests/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-addresses() {
-    replay "$@" | awk '{ printf "%s%s", (NR > 1 ? " " : ""), $NF }'
-}
-
-to_full_disk() {
-    "$@" >/dev/full
-}
-
 check "numbered policies" gives 0 "16 39" "" addresses 'A 2 M 15' 1
 check "geometry" gives 0 "64 0 32 A" "" \
     addresses 'A 9 M 32' 0 --memory-size 96 --header-size=0 --min-chunk=32
@@ -45,6 +37,16 @@ buddy x --memory-size=100|--min-chunk must fit
 slab x --objects-per-slab=0|at least 1
 slab x --slab-order=best|not one of
 buddy x --explain=yes|takes no value
+buddy x --fit=best|buddy does not use --fit
+buddy x --objects-per-slab=2|buddy does not use --objects-per-slab
+explicit x --coalesce|explicit does not use --coalesce
+segregated x --header-size=0|segregated does not use --header-size
+libc x --map|libc does not use --map
+buddy x --format=csv|buddy does not use --format
+compare|name the FILEs
+compare x --explain|compare does not use --explain
+compare x --policies=bump,nope|unknown policy 'nope'
+record -- true|record -o FILE
 END
 
 check "no such file" gives 1 "" "cannot read nowhere: No such file" run_allocator buddy nowhere

@@ -13,6 +13,18 @@ static const struct variant {
 } variants[] = {
     {.policy = BS_POLICY_BUDDY},
     {.policy = BS_POLICY_SLAB},
+    {.policy = BS_POLICY_BUMP},
+    {.policy = BS_POLICY_IMPLICIT},
+    {.policy = BS_POLICY_IMPLICIT, .fit = BS_FIT_NEXT, .coalesce = true},
+    {.policy = BS_POLICY_IMPLICIT, .fit = BS_FIT_BEST, .coalesce = true},
+    {.policy = BS_POLICY_EXPLICIT},
+    {.policy = BS_POLICY_EXPLICIT, .fit = BS_FIT_NEXT},
+    {.policy = BS_POLICY_EXPLICIT, .fit = BS_FIT_NEXT, .order = BS_ORDER_ADDRESS},
+    {.policy = BS_POLICY_EXPLICIT, .fit = BS_FIT_BEST, .order = BS_ORDER_ADDRESS},
+    {.policy = BS_POLICY_BINNED},
+    {.policy = BS_POLICY_BINNED, .coalesce = true},
+    {.policy = BS_POLICY_BUCKET},
+    {.policy = BS_POLICY_SEGREGATED},
 };
 
 enum {
@@ -37,14 +49,18 @@ static bs_arena *make(const struct variant *variant, uint64_t size)
     return arena;
 }
 
-/* The kind of block that each byte is in, by the walk and by the announcements. */
+/* The kind of block that each byte is in, and where blocks start, by the walk and by the
+ * announcements. */
 static unsigned char walked[REGION_SIZE], announced[REGION_SIZE];
 
 static void paint(void *context, const bs_arena_block *block)
 {
     REQUIRE(block->size > 0 && block->offset + block->size <= REGION_SIZE);
     unsigned kind = block->kind == BS_BLOCK_FREE_SLOT ? BS_BLOCK_SLAB : block->kind;
-    memset((char *)context + block->offset, (int)kind, (size_t)block->size);
+    unsigned char *bytes = (unsigned char *)context + block->offset;
+    memset(bytes, (int)kind, (size_t)block->size);
+    if (block->kind < BS_BLOCK_LIVE_SLOT)
+        bytes[0] |= 0x80;
 }
 
 static void hear(void *context, const char *sentence)
@@ -151,7 +167,22 @@ START_TEST(realloc_shrinks_in_place)
     bs_arena *arena = make(&variants[_i], REGION_SIZE);
     void *block = bs_arena_alloc(arena, 1000);
     ck_assert_ptr_eq(bs_arena_realloc(arena, block, 900), block);
-    ck_assert_ptr_eq(bs_arena_realloc(arena, block, 1000), block);
+    ck_assert_ptr_eq(bs_arena_realloc(arena, block, 904), block);
+    bs_arena_destroy(arena);
+}
+END_TEST
+
+START_TEST(the_checker_notices_a_write_over_the_headers)
+{
+    bs_arena *arena = make(&variants[_i], REGION_SIZE);
+    char *first = bs_arena_alloc(arena, 40);
+    bs_arena_alloc(arena, 40);
+    ck_assert_int_eq(bs_arena_check(arena), BS_OK);
+    char *region = bs_arena_region(arena);
+    size_t offset = (size_t)(first - region);
+    memset(region + offset - offset % 4096, 0x55, offset % 4096 + 100);
+    bool has_headers = variants[_i].policy > BS_POLICY_BUMP;
+    ck_assert_int_eq(bs_arena_check(arena), has_headers ? BS_CORRUPT : BS_OK);
     bs_arena_destroy(arena);
 }
 END_TEST
@@ -188,6 +219,7 @@ static void add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, bad_frees_are_told_apart_and_change_nothing, variants);
     ADD_TABLE_TEST(tests, tiny_regions_and_huge_requests_are_safe, variants);
     ADD_TABLE_TEST(tests, realloc_shrinks_in_place, variants);
+    ADD_TABLE_TEST(tests, the_checker_notices_a_write_over_the_headers, variants);
     ADD_TABLE_TEST(tests, arenas_are_independent, variants);
     tcase_add_test(tests, a_bad_configuration_is_named);
 }

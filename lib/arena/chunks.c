@@ -34,10 +34,21 @@ void bsi_chunks_announce_free(const struct chunks *chunks, uint64_t start, uint6
 {
     bs_buddy_block block;
     while (chunks->arena.changed && start < end &&
-           bs_buddy_find(chunks->buddy, start, &block) == BS_OK) {
+           bs_buddy_find(chunks->buddy, start, &block) == BS_OK && !block.live) {
         ANNOUNCE(&chunks->arena, plain_block(BS_BLOCK_FREE, block.address, block.size, 0));
         start = block.address + block.size;
     }
+}
+
+void bsi_chunks_announce_around(const struct chunks *chunks, uint64_t start, uint64_t end)
+{
+    bs_buddy_block block;
+    uint64_t low = start;
+    while (chunks->arena.changed && bs_buddy_find(chunks->buddy, low - 1, &block) == BS_OK &&
+           !block.live)
+        low = block.address;
+    bsi_chunks_announce_free(chunks, low, start);
+    bsi_chunks_announce_free(chunks, end, UINT64_MAX);
 }
 
 static bool is_observed(const struct chunks *chunks)

@@ -1,4 +1,5 @@
-/* The core buddy inside an arena, telling the observer what it does. Buddy and slab build on it. */
+/* The core buddy inside an arena, telling the observer what it does. Buddy, slab and bucket use it.
+ */
 #ifndef BSI_CHUNKS_H
 #define BSI_CHUNKS_H
 
@@ -29,6 +30,9 @@ bs_status bsi_chunks_give(struct chunks *chunks, uint64_t start);
 
 /* Announces the free chunks from `start` to `end`. */
 void bsi_chunks_announce_free(const struct chunks *chunks, uint64_t start, uint64_t end);
+
+/* Announces the runs of free chunks that end at `start` and that begin at `end`. */
+void bsi_chunks_announce_around(const struct chunks *chunks, uint64_t start, uint64_t end);
 
 /* Why `offset`, which is no live payload, cannot be freed. */
 bs_status bsi_chunks_diagnose(const struct chunks *chunks, uint64_t offset);

@@ -6,13 +6,19 @@
 #include "os/os.h"
 
 /* Far above any address space in use, and low enough that sums of sizes cannot wrap. */
-#define MAX_MEMORY_SIZE min_u64(UINT64_C(1) << 47, PTRDIFF_MAX)
+#define MAX_MEMORY_SIZE min_u64(UINT64_C(1) << 46, PTRDIFF_MAX)
 
 static const struct policy *policy_of(bs_policy policy)
 {
     static const struct policy *const policies[] = {
         [BS_POLICY_BUDDY] = &bsi_policy_buddy,
         [BS_POLICY_SLAB] = &bsi_policy_slab,
+        [BS_POLICY_BUMP] = &bsi_policy_bump,
+        [BS_POLICY_IMPLICIT] = &bsi_policy_implicit,
+        [BS_POLICY_EXPLICIT] = &bsi_policy_explicit,
+        [BS_POLICY_BINNED] = &bsi_policy_binned,
+        [BS_POLICY_BUCKET] = &bsi_policy_bucket,
+        [BS_POLICY_SEGREGATED] = &bsi_policy_segregated,
     };
     return (size_t)policy < sizeof policies / sizeof policies[0] ? policies[policy] : NULL;
 }
@@ -52,7 +58,7 @@ const char *bs_arena_config_error(const bs_arena_config *config)
     if (config->memory_size == 0)
         return "memory_size must be at least 1";
     if (config->memory_size > MAX_MEMORY_SIZE)
-        return sizeof(void *) > 4 ? "memory_size must be at most 128T"
+        return sizeof(void *) > 4 ? "memory_size must be at most 64T"
                                   : "memory_size must be under 2G on a 32-bit machine";
     if ((uintptr_t)config->region % policy->alignment)
         return "region must be aligned to 8 for this policy";
@@ -81,7 +87,7 @@ bs_arena *bs_arena_create(const bs_arena_config *config)
             arena->config.region = bsi_os_map_sparse((size_t)config->memory_size);
             arena->owns_region = arena->config.region != NULL;
         }
-        if (arena->config.region && policy->start(arena))
+        if (arena->config.region && (!policy->start || policy->start(arena)))
             return arena;
     }
     bs_arena_destroy(arena);

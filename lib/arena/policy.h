@@ -17,8 +17,8 @@ struct policy {
     size_t state_size;  /* of the policy's struct, which starts with a bs_arena and is zeroed */
     uint64_t alignment; /* of every payload, and asked of the region */
 
-    bool (*start)(bs_arena *arena);
-    void (*stop)(bs_arena *arena); /* optional; also follows a failed start */
+    bool (*start)(bs_arena *arena); /* optional */
+    void (*stop)(bs_arena *arena);  /* optional; also follows a failed start */
 
     /* 0 < size <= memory_size. Returns the payload's offset, or NO_OFFSET. */
     uint64_t (*alloc)(bs_arena *arena, uint64_t size);
@@ -46,7 +46,8 @@ struct bs_arena {
     void *observer;
 };
 
-extern const struct policy bsi_policy_buddy, bsi_policy_slab;
+extern const struct policy bsi_policy_buddy, bsi_policy_slab, bsi_policy_bump, bsi_policy_implicit,
+    bsi_policy_explicit, bsi_policy_binned, bsi_policy_bucket, bsi_policy_segregated;
 
 /* A policy calls this with the end of each block that it puts to use. */
 static inline void arena_reach(bs_arena *arena, uint64_t end)

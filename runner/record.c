@@ -1,0 +1,130 @@
+/* run_allocator record -o FILE -- COMMAND */
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "commands.h"
+#include "transcript.h"
+
+#define INTERPOSER "libbuddyslab-record.so"
+
+enum {
+    EXIT_CANNOT_RUN = 126, /* as shells have them */
+    EXIT_NOT_FOUND = 127,
+    EXIT_SIGNAL_BASE = 128
+};
+
+/* Beside us in a build tree, in an installation that was moved, or where configure said. */
+static bool find_interposer(char *path, size_t size)
+{
+    char self[PATH_MAX] = "";
+    const char *folder =
+        readlink("/proc/self/exe", self, sizeof self - 1) > 0 ? dirname(self) : ".";
+    const char *const places[][2] = {
+        {folder, "/.libs"}, {folder, "/../lib/buddyslab"}, {PKGLIBDIR, ""}};
+    for (size_t place = 0; place < COUNT_OF(places); place++) {
+        int length = snprintf(path, size, "%s%s/" INTERPOSER, places[place][0], places[place][1]);
+        if ((size_t)length < size && access(path, R_OK) == 0)
+            return !strpbrk(path, " :") ||
+                   complain("cannot preload %s: the loader takes no space or colon in a path",
+                            path);
+    }
+    return complain("cannot find " INTERPOSER " in " PKGLIBDIR "; it needs a shared build");
+}
+
+static struct ring *make_ring(int *fd)
+{
+    struct ring *ring = MAP_FAILED;
+    if ((*fd = memfd_create("ring", MFD_CLOEXEC)) >= 0 && ftruncate(*fd, sizeof *ring) == 0)
+        ring = mmap(NULL, sizeof *ring, PROT_READ | PROT_WRITE, MAP_SHARED, *fd, 0);
+    if (ring == MAP_FAILED) {
+        complain("cannot make shared memory: %s", strerror(errno));
+        return NULL;
+    }
+    ring->reader = getpid();
+    return ring;
+}
+
+static _Noreturn void become_command(char **command, struct ring *ring, int fd,
+                                     const char *interposer)
+{
+    const char *others = getenv("LD_PRELOAD");
+    char *preload;
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/fd/%d", (int)ring->reader, fd);
+    ring->writer = getpid();
+    if (asprintf(&preload, "%s%s%s", interposer, others ? ":" : "", others ? others : "") > 0 &&
+        setenv("LD_PRELOAD", preload, 1) == 0 && setenv(RING_VARIABLE, path, 1) == 0)
+        execvp(command[0], command);
+    int cause = errno;
+    ring->writer = 0;
+    complain("cannot run %s: %s", command[0], strerror(cause));
+    _exit(cause == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+}
+
+static bool drain(struct ring *ring, struct transcript *transcript)
+{
+    uint32_t written = ring->written;
+    uint32_t read = ring->read;
+    for (uint32_t next = read; next != written; next++)
+        transcript_add(transcript, ring->entries[next % RING_ENTRIES]);
+    ring->read = written;
+    return read != written;
+}
+
+static volatile sig_atomic_t command_id;
+
+static void pass_on(int signal_number)
+{
+    kill(command_id, signal_number);
+}
+
+/* Signals are for the command: we stay to finish the file. The terminal sends it its own. */
+static int follow(pid_t child, struct ring *ring, struct transcript *transcript)
+{
+    command_id = child;
+    signal(SIGINT, SIG_IGN);
+    signal(SIGQUIT, SIG_IGN);
+    signal(SIGTERM, pass_on);
+    int status = 0;
+    while (waitpid(child, &status, WNOHANG) == 0)
+        if (!drain(ring, transcript))
+            usleep(1000);
+    signal(SIGTERM, SIG_IGN);
+    drain(ring, transcript);
+    return WIFSIGNALED(status) ? EXIT_SIGNAL_BASE + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
+int command_record(const struct options *options)
+{
+    char interposer[PATH_MAX];
+    int fd;
+    struct ring *ring = find_interposer(interposer, sizeof interposer) ? make_ring(&fd) : NULL;
+    if (!ring)
+        return EXIT_FAILURE;
+    /* Appending, so that an older recording survives a command that never starts. */
+    struct transcript transcript = {.file = fopen(options->output, "ae")};
+    if (!transcript.file) {
+        complain("cannot write %s: %s", options->output, strerror(errno));
+        return EXIT_FAILURE;
+    }
+    signal(SIGCHLD, SIG_DFL);
+    pid_t child = fork();
+    if (child == 0)
+        become_command(options->operands, ring, fd, interposer);
+    int status = child > 0 ? follow(child, ring, &transcript) : EXIT_FAILURE;
+    if (child < 0)
+        complain("cannot start a process: %s", strerror(errno));
+    bool recorded = transcript.started;
+    if (!recorded && ring->writer)
+        complain("nothing was recorded: is %s static or set-user-id?", options->operands[0]);
+    transcript_end(&transcript);
+    recorded = finish_output(transcript.file, options->output) && recorded;
+    return status || recorded ? status : EXIT_FAILURE;
+}

@@ -1,0 +1,29 @@
+/*
+ * The shared memory through which a recorded program tells run_allocator of its calls. It needs
+ * no file descriptor in the program, and loses nothing if that crashes or calls _exit.
+ */
+#ifndef RUNNER_RING_H
+#define RUNNER_RING_H
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#define RING_VARIABLE "BUDDYSLAB_RECORD" /* holds a path that opens the ring */
+#define RING_ENTRIES (1U << 18)
+
+/* `from` 0 is an allocation, `to` 0 a free. Both 0: a program has started, with an empty heap. */
+struct ring_entry {
+    uint64_t from;
+    uint64_t to;
+    uint64_t size;
+};
+
+struct ring {
+    int32_t reader; /* process ids; only the writer records, so its children cannot interfere */
+    int32_t writer;
+    _Alignas(64) _Atomic uint32_t written;
+    _Alignas(64) _Atomic uint32_t read;
+    _Alignas(64) struct ring_entry entries[RING_ENTRIES];
+};
+
+#endif
