@@ -14,6 +14,8 @@ LINK_FLAGS = -Wl,-Bsymbolic-functions -Wl,-z,nodelete
 include_HEADERS = include/buddyslab.h include/my_memory.h
 pkginclude_HEADERS = include/buddyslab/arena.h include/buddyslab/buddy.h \
 	include/buddyslab/cache.h include/buddyslab/heap.h include/buddyslab/status.h
+dist_man_MANS = man/run_allocator.1 man/my_memory.3 man/bs_buddy.3 man/bs_arena.3 man/bs_heap.3 \
+	man/bs_cache.3 man/buddyslab.3
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = buddyslab.pc
 
@@ -32,7 +34,8 @@ lib_libcore_la_SOURCES = lib/core/bits.h lib/core/bitset.h lib/core/slots.h \
 lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/memory.c lib/os/process.c
 
 lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena.c \
-	lib/arena/create.c lib/arena/inspect.c lib/arena/my_memory.c \
+	lib/arena/create.c lib/arena/inspect.c lib/arena/watch.h lib/arena/watch.c \
+	lib/arena/my_memory.c \
 	lib/arena/map.h lib/arena/map.c lib/arena/chunks.h lib/arena/chunks.c \
 	lib/arena/slab_lists.h lib/arena/slab_lists.c \
 	lib/arena/blocks.h lib/arena/blocks.c lib/arena/free_list.h lib/arena/fit.h \
@@ -59,7 +62,7 @@ lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
 	lib/heap/bin.h lib/heap/bin.c lib/heap/thread.h lib/heap/thread.c \
 	lib/heap/remote.h lib/heap/remote.c lib/heap/block.h lib/heap/fast.h lib/heap/fault.c \
 	lib/heap/heap.c lib/heap/cache.c lib/heap/stats.c lib/heap/check.c \
-	lib/heap/process.h lib/heap/process.c
+	lib/heap/process.h lib/heap/process.c lib/heap/watch.h lib/heap/watch.c
 
 lib_LTLIBRARIES += libbuddyslab-malloc.la
 libbuddyslab_malloc_la_SOURCES = lib/preload/malloc.c lib/preload/stdio_fork.c
@@ -118,7 +121,7 @@ AM_CPPFLAGS += $(CHECK_CFLAGS)
 unit_tests = tests/test_buddy tests/test_buddy_image tests/test_placement tests/test_arena \
 	tests/test_my_memory tests/test_no_memory tests/test_checker
 script_tests = tests/expected.sh tests/runner_input.sh tests/runner_usage.sh tests/policies.sh \
-	tests/laboratory.sh tests/viewer.sh
+	tests/laboratory.sh tests/viewer.sh tests/examples.sh
 test_tools = tests/model_runner
 
 tests_test_no_memory_LDFLAGS = -Wl,--wrap=calloc,--wrap=realloc,--wrap=free \
@@ -158,15 +161,25 @@ tests_record_subject_CFLAGS = $(EVERY_MALLOC)
 check-programs: libbuddyslab-malloc.la
 	srcdir='$(abs_srcdir)' bash $(srcdir)/tests/real_programs.sh $(SUBSET)
 
+examples = examples/four_calls examples/page_frames examples/device_buffer
+if HAVE_HEAP
+examples += examples/shared_cache
+endif
+examples_four_calls_LDADD = $(LAYERS)
+examples_page_frames_LDADD = lib/libcore.la
+examples_device_buffer_LDADD = lib/libcore.la
+examples_shared_cache_LDADD = $(LAYERS)
+
 if HAVE_CHECK
-check_PROGRAMS = $(unit_tests) $(test_tools)
+check_PROGRAMS = $(unit_tests) $(test_tools) $(examples)
 TESTS = $(unit_tests) $(script_tests)
 else
 check-local:
 	@echo "The tests need Check: install it (Debian: check), then run configure again."; exit 1
 endif
 EXTRA_DIST += $(script_tests) tests/lib.sh tests/preload.sh tests/record.sh \
-	tests/real_programs.sh tests/viewer_driver.js \
+	tests/real_programs.sh tests/viewer_driver.js tests/debuggers.sh tests/faulty.c \
+	tests/installed.sh \
 	tests/fuzz_reader.c tests/fixtures
 
 ## Benchmarks

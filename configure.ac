@@ -34,6 +34,18 @@ AS_IF([test "$enable_heap" != no], [AC_DEFINE([HAVE_HEAP], [1], [The heap is bui
 AC_CHECK_FUNCS([mallinfo2])
 AC_SEARCH_LIBS([dlsym], [dl])
 
+AC_ARG_ENABLE([valgrind], [AS_HELP_STRING([--enable-valgrind], [show blocks to Valgrind])])
+AS_IF([test "$enable_valgrind" = yes],
+      [AC_CHECK_HEADER([valgrind/memcheck.h], [AC_DEFINE([BSI_VALGRIND], [1], [Tell Valgrind.])],
+                       [AC_MSG_ERROR([--enable-valgrind needs Valgrind's headers])])])
+
+dnl The list policies keep headers where the program may not look, so our code is not instrumented.
+AC_ARG_ENABLE([asan],
+    [AS_HELP_STRING([--enable-asan], [show blocks to programs built with AddressSanitizer])])
+AS_IF([test "$enable_asan" = yes],
+      [AC_DEFINE([BSI_ASAN], [1], [Tell AddressSanitizer.])
+       AS_CASE(["$CC $CFLAGS"], [*-fsanitize=*address*], [CFLAGS="$CFLAGS -fno-sanitize=address"])])
+
 dnl A sanitizer brings its own malloc, and an emulator's loader is not the one that we preload into.
 AS_CASE(["$CC $CFLAGS:$cross_compiling"], [*-fsanitize=*|*:yes], [can_preload=no], [can_preload=yes])
 AM_CONDITIONAL([CAN_PRELOAD], [test "$can_preload" = yes && test "$enable_shared" = yes])

@@ -59,3 +59,8 @@ addresses() {
 to_full_disk() {
     "$@" >/dev/full
 }
+
+# Whether run_allocator was built for 64 bits: its ELF class says so.
+is_64_bit() {
+    [ "$(od -An -j4 -N1 -tu1 run_allocator)" -eq 2 ]
+}

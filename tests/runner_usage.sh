@@ -11,7 +11,7 @@ check "recent" gives 0 "16 32 528 544 16 528 528" "" \
     addresses "$reopened" slab --objects-per-slab=2
 check "address" gives 0 "16 32 528 544 16 528 16" "" \
     addresses "$reopened" slab --objects-per-slab=2 --slab-order=address
-if [ "$(od -An -j4 -N1 -tu1 run_allocator)" -eq 2 ] && [ -z "${EMULATOR-}" ]; then # 64-bit ELF
+if is_64_bit && [ -z "${EMULATOR-}" ]; then
     check "a terabyte" gives 0 "8 549755813896 A" "" \
         addresses 'A 3 M 500000000000' buddy --memory-size=1T
 fi

@@ -2,17 +2,13 @@
 #include <string.h>
 
 #include "arena/padding.h"
+#include "arena/watch.h"
 
 /* A caller's block, as its policy knows it. */
 struct place {
     uint64_t payload;
     uint64_t padding;
 };
-
-static void *pointer_to(const bs_arena *arena, uint64_t offset)
-{
-    return (char *)arena->config.region + offset;
-}
 
 BSI_INLINE bs_status locate(const bs_arena *arena, const void *block, struct place *place)
 {
@@ -27,47 +23,54 @@ BSI_INLINE bs_status locate(const bs_arena *arena, const void *block, struct pla
     return padding_after(arena, offset) ? BS_INTERIOR : BS_OK;
 }
 
-BSI_INLINE uint64_t take(bs_arena *arena, uint64_t size)
+/* Asks for `slack` more, and hands out the first address in that which is aligned. */
+BSI_INLINE void *take(bs_arena *arena, size_t size, size_t alignment, uint64_t slack)
 {
-    if (BSI_UNLIKELY(size > arena->config.memory_size)) {
+    uint64_t total = max_u64(size, 1) + slack;
+    if (BSI_UNLIKELY(size > arena->config.memory_size || total > arena->config.memory_size)) {
         EXPLAIN(arena, "the request is larger than the whole region");
-        return NO_OFFSET;
+        return NULL;
     }
-    uint64_t payload = arena->policy->alloc(arena, max_u64(size, 1));
-    arena->live_blocks += payload != NO_OFFSET;
-    return payload;
+    if ((slack && !padding_reserve(arena)) || (debugger_is_watching() && !bsi_watch_prepare(arena)))
+        return NULL;
+    debug_look_away();
+    uint64_t payload = arena->policy->alloc(arena, total);
+    debug_look_back();
+    if (BSI_UNLIKELY(payload == NO_OFFSET))
+        return NULL;
+    arena->live_blocks++;
+    char *block = (char *)arena->config.region + payload;
+    uintptr_t padding = -(uintptr_t)block & (alignment - 1);
+    padding_add(arena, payload, padding);
+    if (debugger_is_watching())
+        bsi_watch_taken(arena, block + padding, size);
+    return block + padding;
 }
 
-BSI_INLINE bs_status release(bs_arena *arena, struct place place)
+BSI_INLINE bs_status release(bs_arena *arena, void *block, struct place place)
 {
+    debug_look_away();
     bs_status status = arena->policy->free(arena, place.payload);
-    if (BSI_LIKELY(status == BS_OK)) {
-        padding_remove(arena, place.payload, place.padding);
-        arena->live_blocks--;
-    }
-    return status;
+    debug_look_back();
+    if (BSI_UNLIKELY(status != BS_OK))
+        return status;
+    padding_remove(arena, place.payload, place.padding);
+    arena->live_blocks--;
+    if (debugger_is_watching())
+        bsi_watch_freed(arena, block);
+    return BS_OK;
 }
 
 void *bs_arena_alloc(bs_arena *arena, size_t size)
 {
-    uint64_t payload = take(arena, size);
-    return payload == NO_OFFSET ? NULL : pointer_to(arena, payload);
+    return take(arena, size, 1, 0);
 }
 
 void *bs_arena_aligned_alloc(bs_arena *arena, size_t alignment, size_t size)
 {
-    if (!is_power_of_two(alignment) || size > arena->config.memory_size)
+    if (!is_power_of_two(alignment))
         return NULL;
-    if (alignment <= arena->policy->alignment)
-        return bs_arena_alloc(arena, size);
-    if (!padding_reserve(arena))
-        return NULL;
-    uint64_t payload = take(arena, max_u64(size, 1) + alignment - arena->policy->alignment);
-    if (payload == NO_OFFSET)
-        return NULL;
-    uintptr_t padding = -(uintptr_t)pointer_to(arena, payload) & (alignment - 1);
-    padding_add(arena, payload, padding);
-    return pointer_to(arena, payload + padding);
+    return take(arena, size, alignment, alignment - min_u64(alignment, arena->policy->alignment));
 }
 
 void *bs_arena_realloc(bs_arena *arena, void *block, size_t size)
@@ -75,19 +78,26 @@ void *bs_arena_realloc(bs_arena *arena, void *block, size_t size)
     if (!block)
         return bs_arena_alloc(arena, size);
     struct place place;
-    uint64_t usable;
-    if (locate(arena, block, &place) != BS_OK || size > arena->config.memory_size ||
-        arena->policy->measure(arena, place.payload, &usable) != BS_OK)
+    uint64_t usable = 0;
+    if (locate(arena, block, &place) != BS_OK || size > arena->config.memory_size)
         return NULL;
-    if (arena->policy->resize(arena, place.payload, place.padding + max_u64(size, 1)))
+    debug_look_away();
+    bool is_live = arena->policy->measure(arena, place.payload, &usable) == BS_OK;
+    bool stays =
+        is_live && arena->policy->resize(arena, place.payload, place.padding + max_u64(size, 1));
+    debug_look_back();
+    if (stays && debugger_is_watching())
+        bsi_watch_resized(arena, block, size);
+    if (stays)
         return block;
 
-    uint64_t payload = take(arena, size);
-    if (payload == NO_OFFSET)
-        return NULL;
-    memcpy(pointer_to(arena, payload), block, (size_t)min_u64(size, usable - place.padding));
-    release(arena, place);
-    return pointer_to(arena, payload);
+    void *moved = is_live ? bs_arena_alloc(arena, size) : NULL;
+    if (moved) {
+        usable = debugger_is_watching() ? bsi_watch_size(arena, block) : usable - place.padding;
+        memcpy(moved, block, (size_t)min_u64(size, usable));
+        release(arena, block, place);
+    }
+    return moved;
 }
 
 bs_status bs_arena_free(bs_arena *arena, void *block)
@@ -96,5 +106,5 @@ bs_status bs_arena_free(bs_arena *arena, void *block)
         return BS_OK;
     struct place place;
     bs_status status = locate(arena, block, &place);
-    return status == BS_OK ? release(arena, place) : status;
+    return status == BS_OK ? release(arena, block, place) : status;
 }

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "arena/policy.h"
+#include "arena/watch.h"
 #include "os/os.h"
 
 /* Far above any address space in use, and low enough that sums of sizes cannot wrap. */
@@ -99,6 +99,8 @@ void bs_arena_destroy(bs_arena *arena)
 {
     if (!arena)
         return;
+    if (debugger_is_watching())
+        bsi_watch_end(arena);
     if (arena->policy->stop)
         arena->policy->stop(arena);
     if (arena->owns_region)

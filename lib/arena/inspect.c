@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "arena/padding.h"
+#include "os/debug.h"
 
 struct walker {
     const bs_arena *arena;
@@ -21,12 +22,16 @@ static void visit_padded(void *context, const bs_arena_block *block)
     bs_arena_block seen = *block;
     if (is_live(block))
         seen.payload += padding_after(walker->arena, block->payload);
+    debug_look_back();
     walker->visit(walker->context, &seen);
+    debug_look_away();
 }
 
 void bs_arena_walk(const bs_arena *arena, bs_arena_visitor *visit, void *context)
 {
+    debug_look_away();
     arena->policy->walk(arena, visit_padded, &(struct walker){arena, visit, context});
+    debug_look_back();
 }
 
 static void count_block(void *context, const bs_arena_block *block)
@@ -47,12 +52,15 @@ void bs_arena_get_stats(const bs_arena *arena, bs_arena_stats *stats)
     stats->metadata_bytes = policy->state_size + arena->padded.capacity * sizeof(struct map_entry);
     if (policy->metadata_bytes)
         stats->metadata_bytes += policy->metadata_bytes(arena);
-    policy->walk(arena, count_block, stats);
+    bs_arena_walk(arena, count_block, stats);
 }
 
 bs_status bs_arena_check(const bs_arena *arena)
 {
-    return arena->policy->check(arena) ? BS_OK : BS_CORRUPT;
+    debug_look_away();
+    bool sound = arena->policy->check(arena);
+    debug_look_back();
+    return sound ? BS_OK : BS_CORRUPT;
 }
 
 void bs_arena_observe(bs_arena *arena, bs_arena_visitor *changed, bs_arena_explainer *explain,

@@ -57,6 +57,8 @@ bool bsi_map_reserve(struct map *map, size_t more)
 /* Later entries of the same probe run move up into the gap, so no tombstone is left. */
 void bsi_map_remove(struct map *map, uint64_t key)
 {
+    if (!bsi_map_get(map, key))
+        return;
     size_t mask = map->capacity - 1;
     size_t gap = find(map, key);
     for (size_t next = (gap + 1) & mask; map->entries[next].value; next = (next + 1) & mask) {

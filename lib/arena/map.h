@@ -26,7 +26,6 @@ bool bsi_map_reserve(struct map *map, size_t more);
 /* The key is new, and has room reserved. */
 void bsi_map_put(struct map *map, uint64_t key, uintptr_t value);
 
-/* The key is present. */
 void bsi_map_remove(struct map *map, uint64_t key);
 
 void bsi_map_clear(struct map *map);

@@ -40,7 +40,9 @@ struct bs_arena {
     bool owns_region;
     uint64_t live_blocks;
     uint64_t high_water;
-    struct map padded; /* see padding.h */
+    struct map padded;        /* see padding.h */
+    struct map watched_sizes; /* see watch.h; keys are inverted, so that they hide no leak */
+    uint64_t watched_bytes;
     bs_arena_visitor *changed;
     bs_arena_explainer *explain;
     void *observer;

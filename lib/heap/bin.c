@@ -204,7 +204,7 @@ static void *construct(struct bin *bin, struct page *slab)
     void *object = slab->start + slot * class->stride;
     mark_live(slot_entry(object, slab, slot));
     RELAXED_STORE(slab->used, RELAXED_LOAD(slab->used) + 1);
-    if (!class->construct || class->construct(object, class->context)) {
+    if (!class->construct || class->construct(object_for_callback(slab, slot), class->context)) {
         slab->built[word] |= bit(slot);
         return object;
     }

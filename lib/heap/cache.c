@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "heap/block.h"
-#include "heap/fast.h"
 #include "heap/meta.h"
+#include "heap/watch.h"
 
 #define MAX_OBJECT_BYTES (16 * MIB)
 
@@ -19,7 +19,12 @@ bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
     }
     bs_cache *cache = bsi_meta_alloc(sizeof *cache);
     if (cache) {
-        *cache = (bs_cache){.construct = construct, .destruct = destruct, .context = context};
+        *cache = (bs_cache){
+            .size = size, .construct = construct, .destruct = destruct, .context = context};
+        if (debugger_is_watching()) {
+            cache->front = max_u64(alignment, RED_ZONE);
+            size += cache->front + RED_ZONE;
+        }
         memcpy(cache->name, name, strnlen(name, sizeof cache->name - 1));
         bsi_lock(&bsi_registry_lock);
         bool added = bsi_class_add(cache, align_up(max_u64(size, GRANULE), alignment));
@@ -44,11 +49,14 @@ static BSI_NOINLINE void *alloc_slowly(bs_cache *cache)
 void *bs_cache_alloc(bs_cache *cache)
 {
     struct bin *bin = bin_of(bsi_self, cache->id);
-    return bin && !bin_is_empty(bin) ? bin_pop(bin) : alloc_slowly(cache);
+    void *slot = bin && !bin_is_empty(bin) ? bin_pop(bin) : alloc_slowly(cache);
+    return debugger_is_watching() && slot ? bsi_watch_object(cache, slot) : slot;
 }
 
 void bs_cache_free(bs_cache *cache, void *object)
 {
+    if (debugger_is_watching() && object)
+        object = bsi_unwatch_object(cache, object);
     const struct bin *bin = bin_of(bsi_self, cache->id);
     struct page *page;
     if (BSI_UNLIKELY(!bin || !find_page(object, &page) || RELAXED_LOAD(page->key) != bin ||
@@ -71,7 +79,7 @@ static size_t destroy_chain(const bs_cache *cache, struct page *chain)
         chain = slab->next;
         for (uint64_t slot = 0; cache->destruct && slot < cache->slots; slot++)
             if (slots_is_live(slab->built, slot))
-                cache->destruct(slab->start + slot * cache->stride, cache->context);
+                cache->destruct(object_for_callback(slab, slot), cache->context);
         bsi_slab_destroy(slab);
     }
     return bytes;

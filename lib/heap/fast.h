@@ -7,6 +7,7 @@
 
 /* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
 void *bsi_malloc_slow(size_t size);
+void *bsi_aligned_malloc(size_t alignment, size_t size);
 void bsi_free_slow(void *block, struct bs_cache *cache);
 
 BSI_INLINE void *heap_malloc(size_t size)

@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "heap/block.h"
-#include "heap/fast.h"
 #include "heap/process.h"
 #include "heap/purge.h"
 #include "heap/spare.h"
+#include "heap/watch.h"
 
 #define HEADROOM_FROM TABLED_MAX
 
@@ -107,18 +107,20 @@ void bsi_free_slow(void *block, struct bs_cache *cache)
 
 void *bs_malloc(size_t size)
 {
-    return heap_malloc(size);
+    return public_malloc(size);
 }
 
 void bs_free(void *block)
 {
-    heap_free(block);
+    public_free(block);
 }
 
 void *bs_calloc(size_t count, size_t size)
 {
     if (__builtin_mul_overflow(count, size, &size))
         return fail(ENOMEM);
+    if (debugger_is_watching())
+        return bsi_watched_alloc(GRANULE, size, true);
     if (size > SMALL_MAX)
         return allocate_pages(size, GRANULE, true);
     void *block = heap_malloc(size);
@@ -126,14 +128,20 @@ void *bs_calloc(size_t count, size_t size)
 }
 
 /* A multiple of the alignment falls in a class that is one too, and slabs start on a page. */
-void *bs_aligned_alloc(size_t alignment, size_t size)
+void *bsi_aligned_malloc(size_t alignment, size_t size)
 {
-    if (!is_power_of_two(alignment))
-        return fail(EINVAL);
     size = max_u64(size, 1);
     if (size <= SMALL_MAX && alignment <= PAGE_BYTES)
         return heap_malloc(align_up(size, alignment));
     return allocate_pages(size, alignment, false);
+}
+
+void *bs_aligned_alloc(size_t alignment, size_t size)
+{
+    if (!is_power_of_two(alignment))
+        return fail(EINVAL);
+    return debugger_is_watching() ? bsi_watched_alloc(alignment, size, false)
+                                  : bsi_aligned_malloc(alignment, size);
 }
 
 /* The block at its new size without a copy, or NULL. */
@@ -162,6 +170,8 @@ static bool still_fits(size_t size, size_t usable)
 
 void *bs_realloc(void *pointer, size_t size)
 {
+    if (debugger_is_watching())
+        return bsi_watched_realloc(pointer, size);
     if (!pointer)
         return heap_malloc(size);
     struct block block;
@@ -190,6 +200,8 @@ size_t bs_usable_size(const void *pointer)
 {
     if (!pointer)
         return 0;
+    if (debugger_is_watching())
+        return bsi_watched_size(pointer);
     struct block block;
     bs_status status = identify(pointer, NULL, &block);
     if (status == BS_OK)

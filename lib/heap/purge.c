@@ -13,6 +13,7 @@
 
 #include "heap/bitmap.h"
 #include "heap/huge_pages.h"
+#include "os/debug.h"
 
 #define BASE_PAGES (32 * MIB / PAGE_BYTES)
 #define MAX_ALLOWANCE (224 * MIB / PAGE_BYTES)
@@ -37,6 +38,7 @@ size_t bsi_dirty_pages(void)
 /* A page that is not dirty must read as zeros, even where the system will not take it back. */
 static void purge_run(struct region *region, size_t from, size_t to)
 {
+    debug_allow(page_address(region, from), (to - from) << PAGE_SHIFT);
     if (!bsi_os_purge(page_address(region, from), (to - from) << PAGE_SHIFT))
         memset(page_address(region, from), 0, (to - from) << PAGE_SHIFT);
     region->dirty_pages -= bitmap_assign(region->dirty, from, to, false);

@@ -1,5 +1,7 @@
 #include "heap/region.h"
 
+#include "os/debug.h"
+
 #define STEP_BYTES (2 * MIB) /* a huge page: regions start and grow on these boundaries */
 #define REMOTE_BYTES (SLAB_WORDS * sizeof(uint64_t))
 #define MIN_CAPACITY (128 * MIB)
@@ -144,6 +146,7 @@ static bool start_region(struct region *region, size_t capacity)
     config.base = (uintptr_t)page_address(region, 0);
     bs_buddy_init(metadata, buddy_bytes, &config, &region->buddy);
     region->dirty = (uint64_t *)(metadata + buddy_bytes);
+    TELL_ASAN(lsan_register_root_region, page_address(region, 0), capacity);
     return true;
 }
 

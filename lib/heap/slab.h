@@ -3,6 +3,7 @@
 #define BSI_SLAB_H
 
 #include "heap/classes.h"
+#include "os/debug.h"
 
 /*
  * Divides an offset by the stride with one multiplication. The high half of the product is the
@@ -39,6 +40,13 @@ BSI_INLINE bool unmark_live(struct free_slot entry)
         return false;
     RELAXED_STORE(*entry.word, live);
     return true;
+}
+
+static inline void *object_for_callback(const struct page *slab, uint64_t slot)
+{
+    char *object = slab->start + slot * slab->class->stride + slab->class->front;
+    debug_allow(object, slab->class->size);
+    return object;
 }
 
 static inline bool is_pending(const struct page *slab)

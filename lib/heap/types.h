@@ -112,6 +112,8 @@ struct bs_cache {
     uint32_t pages;
     uint32_t batch;    /* how many slots a refill takes */
     int32_t reopen_at; /* a full slab is partial again when `used` falls to this */
+    size_t size;       /* of a cache's objects */
+    size_t front;      /* where in its slot an object starts: 0, but under a debugger */
     bs_constructor *construct;
     bs_destructor *destruct;
     void *context;

@@ -60,6 +60,7 @@ void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes)
 
 void bsi_os_unmap(void *start, size_t bytes)
 {
+    TELL_ASAN(asan_unpoison_memory_region, start, bytes);
     if (has_failed(MAPPING_CALL(munmap, start, bytes)))
         (void)SYSTEM_CALL(madvise, start, bytes, MADV_DONTNEED);
 }

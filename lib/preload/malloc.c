@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "heap/fast.h"
+#include "heap/watch.h"
 
 #pragma GCC visibility push(default)
 
@@ -21,12 +21,12 @@ void free_aligned_sized(void *block, size_t alignment, size_t size);
 
 EXPORTED void *malloc(size_t size)
 {
-    return heap_malloc(size);
+    return public_malloc(size);
 }
 
 EXPORTED void free(void *block)
 {
-    heap_free(block);
+    public_free(block);
 }
 
 void cfree(void *block)
@@ -37,7 +37,7 @@ void cfree(void *block)
 void free_sized(void *block, size_t size)
 {
     (void)size;
-    heap_free(block);
+    public_free(block);
 }
 
 void free_aligned_sized(void *block, size_t alignment, size_t size)
