@@ -34,10 +34,11 @@ static inline uint64_t take(enum contender contender, uint64_t *seed)
 {
     size_t size = SMALLEST + pick(seed, LARGEST - SMALLEST + 1);
     uint64_t block = 0;
-    if (contender == CORE)
-        return bs_buddy_alloc(buddy, size, &block) == BS_OK ? block : (abort(), 0);
-    block = (uintptr_t)(contender == GLIBC ? malloc(size) : bs_arena_alloc(arena, size));
-    return block ? block : (abort(), 0);
+    if (contender != CORE)
+        block = (uintptr_t)(contender == GLIBC ? malloc(size) : bs_arena_alloc(arena, size));
+    if (contender == CORE ? bs_buddy_alloc(buddy, size, &block) != BS_OK : !block)
+        abort();
+    return block;
 }
 
 static inline void give(enum contender contender, uint64_t block)

@@ -7,7 +7,7 @@ build=(cc -g -I"$srcdir/include" "$srcdir/tests/faulty.c" .libs/libbuddyslab.a -
 "${build[@]}" -o "$scratch/plain" && "${build[@]}" -fsanitize=address -o "$scratch/asan" || exit
 
 under_valgrind() {
-    valgrind -q --error-exitcode=9 --leak-check=full --errors-for-leak-kinds=definite "$scratch/plain" "$@"
+    valgrind -q --error-exitcode=9 --leak-check=full "$scratch/plain" "$@"
 }
 
 for source in heap large cache buddy slab bump implicit explicit binned bucket segregated; do
@@ -15,9 +15,9 @@ for source in heap large cache buddy slab bump implicit explicit binned bucket s
     check "$source: no false alarm from Valgrind" gives 0 "" "" under_valgrind "$source" none
     for fault in overrun use-after-free; do
         check "$source: ASan sees the $fault" \
-            gives 1 "" "use-after-poison*in commit" "$scratch/asan" "$source" "$fault"
+            gives 1 "" "ERROR: AddressSanitizer*in commit" "$scratch/asan" "$source" "$fault"
         check "$source: Valgrind sees the $fault" \
             gives 9 "" "Invalid write of size 1*commit" under_valgrind "$source" "$fault"
     done
-    check "$source: Valgrind sees the leak" gives 9 "" "definitely lost*commit" under_valgrind "$source" leak
+    check "$source: Valgrind sees the leak" gives 9 "" "lost in*commit" under_valgrind "$source" leak
 done

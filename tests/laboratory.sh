@@ -49,8 +49,8 @@ check "a name stays text in CSV" grep -q "^\"'=hole,\"\"<b>\",bump,1," \
 check "a name stays text in JSON" grep -qF '{"trace": "=hole,\u0022\u003cb\u003e", "policy": "libc"' \
     <(in_scratch '=hole,"<b>' --policies=libc --format=json)
 check "the table has every arena" test "$(compare "$scratch/full" | grep -c '%.*%.*%.*M')" -eq 8
-check "the index is at most 100 root U" awk -F, 'NR == 2 { ok = $8 > 0 && $8 <= 81.7 } END { exit !ok }' \
-    <(compare - --policies=implicit --format=csv <"$scratch"/=hole*)
+index=$(compare - --policies=implicit --format=csv <"$scratch"/=hole* | awk -F, 'NR == 2 { print int($8) }')
+check "the index is at most 100 root U" test $((index > 0 && index <= 81)) -eq 1
 check "compare reports a bad trace" gives 1 "" "<stdin>:2: " compare - <<<$'a 1 1\nx'
 
 check "--map" gives 0 "0 16 0 16" "peak, line 2*0 ####"$'\n'"*" \

@@ -59,7 +59,8 @@ growth_utilization() {
             print "r 0", id * step; print "a", id, 1 + int(rand() * most)
             if (id > life) print "f", id - life
         }
-    }' | run_allocator compare - --policies=segregated --format=csv | awk -F, 'NR == 2 { print int($4 * 100) }'
+    }' | run_allocator segregated - --map 2>&1 >/dev/null |
+        awk '/^At the end/ { print int(100 * $6 / ($9 + 2000)) }' # bookkeeping is under 2000 bytes
 }
 
 for shape in '128 16 1' '5 32 1' '128 128 1' '64 512 2' '1000 1000 4' '200 256 20'; do

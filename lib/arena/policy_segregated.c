@@ -17,7 +17,8 @@ enum {
     CANDIDATES = 4,
     SMALL_SIZE = 96,
     SMALL_HOLE = 128,
-    NURSERY_SIZE = 2048
+    NURSERY_SIZE = 2048,
+    ELBOW_ROOM = 16384
 };
 
 struct segregated {
@@ -175,10 +176,25 @@ static bs_status segregated_free(bs_arena *arena, uint64_t payload)
     return free_block((struct blocks *)arena, &bins, payload);
 }
 
+/*
+ * A block that grows step by step at the top must move if anything lands behind it, and the later
+ * the dearer. So it moves once while that is cheap, and leaves a hole for such newcomers.
+ */
+static bool should_step_aside(const struct segregated *heap, uint64_t block, uint64_t need)
+{
+    const struct blocks *blocks = &heap->blocks;
+    uint64_t size = size_at(blocks, block);
+    return block + size == blocks->end && block > 0 && size < ELBOW_ROOM && need >= ELBOW_ROOM &&
+           need < size + size / 4 && top_size(blocks) > 16 * need &&
+           good_fit(heap, ELBOW_ROOM / 2) == NO_OFFSET;
+}
+
 static bool segregated_resize(bs_arena *arena, uint64_t payload, uint64_t size)
 {
     struct blocks *blocks = (struct blocks *)arena;
-    return resize_block(blocks, &bins, payload - WORD, block_size_for(blocks, size));
+    uint64_t need = block_size_for(blocks, size);
+    return !should_step_aside((struct segregated *)arena, payload - WORD, need) &&
+           resize_block(blocks, &bins, payload - WORD, need);
 }
 
 static bool is_in_its_bin(const struct blocks *blocks, const uint64_t *head, uint64_t block)
