@@ -61,8 +61,12 @@ static void enqueue(struct slot *slot, struct block block)
 
 static void dequeue(struct slot *slot)
 {
-    struct waiting *next = slot->newest ? slot->newest->next : NULL;
-    slot->oldest = next ? next->block : (struct block){0};
+    if (!slot->newest) {
+        slot->oldest = (struct block){0};
+        return;
+    }
+    struct waiting *next = slot->newest->next;
+    slot->oldest = next->block;
     if (next == slot->newest)
         slot->newest = NULL;
     else

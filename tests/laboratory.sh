@@ -42,7 +42,7 @@ figures() {
 check "the figures" gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures
 
 in_scratch() (
-    cp run_allocator "$scratch" && cd "$scratch" && compare "$@"
+    cd "$scratch" && compare "$@"
 )
 check "a name stays text in CSV" grep -q "^\"'=hole,\"\"<b>\",bump,1," \
     <(in_scratch '=hole,"<b>' --policies=bump --format=csv)

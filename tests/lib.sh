@@ -2,6 +2,7 @@
 # What the script tests share. They run at the top of the build tree.
 set -u
 srcdir=${srcdir:-$(dirname "$0")/..}
+builddir=$PWD
 scratch=$(mktemp -d)
 passed=0
 failed=0
@@ -21,7 +22,7 @@ skip() {
 }
 
 run_allocator() {
-    ${EMULATOR-} ./run_allocator "$@"
+    ${EMULATOR-} "$builddir/run_allocator" "$@"
 }
 
 # check DESCRIPTION COMMAND...

@@ -114,6 +114,7 @@ START_TEST(growing_by_realloc_copies_a_linear_amount)
     for (size_t size = 8; size <= 64 * MEGA; size += 8) {
         uintptr_t before = (uintptr_t)block;
         block = realloc(block, size);
+        REQUIRE(block);
         copied += (uintptr_t)block == before ? 0 : size;
         block[size - 1] = 1;
         if (size % (256 << 10) == 0)

@@ -41,10 +41,12 @@ struct region {
 BSI_SHARED struct region bsi_regions[MAX_REGIONS];
 BSI_SHARED _Atomic size_t bsi_region_count;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name to declare */
 #define FOR_EACH_REGION(region)                                                                    \
     for (struct region *region = bsi_regions,                                                      \
                        *past_last = bsi_regions + ACQUIRE_LOAD(bsi_region_count);                  \
          region < past_last; region++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline char *page_address(const struct region *region, size_t page)
 {
