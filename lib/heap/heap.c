@@ -86,22 +86,26 @@ static BSI_NOINLINE void free_checked(void *pointer, struct bs_cache *cache)
         bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
 }
 
-/* The fast path again, for the later pages of a slab. */
-BSI_INLINE bool free_in_own_tail(void *block)
+/* The two common reasons to miss the fast path: a slab's later pages, and another's slab. */
+BSI_INLINE bool free_good_slot(void *block)
 {
     struct page *page;
     uint64_t slot;
-    if (!find_page(block, &page) || ACQUIRE_LOAD(page->kind) != PAGE_SLAB_TAIL)
+    if (!find_page(block, &page))
         return false;
-    page = head_of(&bsi_regions[0], page);
-    return RELAXED_LOAD(page->key) == bsi_self &&
-           slot_at(page, (uint32_t)((char *)block - page->start), &slot) &&
-           bin_push(block, page, slot);
+    if (ACQUIRE_LOAD(page->kind) == PAGE_SLAB_TAIL)
+        page = head_of(&bsi_regions[0], page);
+    if (ACQUIRE_LOAD(page->kind) != PAGE_SLAB ||
+        !slot_at(page, (uint32_t)((char *)block - page->start), &slot) || slot >= SLAB_WORDS * 64)
+        return false;
+    if (RELAXED_LOAD(page->key) == bsi_self)
+        return bin_push(block, page, slot);
+    return !is_cache(page->class) && slot_is_live(page, slot) && bsi_slot_free(page, slot, block);
 }
 
 void bsi_free_slow(void *block, struct bs_cache *cache)
 {
-    if (block && (cache || !free_in_own_tail(block)))
+    if (block && (cache || !free_good_slot(block)))
         free_checked(block, cache);
 }
 
