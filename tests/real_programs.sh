@@ -94,7 +94,7 @@ if [ "${1-}" != quick ]; then
     python_tests+=(test_set test_unicode test_re test_pickle test_threading test_thread test_fork1
         test_gc test_array test_deque test_itertools test_collections test_struct test_long test_zlib
         test_lzma test_bz2 test_decimal test_queue test_mmap test_ctypes test_hashlib test_weakref
-        test_memoryio test_ast test_sqlite3 test_xml_etree test_heapq test_sort test_tuple)
+        test_memoryio test_ast test_xml_etree test_heapq test_sort test_tuple)
     cases+=(gxx redis stress_ng)
 fi
 

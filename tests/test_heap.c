@@ -98,6 +98,22 @@ START_TEST(statistics_count_what_is_live)
 }
 END_TEST
 
+START_TEST(a_free_top_takes_its_descriptors_along)
+{
+    static char *blocks[200];
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        blocks[at] = bs_malloc(2 * MEGA);
+    struct page *last;
+    ck_assert(find_page(blocks[COUNT_OF(blocks) - 1], &last) && last->start);
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        bs_free(blocks[at]);
+    bs_heap_trim();
+    ck_assert_uint_eq(stats_now().mapped_bytes, 2 * MEGA);
+    ck_assert(!last->start || !bsi_os_purge(before_guard_page(PAGE_BYTES), PAGE_BYTES));
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
 START_TEST(the_checker_notices_damage)
 {
     char *block = bs_malloc(48);
@@ -124,6 +140,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, realloc_keeps_contents_through_every_tier);
     tcase_add_test(tests, calloc_clears_what_was_used_before);
     tcase_add_test(tests, statistics_count_what_is_live);
+    tcase_add_test(tests, a_free_top_takes_its_descriptors_along);
     tcase_add_loop_test(tests, the_checker_notices_damage, 0, 4);
 }
 

@@ -153,7 +153,8 @@ struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes)
 void bsi_pages_give(struct page *chain)
 {
     bsi_lock(&bsi_pages_lock);
-    for (struct page *run = chain; run; run = run->next) {
+    for (struct page *run; (run = chain);) {
+        chain = run->next; /* a purge may clear the descriptor */
         struct region *region = region_of(run->start);
         size_t page = (size_t)(run - region->descriptors);
         bs_buddy_free(region->buddy, (uintptr_t)run->start);

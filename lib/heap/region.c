@@ -81,6 +81,15 @@ enum placement bsi_region_extend(struct region *region, size_t pages)
     return placement;
 }
 
+/* A free page's descriptor and remote bits mean the same as zeros, so they may go too. */
+static void purge_array(void *array, size_t item_bytes, size_t kept, size_t mapped)
+{
+    size_t from = array_bytes(kept, item_bytes);
+    size_t to = array_bytes(mapped, item_bytes);
+    if (from < to)
+        bsi_os_purge((char *)array + from, to - from);
+}
+
 void bsi_region_retract(struct region *region, size_t pages)
 {
     set_frontier(region, pages);
@@ -89,6 +98,8 @@ void bsi_region_retract(struct region *region, size_t pages)
     if (kept < mapped) {
         RELEASE_STORE(region->mapped, kept);
         bsi_os_unmap(page_address(region, 0) + kept, mapped - kept);
+        purge_array(region->descriptors, sizeof(struct page), kept, mapped);
+        purge_array((void *)region->remote_bits, REMOTE_BYTES, kept, mapped);
     }
 }
 

@@ -14,8 +14,8 @@ __extension__ static struct thread no_thread = {
     .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin}};
 
 BSI_THREAD_LOCAL struct thread *bsi_self = &no_thread;
-struct thread *bsi_threads;
-
+/* Under the registry lock: every state that there is, and those not in use. */
+static struct thread *threads;
 static struct thread *idle_threads;
 static pthread_key_t exit_key;
 
@@ -81,8 +81,8 @@ static void retire_if_ended(struct thread *thread, struct os_thread self)
 static void probe_a_few(struct os_thread self)
 {
     static struct thread *next_to_probe;
-    for (int probe = 0; probe < PROBES_PER_NEW_THREAD && bsi_threads; probe++) {
-        struct thread *thread = next_to_probe ? next_to_probe : bsi_threads;
+    for (int probe = 0; probe < PROBES_PER_NEW_THREAD && threads; probe++) {
+        struct thread *thread = next_to_probe ? next_to_probe : threads;
         next_to_probe = thread->next;
         retire_if_ended(thread, self);
     }
@@ -99,8 +99,8 @@ static struct thread *new_thread(void)
         bsi_meta_free(thread, sizeof *thread);
         return NULL;
     }
-    thread->next = bsi_threads;
-    return bsi_threads = thread;
+    thread->next = threads;
+    return threads = thread;
 }
 
 static bool enrol(void)
@@ -168,7 +168,7 @@ void bsi_thread_trim(void)
     for (size_t id = 0; id < bsi_self->bin_count; id++)
         if (bsi_self->bins[id])
             bsi_bin_flush(bsi_self->bins[id]);
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+    for (struct thread *thread = threads; thread; thread = thread->next)
         retire_if_ended(thread, self);
     bsi_unlock(&bsi_registry_lock);
     bsi_spares_flush(bsi_self);
@@ -184,14 +184,14 @@ void bsi_bin_visit(struct bin *bin, bin_visitor *visit, void *context)
 void bsi_class_visit_bins(struct bs_cache *class, bin_visitor *visit, void *context)
 {
     bsi_bin_visit(&class->orphans, visit, context);
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+    for (struct thread *thread = threads; thread; thread = thread->next)
         if (bin_of(thread, class->id))
             bsi_bin_visit(bin_of(thread, class->id), visit, context);
 }
 
 void bsi_class_drop_bins(const struct bs_cache *cache)
 {
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next) {
+    for (struct thread *thread = threads; thread; thread = thread->next) {
         if (bin_of(thread, cache->id)) {
             bsi_meta_free(thread->bins[cache->id], bin_bytes(cache));
             thread->bins[cache->id] = NULL;
@@ -208,7 +208,7 @@ void bsi_lock_all(void)
     }
     enrol();
     bsi_lock(&bsi_registry_lock);
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+    for (struct thread *thread = threads; thread; thread = thread->next)
         bsi_lock(&thread->lock);
     bsi_lock(&bsi_orphanage.lock);
     bsi_lock(&bsi_pages_lock);
@@ -223,7 +223,7 @@ void bsi_unlock_all(void)
     bsi_unlock(&bsi_meta_lock);
     bsi_unlock(&bsi_pages_lock);
     bsi_unlock(&bsi_orphanage.lock);
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+    for (struct thread *thread = threads; thread; thread = thread->next)
         bsi_unlock(&thread->lock);
     bsi_unlock(&bsi_registry_lock);
 }
@@ -231,7 +231,7 @@ void bsi_unlock_all(void)
 /* The parent's process id may come round again, so no state keeps it. */
 void bsi_unlock_all_in_child(void)
 {
-    for (struct thread *thread = bsi_threads; thread; thread = thread->next)
+    for (struct thread *thread = threads; thread; thread = thread->next)
         thread->identity = thread == bsi_self ? bsi_os_this_thread() : (struct os_thread){0};
     bsi_unlock_all();
 }

@@ -4,9 +4,6 @@
 
 #include "heap/bin.h"
 
-/* Every state that there is, in use or not. Needs the registry lock. */
-BSI_SHARED struct thread *bsi_threads;
-
 BSI_INLINE struct bin *bin_of(const struct thread *thread, size_t class_id)
 {
     return class_id < thread->bin_count ? thread->bins[class_id] : NULL;
