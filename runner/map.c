@@ -53,7 +53,7 @@ static void print_picture(const struct picture *picture)
 {
     bool in_colour = isatty(STDERR_FILENO) && !getenv("NO_COLOR");
     fprintf(stderr,
-            "%" PRIu64 " blocks, %" PRIu64 " bytes requested, %" PRIu64 " used so far; %" PRIu64
+            "%" PRIu64 " live, %" PRIu64 " bytes requested, %" PRIu64 " used so far; %" PRIu64
             " bytes a cell\n",
             picture->stats.live_blocks, picture->requested, picture->stats.high_water,
             picture->cell_bytes);

@@ -1,6 +1,7 @@
 #include "options.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <string.h>
 
 #define ONLY(index) (1U << (index))
@@ -132,6 +133,8 @@ static bool apply(struct options *options, enum option_id id, const char *value)
     int choice = rule->value && strchr(rule->value, '|') ? parse_choice(rule, value) : 0;
     if (choice < 0)
         return false;
+    if ((id == HTML || id == OUTPUT) && strcmp(value, "-") == 0)
+        return complain("%s needs a file: standard output is taken", rule->name);
     switch (id) {
     case MEMORY_SIZE:
         return parse_amount(rule, value, 1, &options->config.memory_size);
@@ -234,10 +237,14 @@ static bool parse_operands(struct options *options, char **words)
 
 static bool all_are_used(const struct options *options, unsigned given, const char *subject)
 {
-    for (unsigned id = 0; id < OPTION_COUNT; id++)
-        if ((given & ONLY(id)) && !((rules[id].commands & ONLY(options->command)) &&
-                                    (rules[id].policies & options->policies)))
-            return complain("%s does not use %s", subject, rules[id].name);
+    for (unsigned id = 0; id < OPTION_COUNT; id++) {
+        bool by_command = rules[id].commands & ONLY(options->command);
+        if (!(given & ONLY(id)) || (by_command && (rules[id].policies & options->policies)))
+            continue;
+        if (by_command && options->command == COMMAND_COMPARE)
+            return complain("none of these policies uses %s", rules[id].name);
+        return complain("%s does not use %s", subject, rules[id].name);
+    }
     return true;
 }
 
@@ -292,7 +299,8 @@ bool options_suit(const struct options *options, bool has_ids)
         snprintf(option, sizeof option, "--%s", error);
         for (char *underscore; (underscore = strchr(option, '_'));)
             *underscore = '-';
-        return complain("%s", option);
+        return complain("%s (the memory size is %" PRIu64 ", the minimum chunk %" PRIu64 ")",
+                        option, config.memory_size, config.min_chunk);
     }
     return true;
 }

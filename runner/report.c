@@ -45,7 +45,8 @@ static void print_table_row(const struct row *row, const struct row *previous)
         if (isnan(figure))
             printf(" %12s", "-");
         else
-            printf(" %11.*f%s", figure > 0 && figure < 0.1 ? 3 : 1, figure, columns[column].unit);
+            printf(" %11.*f%s", figure < 1 && *columns[column].unit == 'M' ? 3 : 1, figure,
+                   columns[column].unit);
     }
     putchar('\n');
 }
@@ -98,4 +99,9 @@ void report_print(enum format format, const struct row *rows, size_t count)
         printers[format](&rows[index], index ? &rows[index - 1] : NULL);
     if (format == FORMAT_JSON)
         puts("]");
+    if (format == FORMAT_TABLE)
+        puts("\nAt the peak, the footprint is requested bytes (utilization), headers and padding\n"
+             "(internal), free space (external), and for the rest bookkeeping. The index, out of "
+             "100,\n"
+             "weighs utilization and speed alike.");
 }

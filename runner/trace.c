@@ -84,7 +84,7 @@ static bool parse_named(struct trace *trace, struct operation *operation)
     int letter = letter_of(field[2]);
     if (strlen(field[0]) > MAX_NAME_BYTES)
         return complain_at(at, "the name is too long: the limit is %d bytes", MAX_NAME_BYTES);
-    if (!*field[2] || (trace->fields.count == 3 && letter_of(field[1]) && !letter))
+    if (!*field[2] || (trace->fields.count == 3 && looks_numeric(field[2])))
         return complain_at(at, "a field is missing: write NAME COUNT M SIZE or NAME INDEX F");
     if (letter != 'm' && letter != 'f')
         return complain_at(at, "unknown operation '%.40s': use M or F", field[2]);
@@ -158,10 +158,11 @@ static bool detect_format(struct trace *trace)
         (letter_of(field[1]) == 'm' && looks_numeric(field[2])) ||
         has_allocation_inside(trace->text->line))
         return true;
-    enum operation_kind kind;
-    trace->has_ids = trace->header_lines == REP_HEADER_LINES ||
-                     (kind_of_letter(letter_of(field[0]), &kind) && looks_numeric(field[1]));
-    return trace->has_ids;
+    bool is_lettered = letter_of(field[0]) && looks_numeric(field[1]);
+    /* Only lower case: "A 10 100" is an M line without its M, and must not pass as a .script. */
+    trace->has_ids =
+        trace->header_lines == REP_HEADER_LINES || (is_lettered && strchr("arfw", field[0][0]));
+    return trace->has_ids || is_lettered;
 }
 
 static bool take_header_line(struct trace *trace)

@@ -5,7 +5,7 @@
 
 check "a .script" gives 0 "Start of first Chunk 7 is: 8
 Start of Chunk 7 is: 8
-freed object 7 at 8" "" replay '# note\r\nA 7 10\r\nr 007 2000\r\nw 7 5\r\nf 7\r\n'
+freed object 7 at 8" "" replay '# note\r\na 7 10\r\nR 007 2000\r\nw 7 5\r\nf 7\r\n'
 check "a .rep" gives 0 "8 520 8" "" addresses '20000\n2\n3\n1\na 0 1\na 900000000000 0\nf 0'
 check "a wrong header" gives 0 "8" "3: warning*999999999999 operations*2: warning*5 ids" \
     addresses '0\n5\n999999999999\n1\na 0 1'

@@ -56,12 +56,14 @@ B 1 M 9223372036854775808|too large
 B 1 M|size is missing
 B 1|field is missing
 B M 5|field is missing
+B 1 5|field is missing
 B 1 X 5|unknown operation 'X'
 B 1 M \x01|control character
 B 1 M 1\x000|control character
 END
 
-for line in 'A 1,024 M 5' 'A -1 M 5' 'A 1 X 5' 'A 1 M' 'A x M 5' 'my list 1 M 5' 'my list,1,M,5'; do
+for line in 'A 1,024 M 5' 'A -1 M 5' 'A 1 X 5' 'A 1 M' 'A x M 5' 'A 10 100' 'B 10M 100' \
+    'B 1 malloc 5' 'my list 1 M 5' 'my list,1,M,5'; do
     check "$line is no title" gives 1 "" "<stdin>:1: [tua]" replay "$line\nB 1 M 1\n"
 done
 check "freed twice" gives 1 "$clean" "<stdin>:4: A 1 is freed twice: first on line 2" \

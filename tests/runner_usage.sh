@@ -43,6 +43,8 @@ explicit x --coalesce|explicit does not use --coalesce
 segregated x --header-size=0|segregated does not use --header-size
 libc x --map|libc does not use --map
 buddy x --format=csv|buddy does not use --format
+buddy x --html=-|needs a file
+compare x --policies=bump --coalesce|none of these policies uses --coalesce
 compare|name the FILEs
 compare x --explain|compare does not use --explain
 compare x --policies=bump,nope|unknown policy 'nope'

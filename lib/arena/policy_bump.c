@@ -31,7 +31,8 @@ static bool place(struct bump *bump, uint64_t start, uint64_t size)
 {
     bs_arena *arena = &bump->arena;
     uint64_t room = arena->config.memory_size - start;
-    EXPLAIN(arena, "there are %" PRIu64 " bytes from %" PRIu64 " on", room, start);
+    EXPLAIN(arena, "the block would start at %" PRIu64 ", where %" PRIu64 " bytes are left", start,
+            room);
     if (align_up(size, ALIGNMENT) > room)
         return false;
     bump->last = start;

@@ -10,7 +10,7 @@ static unsigned piece_order(uint64_t unit, uint64_t end)
     return lowest_bit(unit | bit(highest_bit(end - unit)));
 }
 
-void bsi_buddy_add_range(bs_buddy *buddy, uint64_t unit, uint64_t end)
+static void add_range(bs_buddy *buddy, uint64_t unit, uint64_t end)
 {
     for (; unit < end; unit += bit(piece_order(unit, end)))
         merge_and_add(buddy, piece_order(unit, end), unit);
@@ -56,8 +56,8 @@ static void take_range(bs_buddy *buddy, uint64_t unit, uint64_t end)
         bucket_remove(buddy, order, high);
         high += bit(order);
     }
-    bsi_buddy_add_range(buddy, low, unit);
-    bsi_buddy_add_range(buddy, end, high);
+    add_range(buddy, low, unit);
+    add_range(buddy, end, high);
 }
 
 static void tag_range(bs_buddy *buddy, uint64_t unit, uint64_t end)
@@ -163,7 +163,7 @@ bs_status bs_buddy_resize(bs_buddy *buddy, uint64_t address, uint64_t size)
     if (new_end > old_end)
         take_range(buddy, old_end, new_end);
     else
-        bsi_buddy_add_range(buddy, new_end, old_end);
+        add_range(buddy, new_end, old_end);
     untag_range(buddy, unit, old_end);
     tag_range(buddy, unit, new_end);
     return BS_OK;
@@ -180,7 +180,7 @@ bs_status bs_buddy_set_size(bs_buddy *buddy, uint64_t size)
     if (end < buddy->end)
         take_range(buddy, end, buddy->end);
     else
-        bsi_buddy_add_range(buddy, buddy->end, end);
+        add_range(buddy, buddy->end, end);
     buddy->end = end;
     return BS_OK;
 }

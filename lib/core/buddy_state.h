@@ -148,7 +148,4 @@ unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit);
 uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit);
 bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address);
 
-/* buddy_range.c */
-void bsi_buddy_add_range(bs_buddy *buddy, uint64_t unit, uint64_t end);
-
 #endif
