@@ -20,7 +20,7 @@ int main(void)
     size_t size = bs_buddy_metadata_size(&config);
     void *metadata = malloc(size);
     void *saved = malloc(size);
-    bs_buddy *buffer;
+    bs_buddy *buffer = NULL;
     must(saved ? bs_buddy_init(metadata, size, &config, &buffer) : BS_NO_SPACE);
 
     uint64_t vertices;

@@ -18,8 +18,8 @@ read -ra shared < <(pkg-config --cflags --libs buddyslab)
 read -ra static < <(pkg-config --static --cflags --libs buddyslab)
 cc shared_cache.c "${shared[@]}" -Wl,-rpath,"$prefix/lib" -o with-shared
 cc -static shared_cache.c "${static[@]}" -o with-static
-cc four_calls.c "${shared[@]}" -lbuddyslab-malloc -Wl,-rpath,"$prefix/lib" -o with-malloc
-cc -static four_calls.c -lbuddyslab-malloc "${static[@]}" -o with-static-malloc
+cc device_buffer.c "${shared[@]}" -lbuddyslab-malloc -Wl,-rpath,"$prefix/lib" -o with-malloc
+cc -static device_buffer.c -lbuddyslab-malloc "${static[@]}" -o with-static-malloc
 export BUDDYSLAB_STATS=1
 check "shared linking" gives 0 "served 40000 requests" slabinfo ./with-shared
 check "static linking" gives 0 "served 40000 requests" slabinfo ./with-static
