@@ -4,7 +4,9 @@
 . "$(dirname "$0")/lib.sh"
 
 browser=$(command -v chromium chromium-browser | head -n 1)
-[ -n "$browser" ] || skip "no chromium"
+if [ -z "$browser" ] || [ -n "${WITHOUT_BROWSER-}" ]; then
+    skip "no chromium, or WITHOUT_BROWSER is set"
+fi
 flags=(--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
     --disable-component-update --disable-sync --user-data-dir="$scratch/profile" --window-size='1400,800')
 [ "$(id -u)" -ne 0 ] || flags+=(--no-sandbox)

@@ -28,12 +28,12 @@ void *bs_calloc(size_t count, size_t size) __attribute__((malloc));
 void *bs_aligned_alloc(size_t alignment, size_t size) __attribute__((malloc));
 
 /* NULL allocates; size 0 frees, and gives NULL. After a failure the old block is whole. */
-void *bs_realloc(void *block, size_t size);
+void *bs_realloc(void *pointer, size_t size);
 
 void bs_free(void *block);
 
 /* How many bytes of the block may be used; 0 for NULL. */
-size_t bs_usable_size(const void *block);
+size_t bs_usable_size(const void *pointer);
 
 /* Gives free memory back to the operating system now. Returns whether there was any. */
 bool bs_heap_trim(void);
