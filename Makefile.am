@@ -62,7 +62,7 @@ lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
 	lib/heap/bin.h lib/heap/bin.c lib/heap/thread.h lib/heap/thread.c \
 	lib/heap/remote.h lib/heap/remote.c lib/heap/block.h lib/heap/fast.h lib/heap/fault.c \
 	lib/heap/heap.c lib/heap/cache.c lib/heap/stats.c lib/heap/check.c \
-	lib/heap/process.h lib/heap/process.c lib/heap/watch.h lib/heap/watch.c
+	lib/heap/hooks.h lib/heap/hooks.c lib/heap/watch.h lib/heap/watch.c
 
 lib_LTLIBRARIES += libbuddyslab-malloc.la
 libbuddyslab_malloc_la_SOURCES = lib/preload/malloc.c lib/preload/stdio_fork.c

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "heap/block.h"
-#include "heap/process.h"
+#include "heap/hooks.h"
 #include "heap/purge.h"
 #include "heap/spare.h"
 #include "heap/watch.h"

@@ -1,5 +1,5 @@
 /* The process's start, forks and end. The heap works before and after all of this. */
-#include "heap/process.h"
+#include "heap/hooks.h"
 
 #include <pthread.h>
 #include <string.h>

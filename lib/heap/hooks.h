@@ -1,5 +1,5 @@
-#ifndef BSI_PROCESS_H
-#define BSI_PROCESS_H
+#ifndef BSI_HOOKS_H
+#define BSI_HOOKS_H
 
 #include "heap/lock.h"
 
