@@ -9,7 +9,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     struct options options = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
     options.policies = 1U << size % POLICY_HEAP;
-    options.check = size % 3 == 0;
+    options.check = size % 31 == 0; /* seldom, as its set-up is slow */
     options.map = size % 5 == 0;
     options.config.coalesce = size % 7 < 3;
     options.config.memory_size = 16384;
