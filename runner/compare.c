@@ -1,4 +1,5 @@
 /* run_allocator compare FILE... */
+#include <math.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -102,24 +103,42 @@ static int compare_on(struct comparison *comparison, size_t index)
     return status;
 }
 
+/* A trace with no calls has no figures. One whose calls all fail must still spoil the means. */
+static bool made_calls(const struct score *score)
+{
+    return score->failed || !isnan(score->rate);
+}
+
 /* Fragmentation may be zero, so it gets the plain mean. The rest get the geometric one. */
+static struct score mean_score(const struct row *first, const struct row *end, size_t step)
+{
+    size_t traces = 0;
+    for (size_t at = 0; at < (size_t)(end - first); at += step)
+        traces += made_calls(&first[at].score);
+    struct score all = {0, 1, 0, 0, 1, 1, 1};
+    for (size_t at = 0; at < (size_t)(end - first); at += step) {
+        const struct score *score = &first[at].score;
+        if (!made_calls(score))
+            continue;
+        all.failed += score->failed;
+        all.internal += score->internal / (double)traces;
+        all.external += score->external / (double)traces;
+        all.utilization *= root(score->utilization, traces);
+        all.rate *= root(score->rate, traces);
+        all.floored_utilization *= root(score->floored_utilization, traces);
+        all.throughput *= root(score->throughput, traces);
+    }
+    return traces ? all : first->score;
+}
+
 static void add_summary(struct comparison *comparison)
 {
-    size_t traces = comparison->trace_count;
-    size_t policies = comparison->count / traces;
+    size_t count = comparison->count;
+    size_t policies = count / comparison->trace_count;
     for (size_t first = 0; first < policies; first++) {
-        struct score all = {0, 1, 0, 0, 1, 1, 1};
-        for (size_t trace = 0; trace < traces; trace++) {
-            const struct score *score = &comparison->rows[trace * policies + first].score;
-            all.failed += score->failed;
-            all.internal += score->internal / (double)traces;
-            all.external += score->external / (double)traces;
-            all.utilization *= root(score->utilization, traces);
-            all.rate *= root(score->rate, traces);
-            all.floored_utilization *= root(score->floored_utilization, traces);
-            all.throughput *= root(score->throughput, traces);
-        }
-        add_row(comparison, NULL, comparison->rows[first].policy, all);
+        const struct row *rows = comparison->rows;
+        add_row(comparison, NULL, rows[first].policy,
+                mean_score(rows + first, rows + count, policies));
     }
 }
 

@@ -109,12 +109,13 @@ static double best_rate(const struct options *options, unsigned policy, bool has
                         const struct tape *tape)
 {
     double best = HUGE_VAL;
-    for (double start = seconds_now(); seconds_now() - start < SECONDS_TO_SPEND;) {
+    double start = seconds_now();
+    do {
         double seconds = play_anew(options, policy, has_ids, tape, tape->count, NULL);
         if (isnan(seconds))
             return NAN;
         best = seconds > 0 && seconds < best ? seconds : best;
-    }
+    } while (seconds_now() - start < SECONDS_TO_SPEND);
     return (double)tape->count / best;
 }
 

@@ -36,10 +36,12 @@ compare() {
 printf 'a 1 100000\nf 1\na 2 200000\na 3 999999999999999\n' >"$scratch/=hole,\"<b>"
 printf 'a 1 99992\n' >"$scratch/full"
 figures() {
-    compare "$scratch"/=hole* "$scratch/full" --policies=implicit --format=csv |
+    compare "$scratch"/=hole* "$scratch/full" "$@" --policies=implicit --format=csv |
         awk -F, 'NR > 1 { printf "%d %.2f %.2f %.2f; ", $(NF-5), $(NF-4), $(NF-3), $(NF-2) }'
 }
 check "the figures" gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures
+check "an empty trace leaves the means alone" \
+    gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 0 0.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures /dev/null
 
 in_scratch() (
     cd "$scratch" && compare "$@"
