@@ -57,7 +57,7 @@ lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
 	lib/heap/meta.h lib/heap/meta.c lib/heap/region.h lib/heap/region.c lib/heap/bitmap.h \
 	lib/heap/huge_pages.h lib/heap/huge_pages.c lib/heap/purge.h lib/heap/purge.c \
 	lib/heap/pages.h lib/heap/pages.c lib/heap/direct.h lib/heap/direct.c \
-	lib/heap/spare.h lib/heap/spare.c \
+	lib/heap/marks.h lib/heap/marks.c lib/heap/spare.h lib/heap/spare.c \
 	lib/heap/classes.h lib/heap/classes.c lib/heap/slab.h lib/heap/slab.c \
 	lib/heap/bin.h lib/heap/bin.c lib/heap/thread.h lib/heap/thread.c \
 	lib/heap/remote.h lib/heap/remote.c lib/heap/block.h lib/heap/fast.h lib/heap/fault.c \

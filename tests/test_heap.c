@@ -30,9 +30,9 @@ START_TEST(a_reciprocal_divides_exactly)
         slab.reciprocal = UINT64_MAX / stride + 1;
         for (uint64_t start = 0; start < 32 * MEGA; start += stride * (1 + start / stride / 5)) {
             uint64_t slot;
-            REQUIRE(slot_at(&slab, start, &slot) && slot == start / stride);
-            REQUIRE(!slot_at(&slab, start + 1, &slot) &&
-                    !slot_at(&slab, start + stride - 1, &slot));
+            REQUIRE(slot_at(&slab, (void *)start, &slot) && slot == start / stride);
+            REQUIRE(!slot_at(&slab, (void *)(start + 1), &slot) &&
+                    !slot_at(&slab, (void *)(start + stride - 1), &slot));
         }
     }
 }
@@ -118,12 +118,12 @@ START_TEST(the_checker_notices_damage)
 {
     char *block = bs_malloc(48);
     struct region *region = region_of(block);
-    struct page *slab = &region->descriptors[offset_in(region, block) >> PAGE_SHIFT];
+    struct page *slab = page_in(region, block);
     ck_assert_int_eq(bs_heap_check(), BS_OK);
     if (_i == 0)
-        slab->used++;
+        slab->taken++;
     else if (_i == 1)
-        slab->live[SLAB_WORDS - 1] = 1;
+        slab->marks[slab->class->slots] = 1;
     else if (_i == 2)
         slab->owner = NULL;
     else

@@ -21,19 +21,6 @@ static inline uint64_t bits_below(uint64_t count)
     return count >= 64 ? UINT64_MAX : bit(count) - 1;
 }
 
-/* Clears bit `index % 64`, and returns what it was. Compilers miss x86's one instruction for it. */
-static inline bool test_and_clear(uint64_t *word, uint64_t index)
-{
-    bool was_set;
-#if defined(__x86_64__) && defined(__GCC_ASM_FLAG_OUTPUTS__)
-    __asm__("btr %2, %0" : "+r"(*word), "=@ccc"(was_set) : "r"(index));
-#else
-    was_set = *word & bit(index);
-    *word &= ~bit(index);
-#endif
-    return was_set;
-}
-
 /* The index of the lowest set bit. `word` is not 0. */
 static inline unsigned lowest_bit(uint64_t word)
 {

@@ -4,18 +4,19 @@
 
 enum {
     OVERFLOWS_TO_CLOSE = 3,
-    SETTLED_PER_FLUSH = 1024,
+
     SLABS_PER_TIDY = 32
 };
 
 /* The store is our last access without the lock: after it, a remote free may reap the slab. */
-BSI_INLINE void return_slot(struct bin *bin, struct page *slab)
+BSI_INLINE void return_slot(const struct bin *bin, struct page *slab)
 {
-    int32_t used = RELAXED_LOAD(slab->used) - 1;
-    int32_t watermark = RELAXED_LOAD(slab->watermark);
-    RELEASE_STORE(slab->used, used);
-    if (BSI_UNLIKELY(used <= watermark))
-        bsi_slab_settle(bin, slab);
+    uint32_t taken = RELAXED_LOAD(slab->taken) - 1;
+    bool is_due =
+        (int32_t)(taken - RELAXED_LOAD(slab->freed_remotely)) <= RELAXED_LOAD(slab->watermark);
+    RELEASE_STORE(slab->taken, taken);
+    if (BSI_UNLIKELY(is_due))
+        bsi_slab_settle(slab, bin->class);
 }
 
 /* Returns all but the newest `kept` entries of the stack to their slabs. */
@@ -23,7 +24,7 @@ static void drain(struct bin *bin, size_t kept)
 {
     struct free_slot *end = bin->top - kept;
     for (struct free_slot *entry = bin->bottom; entry < end; entry++)
-        return_slot(bin, slab_of(entry));
+        return_slot(bin, slab_of(entry->block));
     memmove(bin->stack, end, kept * sizeof *end);
     bin->bottom = bin->stack;
     bin->top = bin->stack + kept;
@@ -43,30 +44,37 @@ static BSI_NOINLINE void make_room(struct bin *bin, struct page *slab)
     return_slot(bin, slab);
 }
 
-void bsi_bin_overflow(struct bin *bin, struct page *slab)
+void bsi_bin_overflow(struct page *page)
 {
+    struct bin *bin = page->bin;
     if (bin->top == bin->bottom)
-        return_slot(bin, slab);
+        return_slot(bin, head_of(page));
     else
-        make_room(bin, slab);
+        make_room(bin, head_of(page));
+}
+
+/* Files the current slab, and makes `slab` current, if there is one. Releases the bin's lock. */
+static void replace_current_and_unlock(struct bin *bin, struct page *slab)
+{
+    struct page *old = first_of(bin, LIST_CURRENT);
+    bool old_stays = !old || bsi_slab_file(old);
+    if (slab && RELAXED_LOAD(slab->owner))
+        bsi_slab_move(slab, LIST_CURRENT);
+    else if (slab)
+        bsi_slab_attach(bin, slab, LIST_CURRENT);
+    bsi_unlock(&bin->thread->lock);
+    if (!old_stays)
+        bsi_slab_release(old);
 }
 
 void bsi_bin_flush(struct bin *bin)
 {
     drain(bin, 0);
     bin->limit = bin->top;
-    struct page *current = first_of(bin, LIST_CURRENT);
-    if (current) {
+    if (first_of(bin, LIST_CURRENT)) {
         bsi_lock(&bin->thread->lock);
-        bsi_slab_move(current, LIST_PENDING);
-        bsi_unlock(&bin->thread->lock);
+        replace_current_and_unlock(bin, NULL);
     }
-    /* Counted, as other threads may go on making slabs pending. */
-    struct page *slab;
-    for (int turn = 0; turn < SETTLED_PER_FLUSH && (slab = first_of(bin, LIST_PENDING)); turn++)
-        bsi_slab_settle(bin, slab);
-    if (current)
-        bsi_slab_settle(bin, current);
 }
 
 /* A thread that keeps taking new slabs gives up what it holds for sizes that it has left. */
@@ -84,8 +92,8 @@ static void tidy_now_and_then(struct thread *thread)
 }
 
 /*
- * Fills the empty stack from the slab's bitmap, so that slots come off it in address order. The
- * stack being empty is what makes a clear live bit mean "free in the slab".
+ * Fills the empty stack from the slab's marks, so that slots come off it in address order. The
+ * stack being empty is what makes a clear mark mean "free in the slab".
  */
 static bool sweep(struct bin *bin, struct page *slab)
 {
@@ -95,14 +103,16 @@ static bool sweep(struct bin *bin, struct page *slab)
     struct free_slot *entry = top;
     const size_t stride = class->stride;
     char *const start = slab->start;
+    _Atomic uint8_t *const marks = slab->marks;
     size_t word = bin->cursor;
     for (; word * 64 < class->slots; word++) {
-        uint64_t free = slots_free_in(RELAXED_LOAD(slab->live[word]), word, class->slots);
+        uint64_t free = slots_free_in(live_bits(slab, word), word, class->slots);
         if (slab->built)
             free &= slab->built[word];
         for (; free && entry > floor; free &= free - 1) {
             uint64_t slot = word * 64 + lowest_bit(free);
-            *--entry = (struct free_slot){start + slot * stride, &slab->live[word], slot};
+            (void)ACQUIRE_LOAD(marks[slot]); /* pairs with a remote free of this very byte */
+            *--entry = (struct free_slot){start + slot * stride, &marks[slot]};
         }
         if (entry == floor)
             break;
@@ -111,26 +121,20 @@ static bool sweep(struct bin *bin, struct page *slab)
     bin->bottom = entry;
     bin->top = top;
     bin->limit = top + class->batch;
-    RELAXED_STORE(slab->used, RELAXED_LOAD(slab->used) + (int32_t)(top - entry));
+    RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + (uint32_t)(top - entry));
     return entry < top;
 }
 
-/* The first partial slab, after filing pending ones until there is one. Needs the lock. */
-static struct page *first_partial(struct bin *bin, bool must_be_ready)
+/* Needs the lock. */
+static struct page *first_partial(const struct bin *bin, bool must_be_ready)
 {
-    for (;;) {
-        struct page *slab = first_of(bin, LIST_PARTIAL);
-        if (slab && (!must_be_ready || bsi_slab_ready_count(slab) > 0))
-            return slab;
-        if (!first_of(bin, LIST_PENDING))
-            return NULL;
-        bsi_slab_file(first_of(bin, LIST_PENDING));
-    }
+    struct page *slab = first_of(bin, LIST_PARTIAL);
+    return slab && (!must_be_ready || bsi_slab_is_ready(slab)) ? slab : NULL;
 }
 
 static struct page *take_orphan(struct bin *orphans, bool must_be_ready)
 {
-    if (!first_of(orphans, LIST_PARTIAL) && !first_of(orphans, LIST_PENDING))
+    if (!first_of(orphans, LIST_PARTIAL))
         return NULL;
     bsi_lock(&bsi_orphanage.lock);
     struct page *slab = first_partial(orphans, must_be_ready);
@@ -140,21 +144,10 @@ static struct page *take_orphan(struct bin *orphans, bool must_be_ready)
     return slab;
 }
 
-static void make_current(struct bin *bin, struct page *slab)
-{
-    struct page *old = first_of(bin, LIST_CURRENT);
-    if (old)
-        bsi_slab_file(old);
-    if (RELAXED_LOAD(slab->owner))
-        bsi_slab_move(slab, LIST_CURRENT);
-    else
-        bsi_slab_attach(bin, slab, LIST_CURRENT);
-}
-
 static bool has_room(const struct page *slab)
 {
-    int32_t used = RELAXED_LOAD(slab->used);
-    return slab->built ? used < (int32_t)slab->class->slots : used <= slab->class->reopen_at;
+    return slots_in_use(slab) <=
+           (slab->built ? (int32_t)slab->class->slots - 1 : slab->class->reopen_at);
 }
 
 /*
@@ -164,19 +157,19 @@ static bool has_room(const struct page *slab)
 static struct page *choose_slab(struct bin *bin)
 {
     struct page *current = first_of(bin, LIST_CURRENT);
-    struct page *slab = NULL;
-    bsi_lock(&bin->thread->lock);
-    if (current)
-        bsi_slab_collect(current);
     bool could_stay = current && has_room(current);
-    if (could_stay && bsi_slab_ready_count(current) > 0)
-        slab = current;
-    else if ((slab = first_partial(bin, could_stay)))
-        make_current(bin, slab);
-    bsi_unlock(&bin->thread->lock);
-    if (slab)
-        return slab;
+    if (could_stay && bsi_slab_is_ready(current))
+        return current;
 
+    struct page *slab;
+    if (first_of(bin, LIST_PARTIAL)) {
+        bsi_lock(&bin->thread->lock);
+        if ((slab = first_partial(bin, could_stay))) {
+            replace_current_and_unlock(bin, slab);
+            return slab;
+        }
+        bsi_unlock(&bin->thread->lock);
+    }
     if (!(slab = take_orphan(&bin->class->orphans, could_stay))) {
         if (could_stay)
             return current;
@@ -185,8 +178,7 @@ static struct page *choose_slab(struct bin *bin)
             return NULL;
     }
     bsi_lock(&bin->thread->lock);
-    make_current(bin, slab);
-    bsi_unlock(&bin->thread->lock);
+    replace_current_and_unlock(bin, slab);
     return slab;
 }
 
@@ -198,17 +190,18 @@ static void *construct(struct bin *bin, struct page *slab)
 {
     const struct bs_cache *class = bin->class;
     size_t word = 0;
-    while (RELAXED_LOAD(slab->live[word]) == UINT64_MAX)
+    uint64_t unbuilt;
+    while (!(unbuilt = ~(live_bits(slab, word) | slab->built[word])))
         word++;
-    uint64_t slot = word * 64 + lowest_bit(~RELAXED_LOAD(slab->live[word]));
-    void *object = slab->start + slot * class->stride;
-    mark_live(slot_entry(object, slab, slot));
-    RELAXED_STORE(slab->used, RELAXED_LOAD(slab->used) + 1);
+    uint64_t slot = word * 64 + lowest_bit(unbuilt);
+    RELAXED_STORE(slab->marks[slot], 1);
+    RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + 1);
     if (!class->construct || class->construct(object_for_callback(slab, slot), class->context)) {
         slab->built[word] |= bit(slot);
-        return object;
+        RELAXED_STORE(slab->built_count, RELAXED_LOAD(slab->built_count) + 1);
+        return slab->start + slot * class->stride;
     }
-    unmark_live(slot_entry(object, slab, slot));
+    RELAXED_STORE(slab->marks[slot], 0);
     return_slot(bin, slab);
     return NULL;
 }

@@ -10,8 +10,8 @@
 /* Allocates with the stack empty. NULL if there is no memory, or a constructor fails. */
 void *bsi_bin_refill(struct bin *bin);
 
-/* Takes back a slot of `slab` that has no room on the stack. */
-void bsi_bin_overflow(struct bin *bin, struct page *slab);
+/* Takes back a slot, of the slab that `page` is in, that has no room on the stack. */
+void bsi_bin_overflow(struct page *page);
 
 /* Empties the stack and lets go of the current slab, so that the bin pins no memory. */
 void bsi_bin_flush(struct bin *bin);
@@ -23,22 +23,22 @@ BSI_INLINE bool bin_is_empty(const struct bin *bin)
 
 BSI_INLINE void *bin_pop(struct bin *bin)
 {
-    const struct free_slot *entry = --bin->top;
-    mark_live(*entry);
-    return entry->block;
+    struct free_slot slot = *--bin->top;
+    RELAXED_STORE(*slot.mark, 1);
+    return slot.block;
 }
 
-/* Frees a slot of a slab that the calling thread owns. False if it was not live. */
-BSI_INLINE bool bin_push(void *block, struct page *slab, uint64_t slot)
+/* Frees a slot in a page of the calling thread's own. False if it was not live. */
+BSI_INLINE bool bin_push(struct page *page, struct free_slot slot)
 {
-    struct free_slot entry = slot_entry(block, slab, slot);
-    if (!unmark_live(entry))
+    if (BSI_UNLIKELY(!RELAXED_LOAD(*slot.mark)))
         return false;
-    struct bin *bin = slab->bin;
+    RELAXED_STORE(*slot.mark, 0);
+    struct bin *bin = page->bin;
     if (BSI_UNLIKELY(bin->top == bin->limit))
-        bsi_bin_overflow(bin, slab);
+        bsi_bin_overflow(page);
     else
-        *bin->top++ = entry;
+        *bin->top++ = slot;
     return true;
 }
 

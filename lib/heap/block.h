@@ -12,32 +12,37 @@ struct block {
         BLOCK_LARGE,
         BLOCK_DIRECT
     } kind;
-    struct page *page; /* the slab, or the large block's first page */
-    uint64_t slot;
+    struct page *page; /* the first of the slab, or of the large block */
+    _Atomic uint8_t *mark;
     size_t usable;
 };
 
 /* The one reporter of misuse. */
 void bsi_fault(bs_status fault, const char *call, const void *address) __attribute__((cold));
 
-/* Stays inside the array, even if a bad free finds the tail changing under it. */
-BSI_INLINE struct page *head_of(const struct region *region, struct page *tail)
+/* All but whether the slot is live. `page` is part of a slab. */
+BSI_INLINE bool find_slot(const void *pointer, struct page *page, struct block *block)
 {
-    return (struct page *)max_u64((uintptr_t)tail - tail->pages * sizeof *tail,
-                                  (uintptr_t)region->descriptors);
+    uint64_t slot;
+    bool is_slot = slot_at(page, pointer, &slot) && slot < page->class->slots;
+    *block = (struct block){BLOCK_SLOT, head_of(page), is_slot ? &page->marks[slot] : NULL,
+                            page->class->stride};
+    return is_slot;
 }
 
-BSI_INLINE bs_status identify_slot(const void *pointer, struct page *slab,
+BSI_INLINE bool is_from(const struct page *page, const struct bs_cache *cache)
+{
+    return cache ? page->class == cache : !is_cache(page->class);
+}
+
+BSI_INLINE bs_status identify_slot(const void *pointer, struct page *page,
                                    const struct bs_cache *cache, struct block *block)
 {
-    const struct bs_cache *class = slab->class;
-    *block = (struct block){.kind = BLOCK_SLOT, .page = slab, .usable = class->stride};
-    if (!slot_at(slab, (uint32_t)((uintptr_t)pointer - (uintptr_t)slab->start), &block->slot) ||
-        block->slot >= class->slots)
+    if (!find_slot(pointer, page, block))
         return BS_INTERIOR;
-    if (!slot_is_live(slab, block->slot))
+    if (!RELAXED_LOAD(*block->mark))
         return BS_ALREADY_FREE;
-    return (is_cache(class) ? class : NULL) == cache ? BS_OK : BS_WRONG_CACHE;
+    return is_from(page, cache) ? BS_OK : BS_WRONG_CACHE;
 }
 
 /* `cache` is where the block should be from, or NULL for malloc. Changes nothing. */
@@ -51,15 +56,11 @@ BSI_INLINE bs_status identify(const void *pointer, const struct bs_cache *cache,
         status = bsi_direct_measure(pointer, &usable);
         *block = (struct block){.kind = BLOCK_DIRECT, .usable = usable};
     } else {
-        struct page *page = &region->descriptors[offset_in(region, pointer) >> PAGE_SHIFT];
+        struct page *page = page_in(region, pointer);
         enum page_kind kind = ACQUIRE_LOAD(page->kind);
-        if (kind == PAGE_SLAB_TAIL) {
-            page = head_of(region, page);
-            kind = ACQUIRE_LOAD(page->kind);
-        }
         if (BSI_LIKELY(kind == PAGE_SLAB))
             return identify_slot(pointer, page, cache, block);
-        *block = (struct block){BLOCK_LARGE, page, 0, page->pages * PAGE_BYTES};
+        *block = (struct block){BLOCK_LARGE, page, NULL, page->pages * PAGE_BYTES};
         status = kind == PAGE_LARGE && pointer == page->start ? BS_OK
                                                               : bsi_pages_diagnose(region, pointer);
     }

@@ -89,7 +89,7 @@ static void condemn_empty_slabs(struct bin *bin, void *chain)
 {
     for (struct page *slab = bsi_slab_after(bin, NULL), *next; slab; slab = next) {
         next = bsi_slab_after(bin, slab);
-        if (bsi_slab_is_dead(slab, slab->remote, slots_words(bin->class->slots)))
+        if (slab->list != LIST_CURRENT && slots_in_use(slab) == 0)
             condemn(slab, chain);
     }
 }

@@ -6,25 +6,21 @@
 #include "heap/purge.h"
 #include "heap/thread.h"
 
+/* A remote free clears its mark before it is counted, so a shared slab may seem to hold more. */
 static bool counts_agree(const struct bin *bin, const struct page *slab)
 {
-    int32_t unexplained = RELAXED_LOAD(slab->used);
-    for (size_t word = 0; word < SLAB_WORDS; word++)
-        unexplained -= (int32_t)count_bits(RELAXED_LOAD(slab->live[word]));
+    int32_t in_use = slots_in_use(slab);
+    int32_t unexplained = in_use - (int32_t)bsi_slab_live_count(slab);
     for (const struct free_slot *entry = bin->bottom; entry != bin->top; entry++)
-        unexplained -= slab_of(entry) == slab && !(RELAXED_LOAD(*entry->word) & bit(entry->slot));
-    bool should_reopen =
-        RELAXED_LOAD(slab->list) == LIST_FULL && RELAXED_LOAD(slab->used) <= slab->class->reopen_at;
-    return unexplained == 0 && !should_reopen;
+        unexplained -= slab_of(entry->block) == slab && !RELAXED_LOAD(*entry->mark);
+    if (RELAXED_LOAD(slab->is_shared))
+        return unexplained >= 0;
+    return unexplained == 0 && (slab->list != LIST_FULL || in_use > slab->class->reopen_at);
 }
 
-static bool has_stray_bits(const struct page *slab)
+static bool has_stray_mark(const struct page *slab)
 {
-    uint32_t slots = slab->class->slots;
-    for (size_t word = slots / 64; word < SLAB_WORDS; word++)
-        if (RELAXED_LOAD(slab->live[word]) & ~bits_below(slots - min_u64(slots, word * 64)))
-            return true;
-    return false;
+    return slab->class->marks > slab->class->slots && RELAXED_LOAD(slab->marks[slab->class->slots]);
 }
 
 static bool slab_is_sound(const struct bin *bin, const struct page *slab)
@@ -32,7 +28,7 @@ static bool slab_is_sound(const struct bin *bin, const struct page *slab)
     const struct region *region = region_of(slab->start);
     if (!region || slab->bin != bin || slab->class != bin->class ||
         RELAXED_LOAD(slab->owner) != bin->thread || RELAXED_LOAD(slab->kind) != PAGE_SLAB ||
-        slab->next->previous != slab || has_stray_bits(slab) ||
+        slab->next->previous != slab || has_stray_mark(slab) ||
         bs_buddy_block_size(region->buddy, (uintptr_t)slab->start) !=
             bin->class->pages * PAGE_BYTES)
         return false;

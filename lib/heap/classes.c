@@ -27,6 +27,8 @@ static void shape(struct bs_cache *class, size_t id, size_t stride)
     class->stride = stride;
     class->pages = (uint32_t)pages;
     class->slots = (uint32_t)(pages * PAGE_BYTES / stride);
+    class->marks = class->slots + (pages * PAGE_BYTES % stride != 0);
+    class->reciprocal = UINT64_MAX / stride + 1;
     class->batch = (uint32_t)min_u64(max_u64(BATCH_BYTES / stride, 1), MAX_BATCH);
     class->reopen_at = (int32_t)(class->slots - max_u64(class->slots / REOPEN_SHARE, 1));
     class->orphans.class = class;

@@ -20,24 +20,12 @@ BSI_INLINE void *heap_malloc(size_t size)
     return bsi_malloc_slow(size);
 }
 
-/* The page around `block`, if it is in the first region. NULL and foreign pointers are not. */
-BSI_INLINE bool find_page(const void *block, struct page **page)
-{
-    const struct region *region = &bsi_regions[0];
-    size_t described = ACQUIRE_LOAD(region->described);
-    size_t offset = offset_in(region, block);
-    if (BSI_UNLIKELY(offset >= described))
-        return false;
-    *page = &region->descriptors[offset >> PAGE_SHIFT];
-    return true;
-}
-
-/* `slab` answered to the caller's key. False if `block` is not one of its live slots. */
-BSI_INLINE bool free_own(void *block, struct page *slab)
+/* `page` answered to the caller's key. False if `block` is not one of its live slots. */
+BSI_INLINE bool free_own(void *block, struct page *page)
 {
     uint64_t slot;
-    return BSI_LIKELY(slot_at(slab, (uintptr_t)block % PAGE_BYTES, &slot)) &&
-           bin_push(block, slab, slot);
+    return BSI_LIKELY(slot_at(page, block, &slot)) &&
+           bin_push(page, (struct free_slot){block, &page->marks[slot]});
 }
 
 BSI_INLINE void heap_free(void *block)

@@ -63,10 +63,12 @@ void *bsi_malloc_slow(size_t size)
     return bin && !bin_is_empty(bin) ? bin_pop(bin) : allocate_slot(size);
 }
 
-static bs_status release(void *pointer, const struct block *block)
+BSI_INLINE bs_status release(void *pointer, const struct block *block)
 {
     if (block->kind == BLOCK_SLOT)
-        return bsi_slot_free(block->page, block->slot, pointer) ? BS_OK : BS_ALREADY_FREE;
+        return bsi_slot_free(block->page, (struct free_slot){pointer, block->mark})
+                   ? BS_OK
+                   : BS_ALREADY_FREE;
     if (block->kind == BLOCK_DIRECT)
         return bsi_direct_free(pointer);
     uint8_t large = PAGE_LARGE;
@@ -86,27 +88,17 @@ static BSI_NOINLINE void free_checked(void *pointer, struct bs_cache *cache)
         bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
 }
 
-/* The two common reasons to miss the fast path: a slab's later pages, and another's slab. */
-BSI_INLINE bool free_good_slot(void *block)
+/* The common reason to miss the fast path is another thread's slab. */
+void bsi_free_slow(void *pointer, struct bs_cache *cache)
 {
     struct page *page;
-    uint64_t slot;
-    if (!find_page(block, &page))
-        return false;
-    if (ACQUIRE_LOAD(page->kind) == PAGE_SLAB_TAIL)
-        page = head_of(&bsi_regions[0], page);
-    if (ACQUIRE_LOAD(page->kind) != PAGE_SLAB ||
-        !slot_at(page, (uint32_t)((char *)block - page->start), &slot) || slot >= SLAB_WORDS * 64)
-        return false;
-    if (RELAXED_LOAD(page->key) == bsi_self)
-        return bin_push(block, page, slot);
-    return !is_cache(page->class) && slot_is_live(page, slot) && bsi_slot_free(page, slot, block);
-}
-
-void bsi_free_slow(void *block, struct bs_cache *cache)
-{
-    if (block && (cache || !free_good_slot(block)))
-        free_checked(block, cache);
+    struct block block;
+    if (find_page(pointer, &page) && ACQUIRE_LOAD(page->kind) == PAGE_SLAB &&
+        is_from(page, cache) && find_slot(pointer, page, &block) &&
+        release(pointer, &block) == BS_OK)
+        return;
+    if (pointer)
+        free_checked(pointer, cache);
 }
 
 void *bs_malloc(size_t size)

@@ -12,6 +12,7 @@
 
 #include "heap/bitmap.h"
 #include "heap/huge_pages.h"
+#include "heap/marks.h"
 #include "heap/purge.h"
 
 #define NO_PAGE SIZE_MAX
@@ -141,8 +142,7 @@ struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes)
         put_to_use(region, page, page + count);
         run = &region->descriptors[page];
         run->start = page_address(region, page);
-        run->pages = (uint32_t)count;
-        run->remote = &region->remote_bits[page * SLAB_WORDS];
+        run->pages = (uint16_t)count;
     }
     bsi_unlock(&bsi_pages_lock);
     if (dirt_from < min_u64(dirt_to, zeroed_bytes))
@@ -152,6 +152,8 @@ struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes)
 
 void bsi_pages_give(struct page *chain)
 {
+    for (struct page *run = chain; run; run = run->next)
+        bsi_marks_release(run);
     bsi_lock(&bsi_pages_lock);
     for (struct page *run; (run = chain);) {
         chain = run->next; /* a purge may clear the descriptor */
@@ -175,7 +177,7 @@ bool bsi_pages_resize(struct page *run, size_t count)
     bool resized =
         bs_buddy_resize(region->buddy, (uintptr_t)run->start, count << PAGE_SHIFT) == BS_OK;
     if (resized) {
-        run->pages = (uint32_t)count;
+        run->pages = (uint16_t)count;
         if (new_end > old_end)
             put_to_use(region, old_end, new_end);
         else
@@ -189,11 +191,8 @@ bs_status bsi_pages_diagnose(struct region *region, const void *address)
 {
     bs_buddy_block block;
     bsi_lock(&bsi_pages_lock);
-    bool live =
-        bs_buddy_find(region->buddy, (uintptr_t)address, &block) == BS_OK && block.live &&
-        RELAXED_LOAD(
-            region->descriptors[offset_in(region, (void *)block.address) >> PAGE_SHIFT].kind) !=
-            PAGE_NONE;
+    bool live = bs_buddy_find(region->buddy, (uintptr_t)address, &block) == BS_OK && block.live &&
+                RELAXED_LOAD(page_in(region, (void *)block.address)->kind) != PAGE_NONE;
     bsi_unlock(&bsi_pages_lock);
     return live ? BS_INTERIOR : BS_ALREADY_FREE;
 }

@@ -10,7 +10,7 @@ static inline size_t pages_for(size_t bytes)
 }
 
 /*
- * Returns the run's first descriptor, with `start`, `pages` and `remote` set, or NULL. The run
+ * Returns the run's first descriptor, with `start` and `pages` set, or NULL. The run
  * is aligned to `alignment` pages, and its first `zeroed_bytes` read as zeros.
  */
 struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes);

@@ -13,6 +13,7 @@
 
 #include "heap/bitmap.h"
 #include "heap/huge_pages.h"
+#include "heap/marks.h"
 #include "os/debug.h"
 
 #define BASE_PAGES (32 * MIB / PAGE_BYTES)
@@ -41,6 +42,7 @@ static void purge_run(struct region *region, size_t from, size_t to)
     debug_allow(page_address(region, from), (to - from) << PAGE_SHIFT);
     if (!bsi_os_purge(page_address(region, from), (to - from) << PAGE_SHIFT))
         memset(page_address(region, from), 0, (to - from) << PAGE_SHIFT);
+    bsi_marks_purge(region, from, to);
     region->dirty_pages -= bitmap_assign(region->dirty, from, to, false);
 }
 

@@ -3,7 +3,6 @@
 #include "os/debug.h"
 
 #define STEP_BYTES (2 * MIB) /* a huge page: regions start and grow on these boundaries */
-#define REMOTE_BYTES (SLAB_WORDS * sizeof(uint64_t))
 #define MIN_CAPACITY (128 * MIB)
 #define MAX_CAPACITY ((size_t)1 << 39)
 #define FARTHEST_SITE ((size_t)1 << 40)
@@ -37,8 +36,8 @@ static enum placement map_up_to(struct region *region, size_t bytes)
     enum placement placement = grow_mapping(region->descriptors, &region->descriptor_bytes,
                                             array_bytes(bytes, sizeof(struct page)));
     if (placement == PLACED)
-        placement = grow_mapping((void *)region->remote_bits, &region->remote_bytes,
-                                 array_bytes(bytes, REMOTE_BYTES));
+        placement = grow_mapping((void *)region->marks, &region->mark_bytes,
+                                 array_bytes(bytes, SHEET_MARKS));
     if (placement == PLACED)
         placement = grow_mapping(page_address(region, 0), &mapped, bytes);
     if (placement == PLACED) {
@@ -81,7 +80,7 @@ enum placement bsi_region_extend(struct region *region, size_t pages)
     return placement;
 }
 
-/* A free page's descriptor and remote bits mean the same as zeros, so they may go too. */
+/* A free page's descriptor and marks mean the same as zeros, so they may go too. */
 static void purge_array(void *array, size_t item_bytes, size_t kept, size_t mapped)
 {
     size_t from = array_bytes(kept, item_bytes);
@@ -99,24 +98,24 @@ void bsi_region_retract(struct region *region, size_t pages)
         RELEASE_STORE(region->mapped, kept);
         bsi_os_unmap(page_address(region, 0) + kept, mapped - kept);
         purge_array(region->descriptors, sizeof(struct page), kept, mapped);
-        purge_array((void *)region->remote_bits, REMOTE_BYTES, kept, mapped);
+        purge_array((void *)region->marks, SHEET_MARKS, kept, mapped);
     }
 }
 
 /* Maps the first step of a region whose pages start at `base`, or leaves nothing mapped. */
 static enum placement try_site(struct region *region, uintptr_t base)
 {
-    uintptr_t remote_bits = base - array_bytes(region->capacity, REMOTE_BYTES) - STEP_BYTES;
-    uintptr_t descriptors = remote_bits - array_bytes(region->capacity, sizeof(struct page));
+    uintptr_t marks = base - array_bytes(region->capacity, SHEET_MARKS) - STEP_BYTES;
+    uintptr_t descriptors = marks - array_bytes(region->capacity, sizeof(struct page));
     RELAXED_STORE(region->minus_base, -base);
-    region->remote_bits = (_Atomic uint64_t *)remote_bits;
+    region->marks = (_Atomic uint8_t *)marks;
     region->descriptors = (struct page *)descriptors;
-    region->descriptor_bytes = region->remote_bytes = 0;
+    region->descriptor_bytes = region->mark_bytes = 0;
     enum placement placement = descriptors < base ? map_up_to(region, STEP_BYTES) : PLACE_TAKEN;
     if (placement != PLACED && region->descriptor_bytes)
         bsi_os_unmap(region->descriptors, region->descriptor_bytes);
-    if (placement != PLACED && region->remote_bytes)
-        bsi_os_unmap((void *)region->remote_bits, region->remote_bytes);
+    if (placement != PLACED && region->mark_bytes)
+        bsi_os_unmap((void *)region->marks, region->mark_bytes);
     return placement;
 }
 
@@ -143,8 +142,9 @@ static bool start_region(struct region *region, size_t capacity)
     const size_t slack_bytes = 4096;
     bs_buddy_config config = {
         .max_size = capacity, .min_block = PAGE_BYTES, .flags = BS_BUDDY_ZEROED};
-    size_t buddy_bytes = bs_buddy_metadata_size(&config) + slack_bytes;
-    size_t bytes = align_up(buddy_bytes + (capacity >> PAGE_SHIFT) / 8, PAGE_BYTES);
+    size_t buddy_bytes = align_up(bs_buddy_metadata_size(&config) + slack_bytes, 128);
+    size_t pages = capacity >> PAGE_SHIFT;
+    size_t bytes = align_up(buddy_bytes + pages / 8 + pages * sizeof *region->claims, PAGE_BYTES);
     char *metadata = bsi_os_map_sparse(bytes);
     if (!metadata)
         return false;
@@ -157,6 +157,7 @@ static bool start_region(struct region *region, size_t capacity)
     config.base = (uintptr_t)page_address(region, 0);
     bs_buddy_init(metadata, buddy_bytes, &config, &region->buddy);
     region->dirty = (uint64_t *)(metadata + buddy_bytes);
+    region->claims = (_Atomic uint32_t *)(region->dirty + pages / 64);
     TELL_ASAN(lsan_register_root_region, page_address(region, 0), capacity);
     return true;
 }

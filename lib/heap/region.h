@@ -2,7 +2,7 @@
  * A region is a stretch of address space, chosen far from all other mappings and mapped only as
  * far as the heap has grown:
  *
- *   | descriptors -->      | remote bits -->      | pages -->                              |
+ *   | descriptors -->      | marks -->            | pages -->                              |
  *
  * Nothing is reserved ahead, so address-space limits, strict overcommit, fork and core dumps see
  * only what is in use. If a region fills, or another mapping lands in its way, the next one
@@ -25,12 +25,13 @@ struct region {
     struct page *descriptors;
     _Atomic size_t described; /* bytes from the base that have descriptors; never falls */
     _Atomic size_t mapped;    /* bytes from the base that are ours */
-    _Atomic uint64_t *remote_bits;
+    _Atomic uint8_t *marks;   /* a sheet per page */
+    _Atomic uint32_t *claims; /* a word per sheet; see marks.c */
 
     /* Under the pages lock. */
     _Alignas(64) size_t capacity;
     size_t descriptor_bytes; /* mapped so far */
-    size_t remote_bytes;
+    size_t mark_bytes;
     bs_buddy *buddy;   /* over addresses; its range ends at the frontier */
     size_t frontier;   /* in pages */
     uint64_t *dirty;   /* a bit per page: free, and perhaps still resident */
@@ -64,6 +65,23 @@ static inline struct region *region_of(const void *address)
         if (offset_in(region, address) < ACQUIRE_LOAD(region->mapped))
             return region;
     return NULL;
+}
+
+static inline struct page *page_in(const struct region *region, const void *address)
+{
+    return &region->descriptors[offset_in(region, address) >> PAGE_SHIFT];
+}
+
+/* The page around `block`, if it is in the first region. NULL and foreign pointers are not. */
+BSI_INLINE bool find_page(const void *block, struct page **page)
+{
+    const struct region *region = &bsi_regions[0];
+    size_t described = ACQUIRE_LOAD(region->described);
+    size_t offset = offset_in(region, block);
+    if (BSI_UNLIKELY(offset >= described))
+        return false;
+    *page = &region->descriptors[offset >> PAGE_SHIFT];
+    return true;
 }
 
 /* These need the pages lock. */

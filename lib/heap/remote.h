@@ -4,14 +4,7 @@
 
 #include "heap/slab.h"
 
-/* The remote bit is read first; remote.c says why. */
-static inline bool slot_is_live(const struct page *slab, uint64_t slot)
-{
-    return !(ACQUIRE_LOAD(slab->remote[slot / 64]) & bit(slot)) &&
-           (RELAXED_LOAD(slab->live[slot / 64]) & bit(slot));
-}
-
-/* Frees a slot that was just seen live, whoever owns it. False if a racing free came first. */
-bool bsi_slot_free(struct page *slab, uint64_t slot, void *block);
+/* Frees a slot of `slab`, whoever owns it. False, with nothing done, if it was not live. */
+bool bsi_slot_free(struct page *slab, struct free_slot slot);
 
 #endif

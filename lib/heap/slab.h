@@ -3,43 +3,39 @@
 #define BSI_SLAB_H
 
 #include "heap/classes.h"
+#include "heap/marks.h"
 #include "os/debug.h"
 
 /*
- * Divides an offset by the stride with one multiplication. The high half of the product is the
- * quotient. The low half is under 2^32 if nothing remains, and else at least the reciprocal.
+ * Which slot `block` starts, in the slab that `page` is part of. One multiplication divides by the
+ * stride: the high half of the product is the quotient, and the low half is under 2^32 if nothing
+ * remains, and else at least the reciprocal.
  */
-BSI_INLINE bool slot_at(const struct page *slab, uint32_t offset, uint64_t *slot)
+BSI_INLINE bool slot_at(const struct page *page, const void *block, uint64_t *slot)
 {
-    __extension__ unsigned __int128 product = (unsigned __int128)offset * slab->reciprocal;
+    uint32_t offset = (uint32_t)((uintptr_t)block - (uintptr_t)page->start);
+    __extension__ unsigned __int128 product = (unsigned __int128)offset * page->reciprocal;
     *slot = (uint64_t)(product >> 64);
     return (uint64_t)product >> 32 == 0;
 }
 
-BSI_INLINE struct free_slot slot_entry(void *block, struct page *slab, uint64_t slot)
+BSI_INLINE struct page *head_of(struct page *page)
 {
-    return (struct free_slot){block, &slab->live[slot / 64], slot};
+    return page - page->past_head;
 }
 
-BSI_INLINE struct page *slab_of(const struct free_slot *entry)
+/* `block` is a slot. */
+BSI_INLINE struct page *slab_of(const void *block)
 {
-    return (struct page *)((char *)(entry->word - entry->slot / 64) - offsetof(struct page, live));
+    struct page *page;
+    return head_of(BSI_LIKELY(find_page(block, &page)) ? page : page_in(region_of(block), block));
 }
 
-/* Only the owner writes live bits, so these need no atomic read-modify-write. */
-BSI_INLINE void mark_live(struct free_slot entry)
+/* How many slots are live, on the owner's stack, or just being freed by another thread. */
+static inline int32_t slots_in_use(const struct page *slab)
 {
-    RELAXED_STORE(*entry.word, RELAXED_LOAD(*entry.word) | bit(entry.slot));
-}
-
-/* Returns false, and does nothing, if the slot was not live. */
-BSI_INLINE bool unmark_live(struct free_slot entry)
-{
-    uint64_t live = RELAXED_LOAD(*entry.word);
-    if (BSI_UNLIKELY(!test_and_clear(&live, entry.slot)))
-        return false;
-    RELAXED_STORE(*entry.word, live);
-    return true;
+    uint32_t freed_remotely = atomic_load(&slab->freed_remotely);
+    return (int32_t)(ACQUIRE_LOAD(slab->taken) - freed_remotely);
 }
 
 static inline void *object_for_callback(const struct page *slab, uint64_t slot)
@@ -47,11 +43,6 @@ static inline void *object_for_callback(const struct page *slab, uint64_t slot)
     char *object = slab->start + slot * slab->class->stride + slab->class->front;
     debug_allow(object, slab->class->size);
     return object;
-}
-
-static inline bool is_pending(const struct page *slab)
-{
-    return atomic_load(&slab->key) == NULL;
 }
 
 static inline struct page *first_of(const struct bin *bin, enum slab_list list)
@@ -62,22 +53,15 @@ static inline struct page *first_of(const struct bin *bin, enum slab_list list)
 /* Steps through all of a bin's slabs, from NULL to NULL. Needs the owner's lock. */
 struct page *bsi_slab_after(const struct bin *bin, const struct page *slab);
 
-/* How many slots are live and not freed remotely. */
 size_t bsi_slab_live_count(const struct page *slab);
 
-/*
- * Whether the slab is not current and each used slot is freed remotely: the holder of the owner's
- * lock may then take it. Reads only atomic fields, so it is a safe guess without the lock.
- */
-bool bsi_slab_is_dead(const struct page *slab, const _Atomic uint64_t *remote, size_t words);
-
-/* How many free slots can be handed out with no call of a constructor. */
-int32_t bsi_slab_ready_count(const struct page *slab);
+/* Whether a free slot can be handed out with no call of a constructor. */
+bool bsi_slab_is_ready(const struct page *slab);
 
 /* A new slab that nobody owns, or NULL. */
 struct page *bsi_slab_make(struct bs_cache *class);
 
-/* Returns the pages of a slab that nobody owns. Its slots may be in any state but live. */
+/* Returns the pages of a slab that nobody owns, and that has no live slot. */
 void bsi_slab_destroy(struct page *slab);
 
 /* Disposes of an empty slab that nobody owns. Constructed objects wait in the orphanage. */
@@ -86,8 +70,11 @@ void bsi_slab_release(struct page *slab);
 /* Makes `bin` the owner of a slab that has none, and files it. Takes the lock itself. */
 void bsi_slab_hand_to(struct bin *bin, struct page *slab);
 
-/* Collects and files a slab, or releases it, if it is still `bin`'s. Takes the lock itself. */
-void bsi_slab_settle(struct bin *bin, struct page *slab);
+/*
+ * Files a slab anew, or releases it, if it is still of `class` and not current. Any thread may
+ * call this on any descriptor. Takes the lock itself.
+ */
+void bsi_slab_settle(struct page *slab, const struct bs_cache *class);
 
 /* The rest need the owner's lock. */
 
@@ -95,10 +82,7 @@ void bsi_slab_attach(struct bin *bin, struct page *slab, enum slab_list list);
 void bsi_slab_detach(struct page *slab);
 void bsi_slab_move(struct page *slab, enum slab_list list);
 
-/* Takes in the remote frees. Only the owner may, or anyone for the orphanage. */
-void bsi_slab_collect(struct page *slab);
-
-/* Collects, and moves the slab to the partial or the full list. */
-void bsi_slab_file(struct page *slab);
+/* Moves the slab to the partial or the full list, or detaches it to be released: then false. */
+bool bsi_slab_file(struct page *slab);
 
 #endif
