@@ -1,57 +1,103 @@
+/*
+ * The shared pages are cheap to reach until threads take turns at them. A thread that then has
+ * to fetch again what it gave back earns room to keep it, from a budget for all threads.
+ */
 #include "heap/spare.h"
 
 #include <string.h>
 
+#define MOST_EARNED (16 * MIB / PAGE_BYTES)
+#define BUDGET (64 * MIB / PAGE_BYTES)
+
 enum {
-    MOST_SPARE_PAGES = 2 * LONGEST_SPARE
+    BASE_ROOM = 2 * LONGEST_SPARE
 };
+
+static struct {
+    _Alignas(64) _Atomic(const struct spares *) last_taker;
+    _Atomic size_t earned;
+} shared;
+
+static size_t room_of(const struct spares *spares)
+{
+    return BASE_ROOM + spares->earned;
+}
+
+static void give_all(struct spares *spares)
+{
+    if (spares->pages == 0)
+        return;
+    struct page *chain = NULL;
+    for (size_t length = 0; length < LONGEST_SPARE; length++) {
+        for (struct page *run; (run = spares->runs[length]); chain = run) {
+            spares->runs[length] = run->next;
+            run->next = chain;
+        }
+    }
+    spares->given = min_u64(spares->given + spares->pages, MOST_EARNED);
+    spares->pages = 0;
+    bsi_pages_give(chain);
+}
+
+static void note_miss(struct spares *spares, size_t count)
+{
+    size_t regretted = min_u64(count, spares->given);
+    spares->given -= regretted;
+    if (RELAXED_LOAD(shared.last_taker) == spares)
+        return;
+    RELAXED_STORE(shared.last_taker, spares);
+    size_t more = min_u64(regretted, MOST_EARNED - spares->earned);
+    size_t earned = RELAXED_LOAD(shared.earned);
+    if (more && earned + more <= BUDGET &&
+        atomic_compare_exchange_strong(&shared.earned, &earned, earned + more))
+        spares->earned += more;
+}
 
 struct page *bsi_run_take(size_t count, size_t alignment, size_t zeroed_bytes)
 {
-    struct thread *thread = bsi_self;
-    if (thread->bins)
-        thread->spares_wanted = (unsigned)min_u64(thread->spares_wanted + count, MOST_SPARE_PAGES);
-    struct page *run = count <= LONGEST_SPARE && alignment == 1 ? thread->spares[count - 1] : NULL;
+    if (!bsi_self->bins)
+        return bsi_pages_take(count, alignment, zeroed_bytes);
+    struct spares *spares = &bsi_self->spares;
+    spares->wanted = min_u64(spares->wanted + count, room_of(spares));
+    bool is_short = count <= LONGEST_SPARE && alignment == 1;
+    struct page *run = is_short ? spares->runs[count - 1] : NULL;
     if (!run) {
-        bsi_spares_flush(thread); /* merged, they may spare us fresh memory */
+        if (is_short)
+            note_miss(spares, count);
+        if (!is_short || spares->pages > spares->earned)
+            give_all(spares); /* merged, they may spare us fresh memory */
         return bsi_pages_take(count, alignment, zeroed_bytes);
     }
-    thread->spares[count - 1] = run->next;
-    thread->spare_pages -= run->pages;
+    spares->runs[count - 1] = run->next;
+    spares->pages -= count;
     if (zeroed_bytes)
         memset(run->start, 0, zeroed_bytes);
     return run;
 }
 
-void bsi_spares_flush(struct thread *thread)
-{
-    if (thread->spare_pages == 0)
-        return;
-    struct page *chain = NULL;
-    for (size_t length = 0; length < LONGEST_SPARE; length++) {
-        for (struct page *run; (run = thread->spares[length]); chain = run) {
-            thread->spares[length] = run->next;
-            run->next = chain;
-        }
-    }
-    thread->spare_pages = 0;
-    bsi_pages_give(chain);
-}
-
 void bsi_run_give(struct page *run)
 {
-    struct thread *thread = bsi_self;
+    struct spares *spares = &bsi_self->spares;
     bool is_short = run->pages <= LONGEST_SPARE;
-    bool is_wanted = run->pages <= thread->spares_wanted;
-    if (is_short && (!is_wanted || thread->spare_pages + run->pages > MOST_SPARE_PAGES))
-        bsi_spares_flush(thread);
+    bool is_wanted = run->pages <= spares->wanted;
+    if (is_short && (!is_wanted || spares->pages + run->pages > room_of(spares)))
+        give_all(spares);
     if (!is_short || !is_wanted) {
         run->next = NULL;
         bsi_pages_give(run);
         return;
     }
-    run->next = thread->spares[run->pages - 1];
-    thread->spares[run->pages - 1] = run;
-    thread->spare_pages += run->pages;
-    thread->spares_wanted -= run->pages;
+    run->next = spares->runs[run->pages - 1];
+    spares->runs[run->pages - 1] = run;
+    spares->pages += run->pages;
+    spares->wanted -= run->pages;
+}
+
+void bsi_spares_flush(struct thread *thread)
+{
+    if (!thread->bins)
+        return;
+    give_all(&thread->spares);
+    atomic_fetch_sub(&shared.earned, thread->spares.earned);
+    thread->spares = (struct spares){0};
 }

@@ -12,6 +12,7 @@
 struct page *bsi_run_take(size_t count, size_t alignment, size_t zeroed_bytes);
 void bsi_run_give(struct page *run);
 
+/* Gives back all spares, and the room that they had earned. */
 void bsi_spares_flush(struct thread *thread);
 
 #endif

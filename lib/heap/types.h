@@ -121,14 +121,21 @@ struct bs_cache {
     char name[32];
 };
 
+/* Free runs that a thread keeps for itself. The counts are of pages. */
+struct spares {
+    struct page *runs[LONGEST_SPARE]; /* chains, by length - 1 */
+    size_t pages;
+    size_t wanted; /* taken lately, and not yet kept again */
+    size_t given;  /* back for lack of room, and not yet taken again */
+    size_t earned; /* room, on top of what every thread has */
+};
+
 /* Never unmapped either: a remote free may lock one whose thread has ended. */
 struct thread {
     struct bin *by_size[TABLED_MAX / GRANULE + 1];
     struct bin **bins; /* by class id; an entry is NULL until its first use */
     size_t bin_count;
-    struct page *spares[LONGEST_SPARE]; /* chains of free runs, by length - 1 */
-    unsigned spare_pages;
-    unsigned spares_wanted; /* pages taken lately, and not yet kept again */
+    struct spares spares;
     unsigned new_slabs;
     _Alignas(64) struct lock lock;
     bool in_use;
