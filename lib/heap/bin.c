@@ -9,22 +9,25 @@ enum {
 };
 
 /* The store is our last access without the lock: after it, a remote free may reap the slab. */
-BSI_INLINE void return_slot(const struct bin *bin, struct page *slab)
+BSI_INLINE void return_slots(const struct bin *bin, struct page *slab, uint32_t count)
 {
-    uint32_t taken = RELAXED_LOAD(slab->taken) - 1;
-    bool is_due =
-        (int32_t)(taken - RELAXED_LOAD(slab->freed_remotely)) <= RELAXED_LOAD(slab->watermark);
+    uint32_t taken = RELAXED_LOAD(slab->taken) - count;
+    int32_t in_use = (int32_t)(taken - RELAXED_LOAD(slab->freed_remotely));
+    int32_t watermark = RELAXED_LOAD(slab->watermark);
     RELEASE_STORE(slab->taken, taken);
-    if (BSI_UNLIKELY(is_due))
+    if (BSI_UNLIKELY(in_use <= watermark))
         bsi_slab_settle(slab, bin->class);
 }
 
-/* Returns all but the newest `kept` entries of the stack to their slabs. */
+/* Returns all but the newest `kept` entries of the stack to their slabs, a page's at a time. */
 static void drain(struct bin *bin, size_t kept)
 {
     struct free_slot *end = bin->top - kept;
-    for (struct free_slot *entry = bin->bottom; entry < end; entry++)
-        return_slot(bin, slab_of(entry->block));
+    for (struct free_slot *from = bin->bottom, *to = from; from < end; from = to) {
+        while (++to < end && ((uintptr_t)to->block ^ (uintptr_t)from->block) < PAGE_BYTES)
+            continue;
+        return_slots(bin, slab_of(from->block), (uint32_t)(to - from));
+    }
     memmove(bin->stack, end, kept * sizeof *end);
     bin->bottom = bin->stack;
     bin->top = bin->stack + kept;
@@ -38,17 +41,17 @@ static void drain(struct bin *bin, size_t kept)
 static BSI_NOINLINE void make_room(struct bin *bin, struct page *slab)
 {
     if (++bin->overflows < OVERFLOWS_TO_CLOSE)
-        drain(bin, bin->class->batch);
+        drain(bin, bin->class->depth);
     else
         bsi_bin_flush(bin);
-    return_slot(bin, slab);
+    return_slots(bin, slab, 1);
 }
 
 void bsi_bin_overflow(struct page *page)
 {
     struct bin *bin = page->bin;
     if (bin->top == bin->bottom)
-        return_slot(bin, head_of(page));
+        return_slots(bin, head_of(page), 1);
     else
         make_room(bin, head_of(page));
 }
@@ -91,36 +94,44 @@ static void tidy_now_and_then(struct thread *thread)
     }
 }
 
+/* Stacks the `free` ones of the 64 slots from `first`, going down from `entry`, and returns the
+ * end. */
+BSI_INLINE struct free_slot *stack_slots(struct free_slot *entry, struct free_slot first,
+                                         size_t stride, uint64_t free)
+{
+    if (free == UINT64_MAX) {
+#pragma GCC unroll 8
+        for (size_t slot = 0; slot < 64; slot++)
+            *--entry = (struct free_slot){(char *)first.block + slot * stride, first.mark + slot};
+        return entry;
+    }
+    for (; free; free &= free - 1) {
+        size_t slot = lowest_bit(free);
+        *--entry = (struct free_slot){(char *)first.block + slot * stride, first.mark + slot};
+    }
+    return entry;
+}
+
 /*
- * Fills the empty stack from the slab's marks, so that slots come off it in address order. The
- * stack being empty is what makes a clear mark mean "free in the slab".
+ * Fills the empty stack from the slab's marks, 64 at a time, so that slots come off it in address
+ * order. The stack being empty is what makes a clear mark mean "free in the slab".
  */
 static bool sweep(struct bin *bin, struct page *slab)
 {
     const struct bs_cache *class = bin->class;
-    struct free_slot *const floor = bin->stack;
-    struct free_slot *const top = floor + class->batch;
+    struct free_slot *const top = bin->stack + most_swept(class);
     struct free_slot *entry = top;
-    const size_t stride = class->stride;
-    char *const start = slab->start;
-    _Atomic uint8_t *const marks = slab->marks;
     size_t word = bin->cursor;
-    for (; word * 64 < class->slots; word++) {
+    for (; word * 64 < class->slots && top - entry < ENOUGH_SWEPT; word++) {
         uint64_t free = slots_free_in(live_bits(slab, word), word, class->slots);
-        if (slab->built)
-            free &= slab->built[word];
-        for (; free && entry > floor; free &= free - 1) {
-            uint64_t slot = word * 64 + lowest_bit(free);
-            (void)ACQUIRE_LOAD(marks[slot]); /* pairs with a remote free of this very byte */
-            *--entry = (struct free_slot){start + slot * stride, &marks[slot]};
-        }
-        if (entry == floor)
-            break;
+        struct free_slot first = {slab->start + word * 64 * class->stride, &slab->marks[word * 64]};
+        entry =
+            stack_slots(entry, first, class->stride, slab->built ? free & slab->built[word] : free);
     }
     bin->cursor = (uint32_t)word;
     bin->bottom = entry;
     bin->top = top;
-    bin->limit = top + class->batch;
+    bin->limit = top + class->depth;
     RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + (uint32_t)(top - entry));
     return entry < top;
 }
@@ -202,7 +213,7 @@ static void *construct(struct bin *bin, struct page *slab)
         return slab->start + slot * class->stride;
     }
     RELAXED_STORE(slab->marks[slot], 0);
-    return_slot(bin, slab);
+    return_slots(bin, slab, 1);
     return NULL;
 }
 

@@ -4,8 +4,8 @@
 #include "heap/pages.h"
 
 enum {
-    MAX_BATCH = 32,
-    BATCH_BYTES = 256 << 10,
+    MAX_DEPTH = 64,
+    DEPTH_BYTES = 512 << 10,
     FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
     AMPLE_SLAB_BYTES = 512 << 10,
     WASTE_SHARE = 16, /* a slab's tail is at most this share of it */
@@ -29,7 +29,7 @@ static void shape(struct bs_cache *class, size_t id, size_t stride)
     class->slots = (uint32_t)(pages * PAGE_BYTES / stride);
     class->marks = class->slots + (pages * PAGE_BYTES % stride != 0);
     class->reciprocal = UINT64_MAX / stride + 1;
-    class->batch = (uint32_t)min_u64(max_u64(BATCH_BYTES / stride, 1), MAX_BATCH);
+    class->depth = (uint32_t)min_u64(max_u64(DEPTH_BYTES / stride, 1), MAX_DEPTH);
     class->reopen_at = (int32_t)(class->slots - max_u64(class->slots / REOPEN_SHARE, 1));
     class->orphans.class = class;
     class->orphans.thread = &bsi_orphanage;

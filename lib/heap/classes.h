@@ -7,7 +7,8 @@
 /* Every multiple of 16 up to 256, then eight sizes per doubling: at most an eighth is wasted. */
 enum {
     STEP_BITS = 3,
-    SIZE_CLASSES = 88
+    SIZE_CLASSES = 88,
+    ENOUGH_SWEPT = 33 /* a refill stops when it has this many slots */
 };
 
 /* 0 < size <= SMALL_MAX */
@@ -26,6 +27,11 @@ static inline bool is_cache(const struct bs_cache *class)
 static inline bool has_callbacks(const struct bs_cache *class)
 {
     return class->construct || class->destruct;
+}
+
+static inline size_t most_swept(const struct bs_cache *class)
+{
+    return min_u64(class->slots, ENOUGH_SWEPT + 63);
 }
 
 /* The owner of the slabs that no thread owns. */

@@ -93,8 +93,9 @@ void bsi_free_slow(void *pointer, struct bs_cache *cache)
 {
     struct page *page;
     struct block block;
- if (!pointer) return;
- if (find_page(pointer, &page) && ACQUIRE_LOAD(page->kind) == PAGE_SLAB &&
+    if (!pointer)
+        return;
+    if (find_page(pointer, &page) && ACQUIRE_LOAD(page->kind) == PAGE_SLAB &&
         is_from(page, cache) && find_slot(pointer, page, &block) &&
         release(pointer, &block) == BS_OK)
         return;

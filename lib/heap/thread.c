@@ -126,7 +126,7 @@ static bool enrol(void)
 
 static size_t bin_bytes(const struct bs_cache *class)
 {
-    return sizeof(struct bin) + 2 * class->batch * sizeof(struct free_slot);
+    return sizeof(struct bin) + (most_swept(class) + class->depth) * sizeof(struct free_slot);
 }
 
 static struct bin *add_bin(struct thread *thread, struct bs_cache *class)

@@ -93,7 +93,7 @@ struct bin {
     struct free_slot *top; /* the stack is [bottom, top), and may grow to limit */
     struct free_slot *bottom;
     struct free_slot *limit;
-    struct free_slot *stack; /* room for 2 * class.batch */
+    struct free_slot *stack; /* its memory */
     struct bs_cache *class;
     struct thread *thread;
     uint32_t cursor;   /* the word of the current slab at which the next refill starts */
@@ -110,7 +110,7 @@ struct bs_cache {
     uint32_t slots;      /* per slab */
     uint32_t marks;      /* one more if a tail remains, so that its start never looks live */
     uint32_t pages;
-    uint32_t batch;    /* how many slots a refill takes */
+    uint32_t depth;    /* how many frees a stack has room for, on top of a refill */
     int32_t reopen_at; /* a full slab is partial again with this many slots in use */
     size_t size;       /* of a cache's objects */
     size_t front;      /* where in its slot an object starts: 0, but under a debugger */
