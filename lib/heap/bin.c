@@ -5,7 +5,9 @@
 enum {
     OVERFLOWS_TO_CLOSE = 3,
 
-    SLABS_PER_TIDY = 32
+    SLABS_PER_TIDY = 32,
+    SLABS_TO_TRUST = 3,
+    DENSE_STRIDE = 4096
 };
 
 /* The store is our last access without the lock: after it, a remote free may reap the slab. */
@@ -74,6 +76,7 @@ void bsi_bin_flush(struct bin *bin)
 {
     drain(bin, 0);
     bin->limit = bin->top;
+    bin->slabs_made = 0;
     if (first_of(bin, LIST_CURRENT)) {
         bsi_lock(&bin->thread->lock);
         replace_current_and_unlock(bin, NULL);
@@ -161,6 +164,12 @@ static bool has_room(const struct page *slab)
            (slab->built ? (int32_t)slab->class->slots - 1 : slab->class->reopen_at);
 }
 
+/* A bin of small slots that has just filled several slabs will touch all of the next one too. */
+static bool will_fill_next_slab(const struct bin *bin)
+{
+    return bin->class->stride <= DENSE_STRIDE && bin->slabs_made >= SLABS_TO_TRUST;
+}
+
 /*
  * Makes current a slab that has room, preferring one with slots ready to use: the current one,
  * one of the bin's own, an orphan, a new one. Returns it, or NULL.
@@ -185,8 +194,9 @@ static struct page *choose_slab(struct bin *bin)
         if (could_stay)
             return current;
         tidy_now_and_then(bin->thread);
-        if (!(slab = bsi_slab_make(bin->class)))
+        if (!(slab = bsi_slab_make(bin->class, will_fill_next_slab(bin))))
             return NULL;
+        bin->slabs_made++;
     }
     bsi_lock(&bin->thread->lock);
     replace_current_and_unlock(bin, slab);
@@ -217,19 +227,21 @@ static void *construct(struct bin *bin, struct page *slab)
     return NULL;
 }
 
-void *bsi_bin_refill(struct bin *bin)
+bool bsi_bin_refill(struct bin *bin, void **block)
 {
     bin->overflows = 0;
     bin->refilled = true;
     struct page *slab = first_of(bin, LIST_CURRENT);
-    if (slab && sweep(bin, slab))
-        return bin_pop(bin);
-    for (struct page *tried = slab; (slab = choose_slab(bin)); tried = slab) {
+    while (!slab || !sweep(bin, slab)) {
+        struct page *tried = slab;
+        if (!(slab = choose_slab(bin)))
+            return false;
+        if (slab == tried && !bsi_slab_is_ready(slab)) { /* so no other is, either */
+            *block = construct(bin, slab);
+            return true;
+        }
         bin->cursor = 0;
-        if (sweep(bin, slab))
-            return bin_pop(bin);
-        if (slab == tried) /* no slab has a slot ready */
-            return construct(bin, slab);
     }
-    return NULL;
+    *block = bin_pop(bin);
+    return true;
 }

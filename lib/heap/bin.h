@@ -7,8 +7,8 @@
 
 #include "heap/slab.h"
 
-/* Allocates with the stack empty. NULL if there is no memory, or a constructor fails. */
-void *bsi_bin_refill(struct bin *bin);
+/* Allocates with the stack empty. False if there is no memory; NULL if a constructor fails. */
+bool bsi_bin_refill(struct bin *bin, void **block);
 
 /* Takes back a slot, of the slab that `page` is in, that has no room on the stack. */
 void bsi_bin_overflow(struct page *page);

@@ -37,19 +37,9 @@ bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
     return NULL;
 }
 
-static BSI_NOINLINE void *alloc_slowly(bs_cache *cache)
-{
-    struct bin *bin = bsi_thread_bin(cache->id);
-    void *object = bin ? bsi_bin_refill(bin) : NULL;
-    if (!object)
-        errno = ENOMEM;
-    return object;
-}
-
 void *bs_cache_alloc(bs_cache *cache)
 {
-    struct bin *bin = bin_of(bsi_self, cache->id);
-    void *slot = bin && !bin_is_empty(bin) ? bin_pop(bin) : alloc_slowly(cache);
+    void *slot = slot_of_class(cache->id);
     return debugger_is_watching() && slot ? bsi_watch_object(cache, slot) : slot;
 }
 
@@ -58,9 +48,7 @@ void bs_cache_free(bs_cache *cache, void *object)
     if (debugger_is_watching() && object)
         object = bsi_unwatch_object(cache, object);
     const struct bin *bin = bin_of(bsi_self, cache->id);
-    struct page *page;
-    if (BSI_UNLIKELY(!bin || !find_page(object, &page) || RELAXED_LOAD(page->key) != bin ||
-                     !free_own(object, page)))
+    if (BSI_UNLIKELY(!bin || !free_own(object, bin)))
         bsi_free_slow(object, cache);
 }
 
@@ -101,22 +89,24 @@ static void count_bytes(struct bin *bin, void *bytes)
 }
 
 /* Without callbacks, a flush releases empty slabs there and then. Returns their bytes. */
-static size_t flush_own_bin(const bs_cache *cache)
+static size_t flush_and_count(struct bin *bin)
 {
-    struct bin *bin = bin_of(bsi_self, cache->id);
-    if (!bin)
+    if (has_callbacks(bin->class)) {
+        bsi_bin_flush(bin);
         return 0;
+    }
     size_t before = 0;
     size_t after = 0;
     bsi_bin_visit(bin, count_bytes, &before);
     bsi_bin_flush(bin);
     bsi_bin_visit(bin, count_bytes, &after);
-    return has_callbacks(cache) ? 0 : before - after;
+    return before - after;
 }
 
 size_t bs_cache_shrink(bs_cache *cache)
 {
-    size_t bytes = flush_own_bin(cache);
+    struct bin *own = bin_of(bsi_self, cache->id);
+    size_t bytes = own ? flush_and_count(own) : 0;
     struct page *chain = NULL;
     bsi_lock(&bsi_registry_lock);
     bsi_class_visit_bins(cache, condemn_empty_slabs, &chain);

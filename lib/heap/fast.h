@@ -7,6 +7,7 @@
 
 /* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
 void *bsi_malloc_slow(size_t size);
+void *bsi_slot_slow(size_t class_id);
 void *bsi_aligned_malloc(size_t alignment, size_t size);
 void bsi_free_slow(void *block, struct bs_cache *cache);
 
@@ -20,19 +21,31 @@ BSI_INLINE void *heap_malloc(size_t size)
     return bsi_malloc_slow(size);
 }
 
-/* `page` answered to the caller's key. False if `block` is not one of its live slots. */
-BSI_INLINE bool free_own(void *block, struct page *page)
+BSI_INLINE void *slot_of_class(size_t class_id)
 {
+    struct bin *bin = bin_of(bsi_self, class_id);
+    return bin && !bin_is_empty(bin) ? bin_pop(bin) : bsi_slot_slow(class_id);
+}
+
+/* Whether `block` starts a slot, live or not, in a slab of the first region that has this key. */
+BSI_INLINE bool find_own_slot(const void *block, const void *key, struct page **page,
+                              uint64_t *slot)
+{
+    return BSI_LIKELY(find_page(block, page) && RELAXED_LOAD((*page)->key) == key &&
+                      slot_at(*page, block, slot));
+}
+
+BSI_INLINE bool free_own(void *block, const void *key)
+{
+    struct page *page;
     uint64_t slot;
-    return BSI_LIKELY(slot_at(page, block, &slot)) &&
+    return find_own_slot(block, key, &page, &slot) &&
            bin_push(page, (struct free_slot){block, &page->marks[slot]});
 }
 
 BSI_INLINE void heap_free(void *block)
 {
-    struct page *page;
-    if (BSI_UNLIKELY(!find_page(block, &page) || RELAXED_LOAD(page->key) != bsi_self ||
-                     !free_own(block, page)))
+    if (BSI_UNLIKELY(!free_own(block, bsi_self)))
         bsi_free_slow(block, NULL);
 }
 

@@ -18,20 +18,26 @@ static void *fail(int cause)
     return NULL;
 }
 
-static void *take_slot(size_t size)
+static bool take_slot(size_t class_id, void **block)
 {
-    size_t id = class_id_of(max_u64(size, 1));
-    struct bin *bin = bin_of(bsi_self, id);
-    if (!bin && !(bin = bsi_thread_bin(id)))
-        return NULL;
-    return bin_is_empty(bin) ? bsi_bin_refill(bin) : bin_pop(bin);
+    struct bin *bin = bin_of(bsi_self, class_id);
+    if (BSI_UNLIKELY(!bin)) {
+        if (!(bin = bsi_thread_bin(class_id)))
+            return false;
+        if (!bin_is_empty(bin)) { /* enrolling may allocate */
+            *block = bin_pop(bin);
+            return true;
+        }
+    }
+    return bsi_bin_refill(bin, block);
 }
 
 static void *take_pages(size_t size, size_t alignment, bool zeroed)
 {
     if (size > LARGE_MAX || alignment > LARGE_MAX)
         return bsi_direct_alloc(size, alignment);
-    struct page *run = bsi_run_take(pages_for(size), pages_for(alignment), zeroed ? size : 0);
+    struct page *run = bsi_run_take(
+        &(struct run_wish){pages_for(size), pages_for(alignment), zeroed ? size : 0, false});
     if (!run)
         return NULL;
     RELEASE_STORE(run->kind, PAGE_LARGE);
@@ -47,20 +53,18 @@ static void *allocate_pages(size_t size, size_t alignment, bool zeroed)
     return block ? block : fail(ENOMEM);
 }
 
-static BSI_NOINLINE void *allocate_slot(size_t size)
+BSI_NOINLINE void *bsi_slot_slow(size_t class_id)
 {
-    void *block = take_slot(size);
-    if (BSI_UNLIKELY(!block) && bs_heap_trim())
-        block = take_slot(size);
+    void *block = NULL;
+    if (BSI_UNLIKELY(!take_slot(class_id, &block)) && bs_heap_trim())
+        take_slot(class_id, &block);
     return block ? block : fail(ENOMEM);
 }
 
 void *bsi_malloc_slow(size_t size)
 {
-    if (size > SMALL_MAX)
-        return allocate_pages(size, GRANULE, false);
-    struct bin *bin = bin_of(bsi_self, class_id_of(max_u64(size, 1)));
-    return bin && !bin_is_empty(bin) ? bin_pop(bin) : allocate_slot(size);
+    return size > SMALL_MAX ? allocate_pages(size, GRANULE, false)
+                            : slot_of_class(class_id_of(max_u64(size, 1)));
 }
 
 BSI_INLINE bs_status release(void *pointer, const struct block *block)
@@ -155,9 +159,14 @@ static void *resize(void *pointer, const struct block *block, size_t size)
 static void *allocate_to_grow(size_t size, size_t old_size)
 {
     size_t roomy = old_size + old_size / 2;
-    void *block =
-        size > old_size && size < roomy && size > HEADROOM_FROM ? heap_malloc(roomy) : NULL;
-    return block ? block : heap_malloc(size);
+    if (size > old_size && size < roomy && size > HEADROOM_FROM) {
+        int saved_errno = errno;
+        void *block = heap_malloc(roomy);
+        if (block)
+            return block;
+        errno = saved_errno;
+    }
+    return heap_malloc(size);
 }
 
 static bool still_fits(size_t size, size_t usable)
@@ -165,12 +174,18 @@ static bool still_fits(size_t size, size_t usable)
     return size <= usable && size + GRANULE > usable / 2;
 }
 
-void *bs_realloc(void *pointer, size_t size)
+static BSI_NOINLINE void *move(void *pointer, size_t usable, size_t size)
 {
-    if (debugger_is_watching())
-        return bsi_watched_realloc(pointer, size);
-    if (!pointer)
-        return heap_malloc(size);
+    void *moved = allocate_to_grow(size, usable);
+    if (!moved)
+        return size <= usable ? pointer : NULL;
+    memcpy(moved, pointer, min_u64(size, usable));
+    heap_free(pointer);
+    return moved;
+}
+
+static BSI_NOINLINE void *realloc_checked(void *pointer, size_t size)
+{
     struct block block;
     bs_status status = identify(pointer, NULL, &block);
     if (status != BS_OK) {
@@ -181,16 +196,23 @@ void *bs_realloc(void *pointer, size_t size)
         heap_free(pointer);
         return NULL;
     }
-    if (still_fits(size, block.usable))
-        return pointer;
-    void *moved = resize(pointer, &block, size);
-    if (moved)
-        return moved;
-    if (!(moved = allocate_to_grow(size, block.usable)))
-        return size <= block.usable ? pointer : NULL;
-    memcpy(moved, pointer, min_u64(size, block.usable));
-    heap_free(pointer);
-    return moved;
+    void *resized = still_fits(size, block.usable) ? pointer : resize(pointer, &block, size);
+    return resized ? resized : move(pointer, block.usable, size);
+}
+
+void *bs_realloc(void *pointer, size_t size)
+{
+    if (debugger_is_watching())
+        return bsi_watched_realloc(pointer, size);
+    if (!pointer)
+        return heap_malloc(size);
+    struct page *page;
+    uint64_t slot;
+    if (BSI_UNLIKELY(!size || !find_own_slot(pointer, bsi_self, &page, &slot) ||
+                     !RELAXED_LOAD(page->marks[slot])))
+        return realloc_checked(pointer, size);
+    size_t usable = page->class->stride;
+    return still_fits(size, usable) ? pointer : move(pointer, usable, size);
 }
 
 size_t bs_usable_size(const void *pointer)

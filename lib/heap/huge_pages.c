@@ -58,7 +58,7 @@ static bool sample_is_dense(void)
     return resident >= bytes / 4 * 3;
 }
 
-void bsi_huge_pages_note_taken(char *start, size_t bytes)
+bool bsi_huge_pages_note_taken(char *start, size_t bytes)
 {
     if (taken_bytes >= (dense_bytes ? SAMPLE_BYTES : FIRST_SAMPLE_BYTES)) {
         dense_bytes = sample_is_dense() ? dense_bytes + taken_bytes : 0;
@@ -73,6 +73,7 @@ void bsi_huge_pages_note_taken(char *start, size_t bytes)
     } else {
         add_to_sample(start, bytes);
     }
+    return enabled;
 }
 
 void bsi_huge_pages_cover(void *start, size_t bytes)

@@ -5,8 +5,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* A run with pages that are not resident has come into use. */
-void bsi_huge_pages_note_taken(char *start, size_t bytes);
+/* A run with pages that are not resident has come into use. Returns whether it gets them. */
+bool bsi_huge_pages_note_taken(char *start, size_t bytes);
 
 /* Gives a new mapping huge pages, if they are on. */
 void bsi_huge_pages_cover(void *start, size_t bytes);

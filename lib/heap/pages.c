@@ -101,14 +101,15 @@ static struct region *find_run(struct request *request, size_t *page)
     return added && (*page = take_at_frontier(added, request)) != NO_PAGE ? added : NULL;
 }
 
-/* Accounts for pages that the buddy has just given us. */
-static void put_to_use(struct region *region, size_t from, size_t to)
+/* Accounts for pages that the buddy has just given us. Returns whether each will fault by itself.
+ */
+static bool put_to_use(struct region *region, size_t from, size_t to)
 {
     size_t dirty = bitmap_assign(region->dirty, from, to, false);
     region->dirty_pages -= dirty;
     bsi_purge_note_taken(to - from, dirty);
-    if (dirty < to - from)
-        bsi_huge_pages_note_taken(page_address(region, from), (to - from) << PAGE_SHIFT);
+    return dirty < to - from &&
+           !bsi_huge_pages_note_taken(page_address(region, from), (to - from) << PAGE_SHIFT);
 }
 
 static void put_out_of_use(struct region *region, size_t from, size_t to)
@@ -128,25 +129,30 @@ static void find_dirt(const struct region *region, size_t page, size_t count, si
     *to = (end - page) << PAGE_SHIFT;
 }
 
-struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes)
+struct page *bsi_pages_take(const struct run_wish *wish)
 {
+    size_t count = wish->pages;
+    bool is_cold = false;
     size_t page;
     size_t dirt_from = 0;
     size_t dirt_to = 0;
     struct page *run = NULL;
     bsi_lock(&bsi_pages_lock);
-    struct region *region = find_run(&(struct request){count, alignment, PLACE_TAKEN}, &page);
+    struct region *region = find_run(&(struct request){count, wish->alignment, PLACE_TAKEN}, &page);
     if (region) {
-        if (zeroed_bytes)
+        if (wish->zeroed_bytes)
             find_dirt(region, page, count, &dirt_from, &dirt_to);
-        put_to_use(region, page, page + count);
+        is_cold = put_to_use(region, page, page + count);
         run = &region->descriptors[page];
         run->start = page_address(region, page);
         run->pages = (uint16_t)count;
     }
     bsi_unlock(&bsi_pages_lock);
-    if (dirt_from < min_u64(dirt_to, zeroed_bytes))
-        memset(run->start + dirt_from, 0, min_u64(dirt_to, zeroed_bytes) - dirt_from);
+    if (is_cold && wish->will_fill)
+        bsi_os_populate(run->start, count << PAGE_SHIFT);
+    dirt_to = min_u64(dirt_to, wish->zeroed_bytes);
+    if (dirt_from < dirt_to)
+        memset(run->start + dirt_from, 0, dirt_to - dirt_from);
     return run;
 }
 

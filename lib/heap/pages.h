@@ -9,11 +9,15 @@ static inline size_t pages_for(size_t bytes)
     return (bytes + PAGE_BYTES - 1) >> PAGE_SHIFT;
 }
 
-/*
- * Returns the run's first descriptor, with `start` and `pages` set, or NULL. The run
- * is aligned to `alignment` pages, and its first `zeroed_bytes` read as zeros.
- */
-struct page *bsi_pages_take(size_t count, size_t alignment, size_t zeroed_bytes);
+struct run_wish {
+    size_t pages;
+    size_t alignment;    /* in pages */
+    size_t zeroed_bytes; /* from the start */
+    bool will_fill;      /* all of it is about to be touched */
+};
+
+/* Returns the run's first descriptor, with `start` and `pages` set, or NULL. */
+struct page *bsi_pages_take(const struct run_wish *wish);
 
 /* Frees runs that are chained by `next`. */
 void bsi_pages_give(struct page *chain);

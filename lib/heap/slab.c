@@ -8,12 +8,12 @@ static size_t built_bytes(const struct bs_cache *class)
     return slots_words(class->slots) * sizeof(uint64_t);
 }
 
-struct page *bsi_slab_make(struct bs_cache *class)
+struct page *bsi_slab_make(struct bs_cache *class, bool will_fill)
 {
     uint64_t *built = NULL;
     if (has_callbacks(class) && !(built = bsi_meta_alloc(built_bytes(class))))
         return NULL;
-    struct page *slab = bsi_run_take(class->pages, 1, 0);
+    struct page *slab = bsi_run_take(&(struct run_wish){class->pages, 1, 0, will_fill});
     if (!slab) {
         bsi_meta_free(built, built_bytes(class));
         return NULL;

@@ -59,7 +59,7 @@ size_t bsi_slab_live_count(const struct page *slab);
 bool bsi_slab_is_ready(const struct page *slab);
 
 /* A new slab that nobody owns, or NULL. */
-struct page *bsi_slab_make(struct bs_cache *class);
+struct page *bsi_slab_make(struct bs_cache *class, bool will_fill);
 
 /* Returns the pages of a slab that nobody owns, and that has no live slot. */
 void bsi_slab_destroy(struct page *slab);

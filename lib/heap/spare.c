@@ -53,25 +53,26 @@ static void note_miss(struct spares *spares, size_t count)
         spares->earned += more;
 }
 
-struct page *bsi_run_take(size_t count, size_t alignment, size_t zeroed_bytes)
+struct page *bsi_run_take(const struct run_wish *wish)
 {
     if (!bsi_self->bins)
-        return bsi_pages_take(count, alignment, zeroed_bytes);
+        return bsi_pages_take(wish);
     struct spares *spares = &bsi_self->spares;
+    size_t count = wish->pages;
     spares->wanted = min_u64(spares->wanted + count, room_of(spares));
-    bool is_short = count <= LONGEST_SPARE && alignment == 1;
+    bool is_short = count <= LONGEST_SPARE && wish->alignment == 1;
     struct page *run = is_short ? spares->runs[count - 1] : NULL;
     if (!run) {
         if (is_short)
             note_miss(spares, count);
         if (!is_short || spares->pages > spares->earned)
             give_all(spares); /* merged, they may spare us fresh memory */
-        return bsi_pages_take(count, alignment, zeroed_bytes);
+        return bsi_pages_take(wish);
     }
     spares->runs[count - 1] = run->next;
     spares->pages -= count;
-    if (zeroed_bytes)
-        memset(run->start, 0, zeroed_bytes);
+    if (wish->zeroed_bytes)
+        memset(run->start, 0, wish->zeroed_bytes);
     return run;
 }
 

@@ -9,7 +9,7 @@
 #include "heap/pages.h"
 
 /* As bsi_pages_take and bsi_pages_give, by way of the calling thread's spares. */
-struct page *bsi_run_take(size_t count, size_t alignment, size_t zeroed_bytes);
+struct page *bsi_run_take(const struct run_wish *wish);
 void bsi_run_give(struct page *run);
 
 /* Gives back all spares, and the room that they had earned. */

@@ -96,9 +96,10 @@ struct bin {
     struct free_slot *stack; /* its memory */
     struct bs_cache *class;
     struct thread *thread;
-    uint32_t cursor;   /* the word of the current slab at which the next refill starts */
-    uint8_t overflows; /* since the last refill */
-    bool refilled;     /* since the thread last tidied */
+    uint32_t cursor;     /* the word of the current slab at which the next refill starts */
+    uint32_t slabs_made; /* since the last flush */
+    uint8_t overflows;   /* since the last refill */
+    bool refilled;       /* since the thread last tidied */
     _Atomic(struct page *) lists[LIST_COUNT]; /* under the thread's lock; others may peek */
 };
 

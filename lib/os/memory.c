@@ -89,6 +89,12 @@ bool bsi_os_purge(void *start, size_t bytes)
     return SYSTEM_CALL(madvise, start, bytes, MADV_DONTNEED) == 0 && purging_works();
 }
 
+void bsi_os_populate(void *start, size_t bytes)
+{
+    const int populate_write = 23; /* MADV_POPULATE_WRITE, which older headers lack */
+    (void)SYSTEM_CALL(madvise, start, bytes, populate_write);
+}
+
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
 {
     (void)SYSTEM_CALL(madvise, start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);

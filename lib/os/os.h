@@ -29,6 +29,9 @@ void bsi_os_unmap(void *start, size_t bytes);
 /* Gives the pages back. True only if they now read as zeros. */
 bool bsi_os_purge(void *start, size_t bytes);
 
+/* Faults the pages in with one call, if the system can. */
+void bsi_os_populate(void *start, size_t bytes);
+
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
 size_t bsi_os_resident_bytes(void *start, size_t bytes);
 size_t bsi_os_page_size(void);
