@@ -1,6 +1,6 @@
 /*
  * Replaces random blocks of 256 B to 16 KiB, never touched, and prints the median time of a free
- * and an allocation. The contenders take turns, so that noise falls on them alike.
+ * and an allocation. The contenders and the sizes take turns, so that noise falls on them alike.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,6 +15,7 @@ enum {
     LARGEST = 16384,
     MOST_LIVE = 100000,
     REPLACEMENTS = 1000000,
+    SIZES = 3,
     ROUNDS = 7
 };
 
@@ -87,6 +88,12 @@ static int compare_doubles(const void *left, const void *right)
            (*(const double *)left < *(const double *)right);
 }
 
+static double median(double times[ROUNDS])
+{
+    qsort(times, ROUNDS, sizeof *times, compare_doubles);
+    return times[ROUNDS / 2];
+}
+
 int main(void)
 {
     size_t metadata_size = bs_buddy_metadata_size(&range);
@@ -94,16 +101,17 @@ int main(void)
         abort();
     printf("ns per free and allocation (ratio to glibc)\n%8s %15s %15s %15s %15s\n", "live",
            "glibc", "bs_buddy", "buddy arena", "slab arena");
-    for (uint32_t live = 1000; live <= MOST_LIVE; live *= 10) {
-        double times[CONTENDERS][ROUNDS];
-        for (int round = 0; round < ROUNDS; round++)
-            for (enum contender contender = GLIBC; contender < CONTENDERS; contender++)
-                times[contender][round] = measure(contender, live);
-        printf("%8u", live);
+    static const uint32_t lives[SIZES] = {1000, 10000, MOST_LIVE};
+    double times[SIZES][CONTENDERS][ROUNDS];
+    for (int round = 0; round < ROUNDS; round++)
+        for (enum contender contender = GLIBC; contender < CONTENDERS; contender++)
+            for (int size = 0; size < SIZES; size++)
+                times[size][contender][round] = measure(contender, lives[size]);
+    for (int size = 0; size < SIZES; size++) {
+        printf("%8u", lives[size]);
         for (enum contender contender = GLIBC; contender < CONTENDERS; contender++) {
-            qsort(times[contender], ROUNDS, sizeof(double), compare_doubles);
-            double median = times[contender][ROUNDS / 2];
-            printf(" %8.1f (%.2f)", median, median / times[GLIBC][ROUNDS / 2]);
+            double time = median(times[size][contender]);
+            printf(" %8.1f (%.2f)", time, time / median(times[size][GLIBC]));
         }
         putchar('\n');
     }

@@ -30,13 +30,14 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
         return bsi_buddy_diagnose(buddy, address);
 
     uint64_t unit = address >> buddy->unit_shift;
-    unsigned tag;
-    do {
-        tag = *tag_of(buddy, unit);
-        *tag_of(buddy, unit) = 0;
+    for (uint8_t *place = tag_of(buddy, unit);; place = tag_of(buddy, unit)) {
+        unsigned tag = *place;
+        *place = 0;
         merge_and_add(buddy, tag_order(tag), unit);
+        if (BSI_LIKELY(!(tag & TAG_MORE)))
+            break;
         unit += bit(tag_order(tag));
-    } while (BSI_UNLIKELY(tag & TAG_MORE));
+    }
     buddy->live_blocks--;
     return BS_OK;
 }

@@ -6,13 +6,6 @@
 
 #define MAX_UNITS (UINT64_C(1) << 60) /* keeps orders within a tag, and sizes from wrapping */
 
-/* The most units that the range can ever have. */
-static uint64_t capacity(const bs_buddy *buddy)
-{
-    uint64_t limit = (buddy->base + buddy->max_size) >> buddy->unit_shift;
-    return max_u64(limit, buddy->first) - buddy->first;
-}
-
 static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
 {
     return align_down(buddy->first >> order, 2);
@@ -21,7 +14,7 @@ static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
 /* The highest member of an order's bitset: the last block, or its buddy. */
 static uint64_t last_member(const bs_buddy *buddy, unsigned order)
 {
-    uint64_t last_unit = buddy->first + max_u64(capacity(buddy), 1) - 1;
+    uint64_t last_unit = buddy->first + max_u64(buddy->capacity, 1) - 1;
     return (last_unit >> order | 1) - origin_of(buddy, order);
 }
 
@@ -37,7 +30,7 @@ static uint64_t row_words(const bs_buddy *buddy)
 
 static uint64_t tag_words(const bs_buddy *buddy)
 {
-    return (capacity(buddy) + 7) / 8;
+    return (buddy->capacity + buddy->orders + 7) / 8;
 }
 
 /* Fills in the header of an empty range. Returns the size of its image, or 0. */
@@ -51,7 +44,8 @@ static size_t plan(bs_buddy *header, uint64_t base, uint64_t max_size, uint64_t 
                          .max_size = max_size,
                          .unit_shift = unit_shift};
     header->first = header->end = units_for(header, base);
-    header->orders = highest_bit(capacity(header) | 1) + 1;
+    header->capacity = max_u64((base + max_size) >> unit_shift, header->first) - header->first;
+    header->orders = highest_bit(header->capacity | 1) + 1;
     header->levels = bitset_levels(last_member(header, 0));
     header->tags_word = row_words(header);
     for (unsigned order = 0; order < header->orders; order++)
@@ -113,9 +107,10 @@ static size_t check_header(const bs_buddy *buddy)
     bs_buddy header;
     size_t bytes = plan(&header, buddy->base, buddy->max_size, buddy->unit_shift);
     bool sound = bytes && buddy->magic == header.magic && buddy->version == header.version &&
-                 buddy->first == header.first && buddy->orders == header.orders &&
-                 buddy->levels == header.levels && buddy->tags_word == header.tags_word &&
-                 buddy->end >= buddy->first && buddy->end - buddy->first <= capacity(buddy) &&
+                 buddy->first == header.first && buddy->capacity == header.capacity &&
+                 buddy->orders == header.orders && buddy->levels == header.levels &&
+                 buddy->tags_word == header.tags_word && buddy->end >= buddy->first &&
+                 buddy->end - buddy->first <= buddy->capacity &&
                  !(buddy->free_orders >> buddy->orders);
     return sound ? bytes : 0;
 }

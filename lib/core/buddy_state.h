@@ -39,6 +39,7 @@ struct bs_buddy {
     uint64_t max_size;
     uint64_t unit_shift;
     uint64_t first;     /* the first unit */
+    uint64_t capacity;  /* the most units that the range can ever have */
     uint64_t orders;    /* how many rows there are */
     uint64_t levels;    /* of every bitset, so that their loops always run alike */
     uint64_t tags_word; /* where the tags start, in words[] */
@@ -74,9 +75,17 @@ BSI_INLINE struct bitset bucket_of(const bs_buddy *buddy, unsigned order)
                            (unsigned)buddy->levels};
 }
 
+/*
+ * Tags are grouped by their units' alignment, like a binary tree stored level by level. Those of
+ * large blocks then share a few cache lines; in address order each would have its own. The last
+ * two terms keep the levels apart when the capacity is no power of two.
+ */
 BSI_INLINE uint8_t *tag_of(const bs_buddy *buddy, uint64_t unit)
 {
-    return (uint8_t *)&buddy->words[buddy->tags_word] + (unit - buddy->first);
+    unsigned zeros = lowest_bit(unit | bit(buddy->orders));
+    uint64_t index =
+        ((buddy->capacity + unit - buddy->first) >> 1 >> zeros) + buddy->orders - zeros;
+    return (uint8_t *)&buddy->words[buddy->tags_word] + index;
 }
 
 BSI_INLINE unsigned tag_order(unsigned tag)
