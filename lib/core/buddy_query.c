@@ -30,14 +30,19 @@ bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address)
     return bsi_buddy_free_order_at(buddy, unit) == NO_ORDER ? BS_INTERIOR : BS_ALREADY_FREE;
 }
 
-/* The start of the live block that contains `unit`. */
-static uint64_t block_start(const bs_buddy *buddy, uint64_t unit)
+/*
+ * Whether `unit` is in a live piece, and where that starts. Pieces are aligned, so a start is the
+ * unit less some of its low bits. Trying the most aligned first reads only the densest tags.
+ */
+static bool find_piece(const bs_buddy *buddy, uint64_t unit, uint64_t *start)
 {
-    for (;; unit--) {
-        while (*tag_of(buddy, unit) == 0)
-            unit &= unit - 1; /* pieces are aligned, so this cannot step over a start */
-        if (!(*tag_of(buddy, unit) & TAG_LATER))
-            return unit;
+    for (*start = align_down(unit, bit(buddy->orders));;
+         *start += bit(highest_bit(unit - *start))) {
+        unsigned tag = *start >= buddy->first ? *tag_of(buddy, *start) : 0;
+        if (unit - *start < bit(tag & TAG_ORDER) / 2)
+            return true;
+        if (*start == unit)
+            return false;
     }
 }
 
@@ -46,10 +51,17 @@ bs_status bs_buddy_find(const bs_buddy *buddy, uint64_t address, bs_buddy_block 
     uint64_t unit = address >> buddy->unit_shift;
     if (!in_range(buddy, unit))
         return BS_FOREIGN;
-    unsigned order = *tag_of(buddy, unit) ? NO_ORDER : bsi_buddy_free_order_at(buddy, unit);
-    bool live = order == NO_ORDER;
-    uint64_t start = live ? block_start(buddy, unit) : align_down(unit, bit(order));
-    uint64_t units = live ? bsi_buddy_block_end(buddy, start) - start : bit(order);
+    uint64_t start;
+    uint64_t units;
+    bool live = find_piece(buddy, unit, &start);
+    if (live) {
+        while (*tag_of(buddy, start) & TAG_LATER)
+            find_piece(buddy, start - 1, &start);
+        units = bsi_buddy_block_end(buddy, start) - start;
+    } else {
+        units = bit(bsi_buddy_free_order_at(buddy, unit));
+        start = align_down(unit, units);
+    }
     *block = (bs_buddy_block){start << buddy->unit_shift, units << buddy->unit_shift, live};
     return BS_OK;
 }
