@@ -59,7 +59,7 @@ lib_libheap_la_SOURCES = lib/heap/types.h lib/heap/lock.h lib/heap/lock.c \
 	lib/heap/pages.h lib/heap/pages.c lib/heap/direct.h lib/heap/direct.c \
 	lib/heap/marks.h lib/heap/marks.c lib/heap/spare.h lib/heap/spare.c \
 	lib/heap/classes.h lib/heap/classes.c lib/heap/slab.h lib/heap/slab.c \
-	lib/heap/bin.h lib/heap/bin.c lib/heap/thread.h lib/heap/thread.c \
+	lib/heap/bin.h lib/heap/bin.c lib/heap/refill.c lib/heap/thread.h lib/heap/thread.c \
 	lib/heap/remote.h lib/heap/remote.c lib/heap/block.h lib/heap/fast.h lib/heap/fault.c \
 	lib/heap/heap.c lib/heap/cache.c lib/heap/stats.c lib/heap/check.c \
 	lib/heap/hooks.h lib/heap/hooks.c lib/heap/watch.h lib/heap/watch.c

@@ -114,6 +114,79 @@ START_TEST(a_free_top_takes_its_descriptors_along)
 }
 END_TEST
 
+START_TEST(slabs_have_marks_of_their_own_packed_low)
+{
+    enum {
+        SLABS = 24
+    }; /* all in the first group of pages */
+    struct page *slabs[SLABS];
+    size_t needed = 0;
+    for (size_t at = 0; at < SLABS; at++) {
+        size_t size = at < 16 ? (at * 7 % 16 + 1) * 16 : 256 + (at - 15) * 32;
+        slabs[at] = slab_of(bs_malloc(size));
+        needed += align_up(PAGE_BYTES / size + 1, 128);
+    }
+    for (size_t at = 0; at < SLABS; at++) {
+        const _Atomic uint8_t *end = slabs[at]->marks + slabs[at]->class->marks;
+        ck_assert_uint_le(end - bsi_regions[0].marks, needed + SHEET_MARKS);
+        for (size_t other = 0; other < SLABS; other++)
+            REQUIRE(other == at || slabs[other]->marks < slabs[at]->marks ||
+                    slabs[other]->marks >= end);
+    }
+}
+END_TEST
+
+static size_t players;
+static _Atomic size_t turn;
+
+static void wait_for_turn(size_t player)
+{
+    while (turn % players != player)
+        sched_yield();
+}
+
+/*
+ * Takes 30 MiB and frees it, a block a turn, and returns the room that this earned. Room can
+ * double in each round after the first, from 2 MiB, so five rounds reach any limit.
+ */
+static void *cycle_in_turn(void *player)
+{
+    void *blocks[30];
+    bs_free(bs_malloc(1));
+    for (int round = 0; round < 5; round++) {
+        for (size_t at = 0; at < COUNT_OF(blocks); at++, turn++) {
+            wait_for_turn((size_t)player);
+            blocks[at] = bs_malloc(MEGA);
+        }
+        for (size_t at = 0; at < COUNT_OF(blocks); at++, turn++) {
+            wait_for_turn((size_t)player);
+            bs_free(blocks[at]);
+        }
+    }
+    size_t earned = bsi_self->spares.earned * PAGE_BYTES;
+    REQUIRE(bsi_self->spares.pages * PAGE_BYTES <= earned + 2 * MEGA);
+    return (void *)earned;
+}
+
+START_TEST(threads_that_take_turns_earn_spares_within_a_budget)
+{
+    const size_t counts[] = {1, 2, 5, 2};
+    const size_t expected[] = {0, 32 * MEGA, 64 * MEGA, 32 * MEGA}; /* 16 each, and 64 in all */
+    for (size_t game = 0; game < COUNT_OF(counts); game++) {
+        pthread_t threads[5];
+        size_t earned = 0;
+        players = counts[game];
+        turn = 0;
+        for (size_t at = 0; at < players; at++)
+            threads[at] = start_thread(cycle_in_turn, (void *)at);
+        for (size_t at = 0; at < players; at++)
+            earned += (size_t)join_thread(threads[at]);
+        ck_assert_uint_eq(earned, expected[game]);
+        ck_assert_uint_eq(stats_now().active_bytes, 0);
+    }
+}
+END_TEST
+
 START_TEST(the_checker_notices_damage)
 {
     char *block = bs_malloc(48);
@@ -141,6 +214,8 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, calloc_clears_what_was_used_before);
     tcase_add_test(tests, statistics_count_what_is_live);
     tcase_add_test(tests, a_free_top_takes_its_descriptors_along);
+    tcase_add_test(tests, slabs_have_marks_of_their_own_packed_low);
+    tcase_add_test(tests, threads_that_take_turns_earn_spares_within_a_budget);
     tcase_add_loop_test(tests, the_checker_notices_damage, 0, 4);
 }
 

@@ -6,6 +6,7 @@
 
 #include "heap/region.h"
 #include "heap_support.h"
+#include "os/call.h"
 
 static struct {
     long calls;
@@ -18,7 +19,8 @@ static struct {
         PURGE_IGNORED
     } purge;
     size_t page_size;
-} os = {0, -1, SIZE_MAX, UINTPTR_MAX, PURGE_WORKS, 0};
+    size_t populated_bytes;
+} os = {0, -1, SIZE_MAX, UINTPTR_MAX, PURGE_WORKS, 0, 0};
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names */
 long __real_syscall(long number, ...);
@@ -49,6 +51,8 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e)
         return fake_mmap((uintptr_t)a, (size_t)b, c, d);
     if (os.page_size && (number == SYS_madvise || number == SYS_munmap || number == SYS_mincore))
         REQUIRE((size_t)(a | b) % os.page_size == 0);
+    if (number == SYS_madvise && (int)c == MADV_POPULATE_WRITE)
+        os.populated_bytes += (size_t)b;
     if (number == SYS_madvise && (int)c == MADV_DONTNEED && os.purge != PURGE_WORKS)
         return os.purge == PURGE_REFUSED ? (errno = EINVAL, -1) : 0;
     return __real_syscall(number, a, b, c, d, e);
@@ -73,6 +77,42 @@ START_TEST(a_refused_mapping_gives_enomem_and_a_sound_heap)
         memset(bs_malloc(sizes[at]), 1, sizes[at]);
     }
     ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+/* In these two, the heap has its first 2 MiB and gets no more. */
+START_TEST(a_cache_gets_the_slabs_that_malloc_had_at_hand)
+{
+    bs_cache *cache = bs_cache_create("pages", 4096, 0, NULL, NULL, NULL);
+    for (size_t size = 16; size <= 256; size += 16)
+        bs_free(bs_malloc(size));
+    os.maps_until_refusal = 0;
+    size_t objects = 0;
+    while (bs_cache_alloc(cache))
+        objects++;
+    ck_assert_uint_eq(objects, 2 * MEGA / 4096);
+}
+END_TEST
+
+START_TEST(realloc_does_without_headroom)
+{
+    void *block = bs_malloc(12 * PAGE_BYTES);
+    bs_malloc(3 * PAGE_BYTES); /* leaves 17 pages, and headroom takes 18 */
+    os.maps_until_refusal = 0;
+    errno = 0;
+    REQUIRE(bs_usable_size(bs_realloc(block, 13 * PAGE_BYTES)) == 13 * PAGE_BYTES && errno == 0);
+}
+END_TEST
+
+START_TEST(only_a_busy_bin_of_small_slots_has_its_slabs_faulted_in)
+{
+    for (size_t at = 0; at < 100; at++)
+        bs_malloc(16384);
+    for (size_t at = 0; at < 3 * PAGE_BYTES / 64; at++)
+        bs_malloc(64);
+    ck_assert_uint_eq(os.populated_bytes, 0);
+    bs_malloc(64);
+    ck_assert_uint_eq(os.populated_bytes, PAGE_BYTES);
 }
 END_TEST
 
@@ -154,6 +194,9 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_refused_mapping_gives_enomem_and_a_sound_heap, 0, 10);
+    tcase_add_test(tests, a_cache_gets_the_slabs_that_malloc_had_at_hand);
+    tcase_add_test(tests, realloc_does_without_headroom);
+    tcase_add_test(tests, only_a_busy_bin_of_small_slots_has_its_slabs_faulted_in);
     tcase_add_loop_test(tests, a_small_address_space_or_a_limit_on_mappings_will_do, 0, 2);
     tcase_add_test(tests, the_heap_goes_on_past_a_mapping_in_its_way);
     tcase_add_loop_test(tests, calloc_is_zero_after_a_purge_that_failed, 0, 3);

@@ -52,6 +52,24 @@ START_TEST(freed_memory_goes_back_with_no_further_call)
 }
 END_TEST
 
+/* 128 MiB of the smallest blocks have 8 MiB of marks. */
+START_TEST(marks_go_back_with_their_pages)
+{
+    size_t start = resident();
+    void **chain = NULL;
+    for (size_t at = 0; at < 128 * MEGA / 16; at++) {
+        void **link = malloc(16);
+        *link = chain;
+        chain = link;
+    }
+    blocks[0] = malloc(MEGA); /* so that the top is not free */
+    for (void **link; (link = chain); free(link))
+        chain = *link;
+    malloc_trim(0);
+    ck_assert_uint_lt(resident(), start + 4 * MEGA);
+}
+END_TEST
+
 static sem_t produced, consumed;
 
 static void *produce_and_sleep(void *unused)
@@ -165,6 +183,7 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, freed_memory_goes_back_with_no_further_call, sizes);
+    tcase_add_test(tests, marks_go_back_with_their_pages);
     tcase_add_loop_test(tests, a_consumer_gives_back_what_a_sleeping_or_dead_producer_made, 0, 4);
     tcase_add_test(tests, small_and_sparse_heaps_get_no_huge_pages);
     tcase_add_test(tests, growing_by_realloc_copies_a_linear_amount);

@@ -1,6 +1,7 @@
 /* Each kind of misuse is caught at the call, for every tier and whichever thread commits it. */
 #include <errno.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
@@ -96,6 +97,49 @@ START_TEST(a_pointer_into_a_block_is_caught)
             require_refused(block + offsets[at], BS_INTERIOR);
     bs_free(block);
     ck_assert_int_eq(take_fault(), BS_OK);
+}
+END_TEST
+
+/* The first block of a size starts a slab of 64 KiB, and 48 leaves 16 bytes of that over. */
+START_TEST(a_slot_never_handed_out_and_a_slabs_tail_are_caught)
+{
+    start();
+    char *first = bs_malloc(48);
+    require_refused(first + 48, BS_ALREADY_FREE);
+    require_refused(first + 65536 / 48 * 48, BS_INTERIOR);
+}
+END_TEST
+
+static void *contested[20000];
+static atomic_size_t double_frees, arrivals;
+
+static void count_fault(bs_status fault, const char *call, const void *address)
+{
+    REQUIRE(fault == BS_ALREADY_FREE && call && address);
+    double_frees++;
+}
+
+static void *free_contested(void *unused)
+{
+    for (arrivals++; arrivals < 2;)
+        sched_yield();
+    for (size_t at = 0; at < COUNT_OF(contested); at++)
+        bs_free(contested[at]);
+    return unused;
+}
+
+START_TEST(of_two_remote_frees_that_race_one_is_caught)
+{
+    bs_set_fault_handler(count_fault);
+    for (size_t at = 0; at < COUNT_OF(contested); at++) {
+        contested[at] = bs_malloc(32);
+        bs_malloc(32); /* keeps the slab */
+    }
+    pthread_t rival = start_thread(free_contested, NULL);
+    on_a_thread(free_contested, NULL);
+    join_thread(rival);
+    ck_assert_uint_eq(double_frees, COUNT_OF(contested));
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
 }
 END_TEST
 
@@ -195,6 +239,8 @@ static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, a_double_free_is_caught_whoever_made_the_first, sizes);
     ADD_TABLE_TEST(tests, a_pointer_into_a_block_is_caught, sizes);
+    tcase_add_test(tests, a_slot_never_handed_out_and_a_slabs_tail_are_caught);
+    tcase_add_test(tests, of_two_remote_frees_that_race_one_is_caught);
     tcase_add_test(tests, a_foreign_pointer_is_caught);
     tcase_add_test(tests, the_wrong_cache_is_caught);
     tcase_add_test(tests, writing_to_freed_blocks_damages_nothing);

@@ -88,7 +88,7 @@ static void link_slab(struct page *slab, enum slab_list list)
     RELEASE_STORE(slab->watermark, watermarks[list]);
 }
 
-void bsi_slab_move(struct page *slab, enum slab_list list)
+static void move_slab(struct page *slab, enum slab_list list)
 {
     unlink_slab(slab);
     link_slab(slab, list);
@@ -105,7 +105,7 @@ struct page *bsi_slab_after(const struct bin *bin, const struct page *slab)
     return NULL;
 }
 
-void bsi_slab_attach(struct bin *bin, struct page *slab, enum slab_list list)
+static void attach_slab(struct bin *bin, struct page *slab, enum slab_list list)
 {
     for (struct page *page = slab; page < slab + slab->pages; page++) {
         page->bin = bin;
@@ -123,13 +123,14 @@ void bsi_slab_detach(struct page *slab)
     RELAXED_STORE(slab->owner, NULL);
 }
 
-bool bsi_slab_file(struct page *slab)
+/* Moves the slab to the partial or the full list, or detaches it to be released: then false. */
+static bool file_slab(struct page *slab)
 {
     atomic_store(&slab->watermark, INT32_MAX); /* while we count; see remote.c */
     int32_t in_use = slots_in_use(slab);
     bool stays = in_use || (slab->built && slab->bin == &slab->class->orphans);
     if (stays)
-        bsi_slab_move(slab, in_use <= slab->class->reopen_at ? LIST_PARTIAL : LIST_FULL);
+        move_slab(slab, in_use <= slab->class->reopen_at ? LIST_PARTIAL : LIST_FULL);
     else
         bsi_slab_detach(slab);
     return stays;
@@ -138,8 +139,8 @@ bool bsi_slab_file(struct page *slab)
 static bool attach_unless_empty(struct bin *bin, struct page *slab)
 {
     bsi_lock(&bin->thread->lock);
-    bsi_slab_attach(bin, slab, LIST_FULL);
-    bool stays = bsi_slab_file(slab);
+    attach_slab(bin, slab, LIST_FULL);
+    bool stays = file_slab(slab);
     bsi_unlock(&bin->thread->lock);
     return stays;
 }
@@ -156,6 +157,44 @@ void bsi_slab_hand_to(struct bin *bin, struct page *slab)
 {
     if (!attach_unless_empty(bin, slab))
         bsi_slab_release(slab);
+}
+
+struct page *bsi_slab_first_partial(const struct bin *bin, bool must_be_ready)
+{
+    struct page *slab = first_of(bin, LIST_PARTIAL);
+    return slab && (!must_be_ready || bsi_slab_is_ready(slab)) ? slab : NULL;
+}
+
+static void replace_current_and_unlock(struct bin *bin, struct page *slab)
+{
+    struct page *old = first_of(bin, LIST_CURRENT);
+    bool old_stays = !old || file_slab(old);
+    if (slab && RELAXED_LOAD(slab->owner))
+        move_slab(slab, LIST_CURRENT);
+    else if (slab)
+        attach_slab(bin, slab, LIST_CURRENT);
+    bsi_unlock(&bin->thread->lock);
+    if (!old_stays)
+        bsi_slab_release(old);
+}
+
+void bsi_slab_make_current(struct bin *bin, struct page *slab)
+{
+    bsi_lock(&bin->thread->lock);
+    replace_current_and_unlock(bin, slab);
+}
+
+struct page *bsi_slab_reopen(struct bin *bin, bool must_be_ready)
+{
+    if (!first_of(bin, LIST_PARTIAL))
+        return NULL;
+    bsi_lock(&bin->thread->lock);
+    struct page *slab = bsi_slab_first_partial(bin, must_be_ready);
+    if (slab)
+        replace_current_and_unlock(bin, slab);
+    else
+        bsi_unlock(&bin->thread->lock);
+    return slab;
 }
 
 /* Locks the slab's owner and returns it, or returns NULL if it has none. */
@@ -175,7 +214,7 @@ void bsi_slab_settle(struct page *slab, const struct bs_cache *class)
     struct thread *owner = lock_owner(slab);
     if (!owner)
         return;
-    bool stays = slab->class != class || slab->list == LIST_CURRENT || bsi_slab_file(slab);
+    bool stays = slab->class != class || slab->list == LIST_CURRENT || file_slab(slab);
     bsi_unlock(&owner->lock);
     if (!stays)
         bsi_slab_release(slab);

@@ -76,13 +76,27 @@ void bsi_slab_hand_to(struct bin *bin, struct page *slab);
  */
 void bsi_slab_settle(struct page *slab, const struct bs_cache *class);
 
+/* Files the current slab, and makes current one that nobody owns, or none. Takes the lock itself.
+ */
+void bsi_slab_make_current(struct bin *bin, struct page *slab);
+
+/* The same for the bin's first partial slab, which it returns. With none, it does nothing. */
+struct page *bsi_slab_reopen(struct bin *bin, bool must_be_ready);
+
+/* The owner gives `count` slots back. After the store, a remote free may release the slab. */
+BSI_INLINE void return_slots(const struct bs_cache *class, struct page *slab, uint32_t count)
+{
+    uint32_t taken = RELAXED_LOAD(slab->taken) - count;
+    int32_t in_use = (int32_t)(taken - RELAXED_LOAD(slab->freed_remotely));
+    int32_t watermark = RELAXED_LOAD(slab->watermark);
+    RELEASE_STORE(slab->taken, taken);
+    if (BSI_UNLIKELY(in_use <= watermark))
+        bsi_slab_settle(slab, class);
+}
+
 /* The rest need the owner's lock. */
 
-void bsi_slab_attach(struct bin *bin, struct page *slab, enum slab_list list);
+struct page *bsi_slab_first_partial(const struct bin *bin, bool must_be_ready);
 void bsi_slab_detach(struct page *slab);
-void bsi_slab_move(struct page *slab, enum slab_list list);
-
-/* Moves the slab to the partial or the full list, or detaches it to be released: then false. */
-bool bsi_slab_file(struct page *slab);
 
 #endif

@@ -6,8 +6,13 @@
 #define BSI_CALL_H
 
 #include <errno.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* kernels before 5.14 refuse it, which does no harm */
+#endif
 
 /* Evaluates `expression`, a call that gives -1 on failure, to its result or to -errno. */
 #define KEEPING_ERRNO(expression)                                                                  \

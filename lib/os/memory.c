@@ -91,8 +91,7 @@ bool bsi_os_purge(void *start, size_t bytes)
 
 void bsi_os_populate(void *start, size_t bytes)
 {
-    const int populate_write = 23; /* MADV_POPULATE_WRITE, which older headers lack */
-    (void)SYSTEM_CALL(madvise, start, bytes, populate_write);
+    (void)SYSTEM_CALL(madvise, start, bytes, MADV_POPULATE_WRITE);
 }
 
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
