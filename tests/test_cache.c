@@ -103,6 +103,43 @@ START_TEST(a_constructor_may_fail_or_use_its_own_cache)
 }
 END_TEST
 
+static void *free_to_cache(void *object)
+{
+    bs_cache_free(cache, object);
+    return NULL;
+}
+
+static void *to_give_up, *got_back;
+
+static bool construct_after_a_remote_free(void *object, void *context)
+{
+    (void)object;
+    (void)context;
+    if (to_give_up) {
+        on_a_thread(free_to_cache, to_give_up);
+        to_give_up = NULL;
+        got_back = bs_cache_alloc(cache);
+    }
+    return true;
+}
+
+static const size_t object_sizes[] = {16, 48, 1024, 4096};
+
+/* While a slab's last slot is under construction, its only room is a slot behind the cursor. */
+START_TEST(a_constructor_gets_what_another_thread_has_just_freed)
+{
+    cache =
+        bs_cache_create("nested", object_sizes[_i], 0, construct_after_a_remote_free, NULL, NULL);
+    void *first = bs_cache_alloc(cache);
+    for (size_t slot = 1; slot < 65536 / object_sizes[_i] - 1; slot++)
+        REQUIRE(bs_cache_alloc(cache));
+    to_give_up = first;
+    ck_assert_ptr_nonnull(bs_cache_alloc(cache));
+    ck_assert_ptr_eq(got_back, first);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
 START_TEST(sizes_and_alignments_hold)
 {
     for (size_t alignment = 1; alignment <= 65536; alignment *= 4) {
@@ -162,6 +199,7 @@ static void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, objects_stay_constructed_whoever_frees_them, 0, 4);
     tcase_add_test(tests, a_constructor_may_fail_or_use_its_own_cache);
+    ADD_TABLE_TEST(tests, a_constructor_gets_what_another_thread_has_just_freed, object_sizes);
     tcase_add_test(tests, sizes_and_alignments_hold);
     tcase_add_test(tests, hundreds_of_caches_and_threads_work_together);
 }

@@ -25,13 +25,13 @@ static inline uint64_t live_bits(const struct page *slab, size_t word)
     const uint64_t packer =
         __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0x0102040810204080U : 0x8040201008040201U;
     uint64_t bits = 0;
+#pragma GCC unroll 8
+    for (unsigned eight = 0; eight < 8; eight++)
+        bits |= __atomic_load_n(&marks[eight], __ATOMIC_ACQUIRE) * packer >> 56 << 8 * eight;
 #ifdef BSI_SANITIZED /* ThreadSanitizer pairs a release only with a load of the same size */
     for (unsigned slot = 0; slot < 64; slot++)
         (void)ACQUIRE_LOAD(slab->marks[64 * word + slot]);
 #endif
-#pragma GCC unroll 8
-    for (unsigned eight = 0; eight < 8; eight++)
-        bits |= __atomic_load_n(&marks[eight], __ATOMIC_ACQUIRE) * packer >> 56 << 8 * eight;
     return bits;
 }
 

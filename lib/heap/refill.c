@@ -112,22 +112,31 @@ static struct page *choose_slab(struct bin *bin)
     return slab;
 }
 
+/* A slot that is neither built nor under construction. A slab with room may have none. */
+static bool find_unbuilt(const struct page *slab, uint64_t *slot)
+{
+    uint32_t slots = slab->class->slots;
+    for (size_t word = 0; word < slots_words(slots); word++) {
+        uint64_t unbuilt = slots_free_in(slab->built[word], word, slots);
+        if (unbuilt && (unbuilt &= ~live_bits(slab, word))) {
+            *slot = word * 64 + lowest_bit(unbuilt);
+            return true;
+        }
+    }
+    return false;
+}
+
 /*
  * Hands out a slot that was never constructed. It is live while the constructor runs, so that
  * may use the heap, and this very cache, as it likes.
  */
-static void *construct(struct bin *bin, struct page *slab)
+static void *construct(struct page *slab, uint64_t slot)
 {
-    const struct bs_cache *class = bin->class;
-    size_t word = 0;
-    uint64_t unbuilt;
-    while (!(unbuilt = ~slab->built[word]) || !(unbuilt &= ~live_bits(slab, word)))
-        word++;
-    uint64_t slot = word * 64 + lowest_bit(unbuilt);
+    const struct bs_cache *class = slab->class;
     RELAXED_STORE(slab->marks[slot], 1);
     RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + 1);
     if (!class->construct || class->construct(object_for_callback(slab, slot), class->context)) {
-        slab->built[word] |= bit(slot);
+        slab->built[slot / 64] |= bit(slot);
         RELAXED_STORE(slab->built_count, RELAXED_LOAD(slab->built_count) + 1);
         return slab->start + slot * class->stride;
     }
@@ -145,8 +154,10 @@ bool bsi_bin_refill(struct bin *bin, void **block)
         struct page *tried = slab;
         if (!(slab = choose_slab(bin)))
             return false;
-        if (slab == tried && !bsi_slab_is_ready(slab)) { /* so no other is, either */
-            *block = construct(bin, slab);
+        uint64_t slot;
+        bool none_is_ready = slab == tried && !bsi_slab_is_ready(slab);
+        if (none_is_ready && find_unbuilt(slab, &slot)) {
+            *block = construct(slab, slot);
             return true;
         }
         bin->cursor = 0;

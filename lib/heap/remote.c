@@ -22,7 +22,7 @@
  *    the free, or the freer sees a watermark that is at least the new one, and the new owner.
  * 6. The owner's own frees use no fence. If one falls in the same instant as a remote free, each
  *    may miss the other. A full slab then waits for its next free, and an empty one stays in the
- *    partial list, for the next refill.
+ *    partial list, even through a trim, until a refill takes it or its owner ends.
  */
 #include "heap/remote.h"
 
