@@ -136,6 +136,19 @@ START_TEST(slabs_have_marks_of_their_own_packed_low)
 }
 END_TEST
 
+/*
+ * The sizes above 16 KiB have about 12 MiB of slabs between them. A size is given up at the third
+ * tidying after its last use, and those come every 2 MiB; spares make 2 MiB more.
+ */
+START_TEST(a_thread_gives_up_the_sizes_that_it_has_left)
+{
+    for (size_t size = 1024; size <= SMALL_MAX; size += 256) {
+        bs_free(bs_malloc(size));
+        ck_assert_uint_le(stats_now().active_bytes, 10 * MEGA);
+    }
+}
+END_TEST
+
 static size_t players;
 static _Atomic size_t turn;
 
@@ -215,6 +228,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, statistics_count_what_is_live);
     tcase_add_test(tests, a_free_top_takes_its_descriptors_along);
     tcase_add_test(tests, slabs_have_marks_of_their_own_packed_low);
+    tcase_add_test(tests, a_thread_gives_up_the_sizes_that_it_has_left);
     tcase_add_test(tests, threads_that_take_turns_earn_spares_within_a_budget);
     tcase_add_loop_test(tests, the_checker_notices_damage, 0, 4);
 }

@@ -6,8 +6,8 @@
  * thread may free any block, and a child may go on after fork. No call is async-signal-safe.
  *
  * A double free, a pointer into the middle of a block and a foreign pointer are caught at the
- * call. Not caught: a stale pointer whose address has been handed out again, two frees of one
- * block that truly race, and an overflow into a neighbour.
+ * call. Not caught: a stale pointer whose address has been handed out again, two frees that
+ * truly race, and an overflow into a neighbour.
  */
 #ifndef BUDDYSLAB_HEAP_H
 #define BUDDYSLAB_HEAP_H

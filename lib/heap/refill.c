@@ -2,22 +2,25 @@
 #include "heap/bin.h"
 
 enum {
-    SLABS_PER_TIDY = 32,
+    PAGES_PER_TIDY = 32,
     SLABS_TO_TRUST = 3,
     DENSE_STRIDE = 4096
 };
 
 /* A thread that keeps taking new slabs gives up what it holds for sizes that it has left. */
-static void tidy_now_and_then(struct thread *thread)
+static void tidy_now_and_then(struct thread *thread, unsigned new_pages)
 {
-    if (++thread->new_slabs % SLABS_PER_TIDY)
+    thread->untidy_pages += new_pages;
+    if (thread->untidy_pages < PAGES_PER_TIDY)
         return;
+    thread->untidy_pages = 0;
     for (size_t id = 0; id < SIZE_CLASSES; id++) {
         struct bin *bin = thread->bins[id];
-        if (bin && !bin->refilled)
+        if (!bin)
+            continue;
+        if (bin->top == bin->idle_top)
             bsi_bin_flush(bin);
-        else if (bin)
-            bin->refilled = false;
+        bin->idle_top = bin->top;
     }
 }
 
@@ -103,7 +106,7 @@ static struct page *choose_slab(struct bin *bin)
     if (!(slab = take_orphan(&bin->class->orphans, could_stay))) {
         if (could_stay)
             return current;
-        tidy_now_and_then(bin->thread);
+        tidy_now_and_then(bin->thread, bin->class->pages);
         if (!(slab = bsi_slab_make(bin->class, will_fill_next_slab(bin))))
             return NULL;
         bin->slabs_made++;
@@ -148,7 +151,7 @@ static void *construct(struct page *slab, uint64_t slot)
 bool bsi_bin_refill(struct bin *bin, void **block)
 {
     bin->overflows = 0;
-    bin->refilled = true;
+    bin->idle_top = NULL;
     struct page *slab = first_of(bin, LIST_CURRENT);
     while (!slab || !sweep(bin, slab)) {
         struct page *tried = slab;

@@ -93,13 +93,13 @@ struct bin {
     struct free_slot *top; /* the stack is [bottom, top), and may grow to limit */
     struct free_slot *bottom;
     struct free_slot *limit;
-    struct free_slot *stack; /* its memory */
+    struct free_slot *stack;    /* its memory */
+    struct free_slot *idle_top; /* `top` when the thread last tidied; NULL after a refill */
     struct bs_cache *class;
     struct thread *thread;
     uint32_t cursor;     /* the word of the current slab at which the next refill starts */
     uint32_t slabs_made; /* since the last flush */
     uint8_t overflows;   /* since the last refill */
-    bool refilled;       /* since the thread last tidied */
     _Atomic(struct page *) lists[LIST_COUNT]; /* under the thread's lock; others may peek */
 };
 
@@ -137,7 +137,7 @@ struct thread {
     struct bin **bins; /* by class id; an entry is NULL until its first use */
     size_t bin_count;
     struct spares spares;
-    unsigned new_slabs;
+    unsigned untidy_pages; /* of new slabs, since it last tidied */
     _Alignas(64) struct lock lock;
     bool in_use;
     struct os_thread identity;
