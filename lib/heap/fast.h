@@ -9,7 +9,7 @@
 void *bsi_malloc_slow(size_t size);
 void *bsi_slot_slow(size_t class_id);
 void *bsi_aligned_malloc(size_t alignment, size_t size);
-void bsi_free_slow(void *block, struct bs_cache *cache);
+void bsi_free_slow(void *pointer, struct bs_cache *cache);
 
 BSI_INLINE void *heap_malloc(size_t size)
 {
