@@ -110,13 +110,13 @@ static bool made_calls(const struct score *score)
 }
 
 /* Fragmentation may be zero, so it gets the plain mean. The rest get the geometric one. */
-static struct score mean_score(const struct row *first, const struct row *end, size_t step)
+static struct score mean_score(const struct row *first, size_t count, size_t step)
 {
     size_t traces = 0;
-    for (size_t at = 0; at < (size_t)(end - first); at += step)
+    for (size_t at = 0; at < count; at += step)
         traces += made_calls(&first[at].score);
     struct score all = {0, 1, 0, 0, 1, 1, 1};
-    for (size_t at = 0; at < (size_t)(end - first); at += step) {
+    for (size_t at = 0; at < count; at += step) {
         const struct score *score = &first[at].score;
         if (!made_calls(score))
             continue;
@@ -138,7 +138,7 @@ static void add_summary(struct comparison *comparison)
     for (size_t first = 0; first < policies; first++) {
         const struct row *rows = comparison->rows;
         add_row(comparison, NULL, rows[first].policy,
-                mean_score(rows + first, rows + count, policies));
+                mean_score(rows + first, count - first, policies));
     }
 }
 

@@ -27,6 +27,19 @@ static uint32_t claim_at(size_t unit, unsigned units)
     return (uint32_t)(bits_below(units) << unit % SHEET_UNITS);
 }
 
+/* Claims the lowest `units` in a row that the sheet has, and returns their marks, or NULL. */
+static _Atomic uint8_t *claim_in_sheet(const struct region *region, size_t sheet, unsigned units)
+{
+    uint32_t claims = RELAXED_LOAD(region->claims[sheet]);
+    for (uint32_t places; (places = places_for(claims, units));) {
+        size_t unit = sheet * SHEET_UNITS + lowest_bit(places);
+        if (atomic_compare_exchange_weak(&region->claims[sheet], &claims,
+                                         claims | claim_at(unit, units)))
+            return region->marks + unit * UNIT_MARKS;
+    }
+    return NULL;
+}
+
 void bsi_marks_claim(struct page *run, size_t count)
 {
     unsigned units = (unsigned)(align_up(count, UNIT_MARKS) / UNIT_MARKS);
@@ -35,18 +48,11 @@ void bsi_marks_claim(struct page *run, size_t count)
     bsi_marks_release(run);
     const struct region *region = region_of(run->start);
     size_t group = align_down((size_t)(run - region->descriptors), GROUP_PAGES);
-    for (size_t turn = 0; !run->mark_units; turn++) {
-        size_t sheet = group + turn % GROUP_PAGES;
-        uint32_t claims = RELAXED_LOAD(region->claims[sheet]);
-        for (uint32_t places; !run->mark_units && (places = places_for(claims, units));) {
-            size_t unit = sheet * SHEET_UNITS + lowest_bit(places);
-            if (atomic_compare_exchange_weak(&region->claims[sheet], &claims,
-                                             claims | claim_at(unit, units))) {
-                run->marks = region->marks + unit * UNIT_MARKS;
-                run->mark_units = (uint8_t)units;
-            }
-        }
-    }
+    _Atomic uint8_t *marks = NULL;
+    for (size_t turn = 0; !marks; turn++)
+        marks = claim_in_sheet(region, group + turn % GROUP_PAGES, units);
+    run->marks = marks;
+    run->mark_units = (uint8_t)units;
 }
 
 void bsi_marks_release(struct page *run)
