@@ -36,12 +36,12 @@ lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/memory.c 
 lib_libarena_la_SOURCES = lib/arena/policy.h lib/arena/padding.h lib/arena/arena.c \
 	lib/arena/create.c lib/arena/inspect.c lib/arena/watch.h lib/arena/watch.c \
 	lib/arena/my_memory.c \
-	lib/arena/map.h lib/arena/map.c lib/arena/chunks.h lib/arena/chunks.c \
-	lib/arena/slab_lists.h lib/arena/slab_lists.c \
-	lib/arena/blocks.h lib/arena/blocks.c lib/arena/free_list.h lib/arena/fit.h \
-	lib/arena/policy_buddy.c lib/arena/policy_slab.c lib/arena/policy_bump.c \
-	lib/arena/policy_implicit.c lib/arena/policy_explicit.c lib/arena/policy_binned.c \
-	lib/arena/policy_bucket.c lib/arena/policy_segregated.c
+	lib/arena/map.h lib/arena/map.c lib/arena/policies/chunks.h lib/arena/policies/chunks.c \
+	lib/arena/policies/slab_lists.h lib/arena/policies/slab_lists.c \
+	lib/arena/policies/blocks.h lib/arena/policies/blocks.c lib/arena/policies/free_list.h lib/arena/policies/fit.h \
+	lib/arena/policies/buddy.c lib/arena/policies/slab.c lib/arena/policies/bump.c \
+	lib/arena/policies/implicit.c lib/arena/policies/explicit.c lib/arena/policies/binned.c \
+	lib/arena/policies/bucket.c lib/arena/policies/segregated.c
 
 lib_LTLIBRARIES = libbuddyslab.la
 libbuddyslab_la_SOURCES =

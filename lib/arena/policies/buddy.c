@@ -1,7 +1,7 @@
 /* Buddy: a request takes the chunk that holds it and its header, and gets what follows that. */
 #include <inttypes.h>
 
-#include "arena/chunks.h"
+#include "arena/policies/chunks.h"
 
 static uint64_t buddy_alloc(bs_arena *arena, uint64_t size)
 {

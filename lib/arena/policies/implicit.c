@@ -1,5 +1,5 @@
 /* Implicit: the headers are the only list, so a search steps over every block, live or free. */
-#include "arena/fit.h"
+#include "arena/policies/fit.h"
 
 struct implicit {
     struct blocks blocks;

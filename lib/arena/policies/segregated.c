@@ -7,7 +7,7 @@
  * free block that is in no bin; large blocks may use the high end. So small blocks lie side by
  * side, and large neighbours can merge when they die, with no small survivor in between.
  */
-#include "arena/free_list.h"
+#include "arena/policies/free_list.h"
 
 enum {
     EXACT_BITS = 8,

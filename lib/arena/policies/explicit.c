@@ -3,8 +3,8 @@
  * with both neighbours, and goes to the head (LIFO) or to its place by address. What is left of
  * a split block keeps that block's place.
  */
-#include "arena/fit.h"
-#include "arena/free_list.h"
+#include "arena/policies/fit.h"
+#include "arena/policies/free_list.h"
 
 struct explicit_list {
     struct blocks blocks;

@@ -1,4 +1,4 @@
-#include "arena/slab_lists.h"
+#include "arena/policies/slab_lists.h"
 
 #include <stdlib.h>
 

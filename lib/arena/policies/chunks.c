@@ -1,4 +1,4 @@
-#include "arena/chunks.h"
+#include "arena/policies/chunks.h"
 
 #include <inttypes.h>
 

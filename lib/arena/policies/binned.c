@@ -3,7 +3,7 @@
  * An empty list is served by halving a larger block, and only then by extending the heap. With
  * merging, blocks come in any size, and bin k holds those from 2^k up to 2^(k+1).
  */
-#include "arena/free_list.h"
+#include "arena/policies/free_list.h"
 
 enum {
     BINS = SEAL_SHIFT + 1

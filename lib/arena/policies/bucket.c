@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <stddef.h>
 
-#include "arena/chunks.h"
+#include "arena/policies/chunks.h"
 #include "core/slots.h"
 
 enum {

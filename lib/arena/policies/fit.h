@@ -2,7 +2,7 @@
 #ifndef BSI_FIT_H
 #define BSI_FIT_H
 
-#include "arena/blocks.h"
+#include "arena/policies/blocks.h"
 
 /*
  * Goes once round from `start`, and returns the first free block that holds `need`, or with best

@@ -2,7 +2,7 @@
 #ifndef BSI_FREE_LIST_H
 #define BSI_FREE_LIST_H
 
-#include "arena/blocks.h"
+#include "arena/policies/blocks.h"
 
 BSI_INLINE region_word *next_of(const struct blocks *blocks, uint64_t block)
 {

@@ -1,4 +1,4 @@
-#include "arena/blocks.h"
+#include "arena/policies/blocks.h"
 
 /* The size of the block at `block`, or 0 if its header is damaged. */
 static uint64_t sane_size(const struct blocks *blocks, uint64_t block)

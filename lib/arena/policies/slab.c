@@ -10,8 +10,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "arena/chunks.h"
-#include "arena/slab_lists.h"
+#include "arena/policies/chunks.h"
+#include "arena/policies/slab_lists.h"
 #include "core/slots.h"
 
 struct cache {
