@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What the script tests share. They run at the top of the build tree.
 set -u
-srcdir=${srcdir:-$(dirname "$0")/..}
+srcdir=${srcdir:-$(dirname "${BASH_SOURCE[0]}")/..}
 builddir=$PWD
 scratch=$(mktemp -d)
 passed=0

@@ -2,9 +2,9 @@
 #ifndef BSI_BLOCK_H
 #define BSI_BLOCK_H
 
-#include "heap/direct.h"
-#include "heap/pages.h"
-#include "heap/remote.h"
+#include "heap/pages/direct.h"
+#include "heap/pages/pages.h"
+#include "heap/slabs/remote.h"
 
 struct block {
     enum {

@@ -2,9 +2,9 @@
  * Tests the invariants of types.h with every lock held. Other threads' fast paths run on, so the
  * count of a slab's slots is tested only in the caller's own slabs and the orphans.
  */
-#include "heap/bitmap.h"
-#include "heap/purge.h"
-#include "heap/thread.h"
+#include "heap/pages/bitmap.h"
+#include "heap/pages/purge.h"
+#include "heap/slabs/thread.h"
 
 /* A remote free clears its mark before it is counted, so a shared slab may seem to hold more. */
 static bool counts_agree(const struct bin *bin, const struct page *slab)

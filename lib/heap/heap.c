@@ -4,8 +4,8 @@
 
 #include "heap/block.h"
 #include "heap/hooks.h"
-#include "heap/purge.h"
-#include "heap/spare.h"
+#include "heap/pages/purge.h"
+#include "heap/slabs/spare.h"
 #include "heap/watch.h"
 
 #define HEADROOM_FROM TABLED_MAX

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "heap/region.h"
-#include "heap/thread.h"
+#include "heap/pages/region.h"
+#include "heap/slabs/thread.h"
 
 static int spare_stderr = -1; /* many programs close stderr before our destructor runs */
 static bool prints_stats;

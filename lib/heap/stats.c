@@ -2,9 +2,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "heap/direct.h"
-#include "heap/purge.h"
-#include "heap/thread.h"
+#include "heap/pages/direct.h"
+#include "heap/pages/purge.h"
+#include "heap/slabs/thread.h"
 
 enum {
     PRINTED_ORDERS = 11 /* up to LARGE_MAX; the last column takes in all above */

@@ -1,0 +1,39 @@
+# shellcheck shell=bash disable=SC2154 # .ci/run sets the variables
+# The steps for run_allocator.
+runner_steps=(outside_data fuzz)
+includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch")
+sh runner/viewer/embed.sh >"$scratch/viewer.inc"
+
+# Course data that we may test on but not ship.
+step_outside_data() {
+    local data=$top/../shared input policy
+    [ -d "$data/conformance" ] || return 0
+    for input in "$data"/conformance/inputs/*.txt; do
+        for policy in buddy slab; do
+            ./run_allocator "$policy" "$input" |
+                cmp - "$data/conformance/expected/$(basename "$input" .txt).$policy.txt"
+        done
+    done
+    for policy in buddy slab bump implicit explicit binned bucket segregated heap libc; do
+        printf '%s\0' "$data"/traces/*/* | quietly xargs -0 -P "$jobs" -I{} \
+            sh -c "./run_allocator $policy '{}' --check >/dev/null"
+    done
+    ./run_allocator compare "$data"/traces/mit6172/* --policies=segregated --format=csv 2>/dev/null |
+        awk -F, 'END { print "segregated utilization:", $4; exit !($4 >= 0.88) }'
+}
+
+step_fuzz() {
+    mkdir "$work/corpus"
+    cp inputs/* "$work/corpus"
+    printf 'a 1 100\nr 1 2000\na 2 0\nf 1\nf -1\n' >"$work/corpus/script"
+    printf '9\n2\n3\n1\na 1 100\nw 1 8\nf 1\n' >"$work/corpus/rep"
+    iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
+    mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/arena/*.c' 'runner/*.c' \
+        ':!runner/main.c' ':!runner/interposer.c')
+    clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
+        -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
+        -o "$work/fuzz"
+    cd "$work"
+    quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus
+    tail -n 1 log
+}

@@ -1,0 +1,23 @@
+/* A libFuzzer target: any bytes as a trace, replayed in a small region. .ci/run builds it. */
+#include <stdlib.h>
+
+#include "../../runner/commands.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size < 2)
+        return 0;
+    struct options options = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
+    options.policies = 1U << size % POLICY_HEAP;
+    options.check = size % 31 == 0; /* seldom, as its set-up is slow */
+    options.map = size % 5 == 0;
+    options.config.coalesce = size % 7 < 3;
+    options.config.memory_size = 16384;
+    options.config.min_chunk = 32;
+    options.config.objects_per_slab = 3;
+    struct trace *trace = trace_open(text_from(fmemopen((void *)data, size, "r"), "fuzz"));
+    if (trace)
+        command_run(&options, trace);
+    trace_close(trace);
+    return 0;
+}
