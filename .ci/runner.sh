@@ -29,7 +29,7 @@ step_fuzz() {
     printf '9\n2\n3\n1\na 1 100\nw 1 8\nf 1\n' >"$work/corpus/rep"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
     mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/arena/*.c' 'runner/*.c' \
-        ':!runner/main.c' ':!runner/interposer.c')
+        ':!runner/main.c' ':!runner/record/interposer.c')
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
         -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
         -o "$work/fuzz"

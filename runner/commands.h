@@ -2,8 +2,8 @@
 #ifndef RUNNER_COMMANDS_H
 #define RUNNER_COMMANDS_H
 
-#include "options.h"
-#include "trace.h"
+#include "base/options.h"
+#include "trace/trace.h"
 
 int command_run(const struct options *options, struct trace *trace);
 int command_compare(const struct options *options);

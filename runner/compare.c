@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "commands.h"
-#include "report.h"
+#include "report/report.h"
 
 #define AMPLE_RATE 64e6 /* the index gives nothing for more speed than this... */
 #define LIBC_MARGIN 1.1 /* ...or than this much of libc's */

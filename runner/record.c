@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "commands.h"
-#include "transcript.h"
+#include "record/transcript.h"
 
 #define INTERPOSER "libbuddyslab-record.so"
 

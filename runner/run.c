@@ -4,11 +4,11 @@
 #include <strings.h>
 #include <sys/stat.h>
 
-#include "checker.h"
 #include "commands.h"
-#include "html.h"
-#include "map.h"
-#include "results.h"
+#include "replay/checker.h"
+#include "report/html.h"
+#include "report/map.h"
+#include "report/results.h"
 
 struct run {
     const struct options *options;

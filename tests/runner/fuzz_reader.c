@@ -1,7 +1,7 @@
 /* A libFuzzer target: any bytes as a trace, replayed in a small region. .ci/run builds it. */
 #include <stdlib.h>
 
-#include "../../runner/commands.h"
+#include "commands.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

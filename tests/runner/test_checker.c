@@ -1,5 +1,5 @@
 /* --check can fail: a policy that is broken in one way at a time is caught for that. */
-#include "../../runner/checker.h"
+#include "replay/checker.h"
 #include "support.h"
 
 enum flaw {

@@ -1,0 +1,185 @@
+/*
+ * libbuddyslab-record.so: passes each call to the program's own malloc, and notes it in the ring.
+ *
+ * A free is noted before it happens and an allocation after, and realloc holds the lock all
+ * through. So no address is noted as allocated before it is noted as free, whatever threads do.
+ */
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <malloc.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "record/ring.h"
+
+#define EXPORTED __attribute__((visibility("default")))
+
+/* On a page that the kernel zeroes in a forked child, before any fork handler can allocate. */
+struct recording {
+    struct ring *ring;
+    pthread_mutex_t lock;
+};
+
+static struct recording *recording;
+static struct {
+    void *(*malloc)(size_t);
+    void *(*calloc)(size_t, size_t);
+    void *(*realloc)(void *, size_t);
+    void (*free)(void *);
+    void *(*memalign)(size_t, size_t);
+    void *(*aligned_alloc)(size_t, size_t);
+    int (*posix_memalign)(void **, size_t, size_t);
+    void *(*valloc)(size_t);
+} next;
+
+static bool lock(void)
+{
+    return recording && recording->ring && pthread_mutex_lock(&recording->lock) == 0;
+}
+
+/* Waits for room, unless the reader has gone. Unlocks. */
+static void append(uintptr_t from, const void *to, size_t size)
+{
+    struct ring *ring = recording->ring;
+    int saved_errno = errno;
+    uint32_t written = ring->written;
+    while (written - ring->read == RING_ENTRIES && getppid() == ring->reader)
+        usleep(200);
+    if (written - ring->read < RING_ENTRIES) {
+        ring->entries[written % RING_ENTRIES] = (struct ring_entry){from, (uintptr_t)to, size};
+        atomic_store_explicit(&ring->written, written + 1, memory_order_release);
+    }
+    pthread_mutex_unlock(&recording->lock);
+    errno = saved_errno;
+}
+
+static void stop_in_child(void)
+{
+    recording = NULL;
+}
+
+static void attach(void)
+{
+    const char *path = getenv(RING_VARIABLE);
+    int fd = path ? open(path, O_RDWR | O_CLOEXEC) : -1;
+    if (fd < 0)
+        return;
+    struct ring *ring = mmap(NULL, sizeof *ring, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    close(fd);
+    if (ring == MAP_FAILED)
+        return;
+    struct recording *page = MAP_FAILED;
+    if (ring->writer == getpid())
+        page = mmap(NULL, sizeof *page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page == MAP_FAILED) {
+        munmap(ring, sizeof *ring);
+        return;
+    }
+    if (madvise(page, sizeof *page, MADV_WIPEONFORK) != 0)
+        pthread_atfork(NULL, NULL, stop_in_child);
+    *page = (struct recording){ring, PTHREAD_MUTEX_INITIALIZER};
+    recording = page;
+    if (lock())
+        append(0, NULL, 0);
+}
+
+#define FIND_NEXT(name) (next.name = __extension__(__typeof__(next.name)) dlsym(RTLD_NEXT, #name))
+
+/* The first call comes before there is a second thread. dlsym may call calloc, and bear a NULL. */
+__attribute__((constructor)) static void start(void)
+{
+    static bool started;
+    if (started)
+        return;
+    started = true;
+    int saved_errno = errno;
+    FIND_NEXT(malloc);
+    FIND_NEXT(free);
+    FIND_NEXT(calloc);
+    FIND_NEXT(realloc);
+    FIND_NEXT(memalign);
+    FIND_NEXT(aligned_alloc);
+    FIND_NEXT(posix_memalign);
+    FIND_NEXT(valloc);
+    attach();
+    errno = saved_errno;
+}
+
+static void *allocated(void *block, size_t size)
+{
+    if (block && lock())
+        append(0, block, size);
+    return block;
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+
+EXPORTED void *malloc(size_t size)
+{
+    start();
+    return next.malloc ? allocated(next.malloc(size), size) : NULL;
+}
+
+EXPORTED void *calloc(size_t count, size_t size)
+{
+    start();
+    return next.calloc ? allocated(next.calloc(count, size), count * size) : NULL;
+}
+
+EXPORTED void *memalign(size_t alignment, size_t size)
+{
+    start();
+    return allocated(next.memalign(alignment, size), size);
+}
+
+EXPORTED void *aligned_alloc(size_t alignment, size_t size)
+{
+    start();
+    return allocated(next.aligned_alloc(alignment, size), size);
+}
+
+EXPORTED void *valloc(size_t size)
+{
+    start();
+    return allocated(next.valloc(size), size);
+}
+
+EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
+{
+    start();
+    int error = next.posix_memalign(result, alignment, size);
+    if (!error)
+        allocated(*result, size);
+    return error;
+}
+
+EXPORTED void free(void *block)
+{
+    if (!block)
+        return;
+    start();
+    if (lock())
+        append((uintptr_t)block, NULL, 0);
+    next.free(block);
+}
+
+EXPORTED void *realloc(void *block, size_t size)
+{
+    start();
+    if (!block)
+        return allocated(next.realloc(NULL, size), size);
+    uintptr_t from = (uintptr_t)block;
+    bool locked = lock();
+    void *moved = next.realloc(block, size);
+    if (locked && (moved || size == 0))
+        append(from, moved, size);
+    else if (locked)
+        pthread_mutex_unlock(&recording->lock);
+    return moved;
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

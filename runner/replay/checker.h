@@ -1,0 +1,18 @@
+/* --check: an allocator that passes each call on to another, and validates what comes back. */
+#ifndef RUNNER_CHECKER_H
+#define RUNNER_CHECKER_H
+
+#include "replay/allocator.h"
+
+struct checker;
+
+/* From now on `allocator` is checked, and its close ends the checker too. */
+struct checker *checker_wrap(struct allocator *allocator);
+
+/* Tests every live block's contents, and the invariants. */
+void checker_finish(struct checker *checker);
+
+/* The first thing that went wrong, or NULL. */
+const char *checker_problem(const struct checker *checker);
+
+#endif

@@ -1,0 +1,235 @@
+#include "replay/replay.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+struct block {
+    void *pointer; /* NULL: no block */
+    uint64_t size;
+    uint64_t serial;
+};
+
+/* A ring of blocks that wait behind an older one of the same name and index. */
+struct waiting {
+    struct block block;
+    struct waiting *next;
+};
+
+/* One name and index. */
+struct slot {
+    struct block oldest;
+    struct waiting *newest;
+    uint64_t freed_on; /* the line of its last free, or 0 */
+    size_t gaps_seen;
+};
+
+/* Indexes of one M line that got no block. */
+struct gap {
+    uint64_t first;
+    uint64_t last;
+};
+
+/* One name. It has slots for the blocks that were really allocated, and for the first that failed.
+ */
+struct group {
+    struct slot *slots;
+    size_t slot_capacity;
+    uint64_t largest_count; /* 0: no M line has used the name */
+    struct gap *gaps;
+    size_t gap_count;
+    size_t gap_capacity;
+};
+
+static struct slot *slot_of(struct group *group, uint64_t index)
+{
+    group->slots = grow(group->slots, &group->slot_capacity, (size_t)index, sizeof(struct slot));
+    return &group->slots[index - 1];
+}
+
+static void enqueue(struct slot *slot, struct block block)
+{
+    if (!slot->oldest.pointer) {
+        slot->oldest = block;
+        return;
+    }
+    struct waiting *added = must_have(malloc(sizeof *added));
+    *added = (struct waiting){block, slot->newest ? slot->newest->next : added};
+    if (slot->newest)
+        slot->newest->next = added;
+    slot->newest = added;
+}
+
+static void dequeue(struct slot *slot)
+{
+    if (!slot->newest) {
+        slot->oldest = (struct block){0};
+        return;
+    }
+    struct waiting *next = slot->newest->next;
+    slot->oldest = next->block;
+    if (next == slot->newest)
+        slot->newest = NULL;
+    else
+        slot->newest->next = next->next;
+    free(next);
+}
+
+/* Accounts for a call that turned `block` into `pointer` and `size`, and tells the listener. */
+static bool settle(struct replay *replay, struct event event, struct block *block, void *pointer)
+{
+    event.failed = !pointer;
+    event.serial = block->serial;
+    event.offset = (uintptr_t)pointer - replay->allocator->origin;
+    event.old_size = block->size;
+    if (pointer) {
+        replay->live_bytes += event.size - block->size;
+        replay->live_blocks += (uint64_t)((event.kind == EVENT_ALLOC) - (event.kind == EVENT_FREE));
+        replay->serials += event.kind == EVENT_ALLOC;
+        block->pointer = pointer;
+        block->size = event.size;
+    }
+    return replay->listen(replay->context, &event);
+}
+
+/*
+ * An arena refuses what its region cannot hold. A baseline has no region, so the memory size
+ * limits its live bytes here, at 16 a block at least: no trace can take the whole machine.
+ */
+static bool may_request(const struct replay *replay, uint64_t size, uint64_t old_size)
+{
+    const struct allocator *allocator = replay->allocator;
+    uint64_t room = allocator->memory_size - replay->live_bytes + old_size;
+    bool fits = size <= room && replay->live_blocks < allocator->memory_size / 16;
+    return size == (size_t)size && (allocator->arena || fits);
+}
+
+/* Allocates `block`, or reallocates it if it exists. */
+static bool request(struct replay *replay, const struct operation *operation, struct block *block)
+{
+    const struct allocator *allocator = replay->allocator;
+    struct event event = {.kind = block->pointer ? EVENT_REALLOC : EVENT_ALLOC,
+                          .operation = operation,
+                          .size = operation->size};
+    void *pointer = NULL;
+    if (!block->pointer)
+        block->serial = replay->serials;
+    if (may_request(replay, event.size, block->size))
+        pointer = block->pointer
+                      ? allocator->realloc(allocator->self, block->pointer, (size_t)event.size)
+                      : allocator->alloc(allocator->self, (size_t)event.size);
+    return settle(replay, event, block, pointer);
+}
+
+static bool release(struct replay *replay, const struct operation *operation, struct slot *slot)
+{
+    struct block block = slot->oldest;
+    dequeue(slot);
+    slot->freed_on = operation->at.line;
+    bs_status status = replay->allocator->free(replay->allocator->self, block.pointer);
+    if (status != BS_OK)
+        return complain_at(operation->at, "the allocator refused to free a live block: %s",
+                           bs_status_text(status));
+    return settle(replay, (struct event){.kind = EVENT_FREE, .operation = operation}, &block,
+                  block.pointer);
+}
+
+static bool alloc_many(struct replay *replay, const struct operation *operation,
+                       struct group *group)
+{
+    if (operation->number > group->largest_count)
+        group->largest_count = operation->number;
+    for (uint64_t index = 1; index <= operation->number; index++) {
+        struct block block = {0};
+        if (!request(replay, operation, &block))
+            return false;
+        struct slot *slot = slot_of(group, index);
+        if (!block.pointer) {
+            group->gaps =
+                grow(group->gaps, &group->gap_capacity, group->gap_count + 1, sizeof(struct gap));
+            group->gaps[group->gap_count++] = (struct gap){index, operation->number};
+            break;
+        }
+        enqueue(slot, block);
+    }
+    return true;
+}
+
+/* Each block that an M line failed to get excuses one F. */
+static bool take_excuse(const struct group *group, struct slot *slot, uint64_t index)
+{
+    while (slot->gaps_seen < group->gap_count) {
+        struct gap gap = group->gaps[slot->gaps_seen++];
+        if (gap.first <= index && index <= gap.last)
+            return true;
+    }
+    return false;
+}
+
+static bool free_index(struct replay *replay, const struct operation *operation,
+                       struct group *group)
+{
+    uint64_t index = operation->number;
+    if (group->largest_count == 0) {
+        if (!replay->quiet)
+            complain_at(operation->at, "warning: no M line has used the name %s; nothing is freed",
+                        operation->name);
+        return true;
+    }
+    if (index > group->largest_count)
+        return complain_at(operation->at, "index %" PRIu64 " is beyond the count of %s, %" PRIu64,
+                           index, operation->name, group->largest_count);
+    if (index > group->slot_capacity)
+        return true;
+    struct slot *slot = slot_of(group, index);
+    if (slot->oldest.pointer)
+        return release(replay, operation, slot);
+    if (take_excuse(group, slot, index) || !slot->freed_on)
+        return true;
+    return complain_at(operation->at, "%s %" PRIu64 " is freed twice: first on line %" PRIu64,
+                       operation->name, index, slot->freed_on);
+}
+
+static bool step_with_id(struct replay *replay, const struct operation *operation,
+                         struct slot *slot)
+{
+    bool is_live = slot->oldest.pointer != NULL;
+    if (operation->kind == OP_WRITE)
+        return true;
+    if (operation->kind == OP_FREE)
+        return !is_live || release(replay, operation, slot);
+    if (is_live && operation->kind == OP_REALLOC && operation->size == 0)
+        return release(replay, operation, slot);
+    if (is_live && operation->kind == OP_ALLOC) {
+        if (!replay->quiet)
+            complain_at(operation->at, "warning: id %s is live, so its old block leaks",
+                        operation->name);
+        dequeue(slot);
+    }
+    return request(replay, operation, &slot->oldest);
+}
+
+bool replay_step(struct replay *replay, const struct operation *operation)
+{
+    replay->groups = grow(replay->groups, &replay->group_capacity,
+                          (size_t)operation->name_number + 1, sizeof(struct group));
+    struct group *group = &replay->groups[operation->name_number];
+    if (operation->kind == OP_ALLOC_MANY)
+        return alloc_many(replay, operation, group);
+    if (operation->kind == OP_FREE_INDEX)
+        return free_index(replay, operation, group);
+    return step_with_id(replay, operation, slot_of(group, 1));
+}
+
+void replay_end(struct replay *replay)
+{
+    for (size_t number = 0; number < replay->group_capacity; number++) {
+        struct group *group = &replay->groups[number];
+        for (size_t index = 0; index < group->slot_capacity; index++)
+            for (struct slot *slot = &group->slots[index]; slot->oldest.pointer; dequeue(slot))
+                if (replay->allocator->reclaim)
+                    replay->allocator->reclaim(slot->oldest.pointer);
+        free(group->slots);
+        free(group->gaps);
+    }
+    free(replay->groups);
+}

@@ -1,0 +1,29 @@
+#include "report/quote.h"
+
+#include <string.h>
+
+#include "trace/text.h"
+
+void quote_json(FILE *file, const char *text)
+{
+    fputc('"', file);
+    for (size_t length; *text; text += length ? length : 1) {
+        length = utf8_length(text);
+        if (length == 0 || (unsigned char)*text < ' ' || strchr("\"\\<>&", *text))
+            fprintf(file, "\\u%04x", (unsigned char)*text);
+        else
+            fwrite(text, 1, length, file);
+    }
+    fputc('"', file);
+}
+
+void quote_csv(FILE *file, const char *text)
+{
+    fputs(*text && strchr("=+-@\t\r", *text) ? "\"'" : "\"", file);
+    for (; *text; text++) {
+        if (*text == '"')
+            fputc('"', file);
+        fputc(*text, file);
+    }
+    fputc('"', file);
+}

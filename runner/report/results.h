@@ -1,0 +1,30 @@
+/* The line that each event gets: printed, explained, or compared with an expected file. */
+#ifndef RUNNER_RESULTS_H
+#define RUNNER_RESULTS_H
+
+#include "replay/replay.h"
+
+struct results {
+    const struct trace *trace;
+    struct text *expected; /* NULL: print */
+    bool explain;
+
+    uint64_t first_line; /* the first line of the trace that allocated anything */
+    uint64_t lines;
+    char *reasons; /* what the arena has said since the last event */
+    size_t reasons_length;
+    size_t reasons_capacity;
+};
+
+void results_add_reason(struct results *results, const char *sentence);
+const char *results_reasons(const struct results *results);
+
+/* False at a difference, which it reports, and at a failed write, which it leaves to be. */
+bool results_add(struct results *results, const struct event *event);
+
+/* Whether the expected file has no line left over. */
+bool results_are_complete(struct results *results);
+
+void results_close(struct results *results);
+
+#endif

@@ -1,0 +1,43 @@
+/* Reads a trace an operation at a time, in any of its formats. docs/runner.md describes them. */
+#ifndef RUNNER_TRACE_H
+#define RUNNER_TRACE_H
+
+#include "trace/text.h"
+
+enum {
+    MAX_NAME_BYTES = 255
+};
+
+enum operation_kind {
+    OP_ALLOC_MANY, /* NAME COUNT M SIZE */
+    OP_FREE_INDEX, /* NAME INDEX F */
+    OP_ALLOC,      /* a ID SIZE */
+    OP_REALLOC,    /* r ID SIZE */
+    OP_FREE,       /* f ID */
+    OP_WRITE       /* w ID SIZE */
+};
+
+struct operation {
+    enum operation_kind kind;
+    uint32_t name_number; /* dense, from 0 */
+    const char *name;     /* or the id; lasts as long as the trace does */
+    uint64_t number;      /* COUNT or INDEX */
+    uint64_t size;
+    struct position at;
+};
+
+struct trace;
+
+/* Takes over `text`, and reads as far as the first operation. NULL after reporting a failure. */
+struct trace *trace_open(struct text *text);
+void trace_close(struct trace *trace);
+
+/* Whether it is a .script or .rep trace, rather than an M/F one. */
+bool trace_has_ids(const struct trace *trace);
+
+enum read_result trace_next(struct trace *trace, struct operation *operation);
+
+/* The line of the operation last read. */
+const char *trace_line(const struct trace *trace);
+
+#endif
