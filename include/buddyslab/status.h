@@ -5,12 +5,20 @@
 #define BS_VERSION "1.0.0"
 
 /* clang-format off */
-#ifdef __cplusplus
-#define BS_BEGIN_API extern "C" { _Pragma("GCC visibility push(default)")
-#define BS_END_API _Pragma("GCC visibility pop") }
+#ifdef __GNUC__
+#define BS_BEGIN_VISIBLE _Pragma("GCC visibility push(default)")
+#define BS_END_VISIBLE _Pragma("GCC visibility pop")
 #else
-#define BS_BEGIN_API _Pragma("GCC visibility push(default)")
-#define BS_END_API _Pragma("GCC visibility pop")
+#define BS_BEGIN_VISIBLE
+#define BS_END_VISIBLE
+#endif
+
+#ifdef __cplusplus
+#define BS_BEGIN_API extern "C" { BS_BEGIN_VISIBLE
+#define BS_END_API BS_END_VISIBLE }
+#else
+#define BS_BEGIN_API BS_BEGIN_VISIBLE
+#define BS_END_API BS_END_VISIBLE
 #endif
 /* clang-format on */
 

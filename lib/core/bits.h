@@ -2,17 +2,35 @@
 #ifndef BSI_BITS_H
 #define BSI_BITS_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "core/compiler.h"
 
-#define BSI_LIKELY(condition) __builtin_expect(!!(condition), 1)
-#define BSI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define BSI_INLINE static inline __attribute__((always_inline))
-#define BSI_NOINLINE __attribute__((noinline))
+/*
+ * Shifts by a variable `count`, modulo 64. The freestanding code makes all of those here, as a
+ * compiler for 32 bits may turn them into calls to its run time.
+ */
+static inline uint64_t shift_left(uint64_t value, uint64_t count)
+{
+    if (BSI_WIDE_WORDS)
+        return value << ((unsigned)count & 63);
+    unsigned places = count % 32;
+    uint32_t low = (uint32_t)value << places;
+    uint32_t high = (uint32_t)(value >> 32) << places | (uint32_t)value >> 1 >> (31 - places);
+    return count & 32 ? (uint64_t)low << 32 : (uint64_t)high << 32 | low;
+}
+
+static inline uint64_t shift_right(uint64_t value, uint64_t count)
+{
+    if (BSI_WIDE_WORDS)
+        return value >> ((unsigned)count & 63);
+    unsigned places = count % 32;
+    uint32_t high = (uint32_t)(value >> 32) >> places;
+    uint32_t low = (uint32_t)value >> places | (uint32_t)(value >> 32) << 1 << (31 - places);
+    return count & 32 ? high : (uint64_t)high << 32 | low;
+}
 
 static inline uint64_t bit(uint64_t index)
 {
-    return (uint64_t)1 << (index % 64);
+    return shift_left(1, index);
 }
 
 /* The bits below `count`, which may be 64 or more. */
@@ -21,21 +39,38 @@ static inline uint64_t bits_below(uint64_t count)
     return count >= 64 ? UINT64_MAX : bit(count) - 1;
 }
 
-/* The index of the lowest set bit. `word` is not 0. */
-static inline unsigned lowest_bit(uint64_t word)
+/* log2 of a `value` that is not 0, rounded down. */
+static inline unsigned highest_bit_32(uint32_t value)
 {
-#if UINTPTR_MAX > UINT32_MAX
-    return (unsigned)__builtin_ctzll(word);
+#if BSI_COUNTS_ZEROS
+    return 31 ^ (unsigned)__builtin_clz(value);
 #else
-    uint32_t low = (uint32_t)word;
-    return (unsigned)(low ? __builtin_ctz(low) : 32 + __builtin_ctz((uint32_t)(word >> 32)));
+    unsigned index = 0;
+    for (unsigned step = 16; step > 0; step /= 2)
+        index += value >> index >> step ? step : 0;
+    return index;
 #endif
 }
 
 /* The index of the highest set bit: log2, rounded down. `word` is not 0. */
 static inline unsigned highest_bit(uint64_t word)
 {
+#if BSI_COUNTS_ZEROS && BSI_WIDE_WORDS
     return 63 ^ (unsigned)__builtin_clzll(word);
+#else
+    uint32_t high = (uint32_t)(word >> 32);
+    return highest_bit_32(high ? high : (uint32_t)word) + (high ? 32 : 0);
+#endif
+}
+
+/* The index of the lowest set bit. `word` is not 0. */
+static inline unsigned lowest_bit(uint64_t word)
+{
+#if BSI_COUNTS_ZEROS && BSI_WIDE_WORDS
+    return (unsigned)__builtin_ctzll(word);
+#else
+    return highest_bit(word & (0 - word));
+#endif
 }
 
 /* log2, rounded up. `value` is not 0. */

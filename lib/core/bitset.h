@@ -4,8 +4,8 @@
  * Level 0 has a bit per member. A bit of level n + 1 is set when that word of level n is not
  * zero, and the top level is one word. All zeros is the empty set.
  *
- * Updates go through every level and never stop early: whether a word became empty is a coin
- * toss, and a mispredicted branch costs more than the remaining levels do.
+ * An update goes through levels 0 and 1 with no branch on what it finds: whether a word of level 0
+ * became empty is a coin toss. One of level 1 seldom does, and only then does the update go on.
  */
 #ifndef BSI_BITSET_H
 #define BSI_BITSET_H
@@ -24,7 +24,7 @@ struct bitset {
 /* The words that `level` needs, for members 0 to `last`. */
 static inline uint64_t bitset_level_words(uint64_t last, unsigned level)
 {
-    return (last >> 6 * level >> 6) + 1;
+    return (shift_right(last, 6 * level) >> 6) + 1;
 }
 
 static inline unsigned bitset_levels(uint64_t last)
@@ -39,53 +39,116 @@ BSI_INLINE uint64_t *bitset_word(struct bitset set, unsigned level, uint64_t ind
 
 BSI_INLINE bool bitset_has(struct bitset set, uint64_t member)
 {
-    return *bitset_word(set, 0, member) >> (member % 64) & 1;
+    return shift_right(*bitset_word(set, 0, member), member) & 1;
 }
 
-BSI_INLINE void bitset_add(struct bitset set, uint64_t member)
+/*
+ * Flips the bit of `index` in `level`, and all that follows from it in the levels above. Returns
+ * whether the level has no other.
+ */
+BSI_INLINE bool bitset_flip_from(struct bitset set, unsigned level, uint64_t index)
 {
-    for (unsigned level = 0; level < set.levels; level++, member /= 64)
-        *bitset_word(set, level, member) |= bit(member);
+    for (; level < set.levels; level++, index /= 64)
+        if ((*bitset_word(set, level, index) ^= bit(index)) & ~bit(index))
+            return false;
+    return true;
 }
 
-/* Returns whether the set is now empty. */
+BSI_INLINE bool bitset_has_short_cut(struct bitset set)
+{
+    return BSI_FOR_SPEED && BSI_LIKELY(set.levels > 1);
+}
+
+/* Adds `member` if it is absent, and else removes it. Returns whether the set has no other. */
+BSI_INLINE bool bitset_flip(struct bitset set, uint64_t member)
+{
+    if (!bitset_has_short_cut(set))
+        return bitset_flip_from(set, 0, member);
+    uint64_t index = member / 64;
+    uint64_t *word = &set.words[set.starts[0] + index];
+    uint64_t *summary = bitset_word(set, 1, index);
+    uint64_t before = *summary;
+    uint64_t others = before & ~bit(index);
+    uint64_t after = others | shift_left((*word ^= bit(member)) != 0, index);
+    *summary = after;
+    return BSI_UNLIKELY(!others) && after != before && bitset_flip_from(set, 2, index / 64);
+}
+
+/* Returns whether the set was empty. */
+BSI_INLINE bool bitset_add(struct bitset set, uint64_t member)
+{
+    if (!bitset_has_short_cut(set))
+        return !bitset_has(set, member) && bitset_flip(set, member);
+    uint64_t *word = bitset_word(set, 0, member);
+    uint64_t *summary = bitset_word(set, 1, member / 64);
+    uint64_t before = *summary;
+    *word |= bit(member);
+    *summary = before | bit(member / 64);
+    return BSI_UNLIKELY(!before) && bitset_flip_from(set, 2, member / 64 / 64);
+}
+
+/* `member` is in the set. Returns whether that is now empty. */
 BSI_INLINE bool bitset_remove(struct bitset set, uint64_t member)
 {
-    uint64_t emptied = 1;
-    for (unsigned level = 0; level < set.levels; level++, member /= 64) {
-        uint64_t *word = bitset_word(set, level, member);
-        *word ^= emptied << (member % 64);
-        emptied = *word == 0;
-    }
-    return emptied;
+    return bitset_flip(set, member);
 }
 
-/* The lowest member under word `index` of `level`, which is not zero. */
-BSI_INLINE uint64_t bitset_descend(struct bitset set, unsigned level, uint64_t index)
+/* The lowest word under word `index` of `level`, which is not zero; under level 0, a member. */
+BSI_INLINE uint64_t bitset_step_down(struct bitset set, unsigned level, uint64_t index)
 {
-    do
-        index = index * 64 + lowest_bit(set.words[set.starts[level] + index]);
-    while (level-- > 0);
-    return index;
+    return index * 64 + lowest_bit(set.words[set.starts[level] + index]);
 }
 
 /* The set is not empty. */
 BSI_INLINE uint64_t bitset_lowest(struct bitset set)
 {
-    return bitset_descend(set, set.levels - 1, 0);
+    uint64_t index = 0;
+    for (unsigned level = set.levels; level-- > 0;)
+        index = bitset_step_down(set, level, index);
+    return index;
 }
 
-/* The lowest member above `member`, or BITSET_NONE. */
+/* Removes the lowest member, and says whether the set is now empty. */
+BSI_INLINE bool bitset_take_lowest(struct bitset set, uint64_t *member)
+{
+    if (!bitset_has_short_cut(set))
+        return bitset_remove(set, *member = bitset_lowest(set));
+    uint64_t top = 0;
+    for (unsigned level = set.levels; --level > 1;)
+        top = bitset_step_down(set, level, top);
+    uint64_t *summary = &set.words[set.starts[1] + top];
+    uint64_t index = bitset_step_down(set, 1, top);
+    uint64_t *word = &set.words[set.starts[0] + index];
+    *member = bitset_step_down(set, 0, index);
+    uint64_t summary_before = *summary;
+    uint64_t emptied = (*word &= *word - 1) == 0;
+    *summary = summary_before & (summary_before - emptied);
+    return BSI_UNLIKELY(!*summary) && bitset_flip_from(set, 2, top);
+}
+
+/* The nearest member above `member`, or below it if `downward`; or BITSET_NONE. */
+BSI_INLINE uint64_t bitset_beyond(struct bitset set, uint64_t member, bool downward)
+{
+    unsigned level = 0;
+    uint64_t word;
+    for (;; level++, member /= 64) {
+        if (level == set.levels)
+            return BITSET_NONE;
+        word =
+            *bitset_word(set, level, member) & (downward ? bit(member) - 1 : 0 - 2 * bit(member));
+        if (word)
+            break;
+    }
+    for (member /= 64;; word = set.words[set.starts[--level] + member]) {
+        member = member * 64 + (downward ? highest_bit(word) : lowest_bit(word));
+        if (level == 0)
+            return member;
+    }
+}
+
 static inline uint64_t bitset_after(struct bitset set, uint64_t member)
 {
-    for (unsigned level = 0; level < set.levels; level++, member /= 64) {
-        uint64_t above = *bitset_word(set, level, member) & ~bits_below(member % 64 + 1);
-        if (above) {
-            member = align_down(member, 64) + lowest_bit(above);
-            return level ? bitset_descend(set, level - 1, member) : member;
-        }
-    }
-    return BITSET_NONE;
+    return bitset_beyond(set, member, false);
 }
 
 #endif

@@ -1,26 +1,72 @@
 /*
  * The buddy's two everyday calls. Neither walks a list, recurses or allocates: the worst case is
- * one bitset update per order. buddy_state.h describes the metadata.
+ * two bitset updates per order. buddy_state.h describes the metadata.
  */
-#include "core/buddy_state.h"
+#include "core/buddy_buckets.h"
+
+static BSI_NOINLINE bs_status give_back_halves(bs_buddy *buddy, struct span tail)
+{
+    add_tail(buddy, tail);
+    return BS_OK;
+}
 
 bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
 {
     if (BSI_UNLIKELY(size == 0))
         return BS_BAD_ARGUMENT;
-    unsigned wanted = log2_up(units_for(buddy, size));
-    uint64_t fitting = buddy->free_orders & ~bits_below(wanted);
+    uint64_t last = unit_at(buddy, size - 1);
+    if (BSI_UNLIKELY(last >= buddy->free_orders))
+        return BS_NO_SPACE;
+    unsigned wanted = highest_bit(2 * last + 1);
+    uint64_t fitting = shift_right(buddy->free_orders, wanted);
     if (BSI_UNLIKELY(!fitting))
         return BS_NO_SPACE;
 
-    unsigned order = lowest_bit(fitting);
-    uint64_t unit = unit_of(buddy, order, bitset_lowest(bucket_of(buddy, order)));
-    *address = unit << buddy->unit_shift;
-    bucket_remove(buddy, order, unit);
-    while (order-- > wanted)
-        bucket_add(buddy, order, unit + bit(order));
+    unsigned order = wanted + lowest_bit(fitting);
+    uint64_t unit = bucket_take_lowest(buddy, order);
     buddy->live_blocks++;
     *tag_of(buddy, unit) = (uint8_t)(wanted + 1);
+    *address = bytes_of(buddy, unit);
+    if (order == wanted)
+        return BS_OK;
+    return give_back_halves(buddy, (struct span){unit + bit(wanted), unit + bit(order)});
+}
+
+/*
+ * The smaller of the span's two outermost pieces has its buddy outside the span. If that is free,
+ * the span absorbs it; if not, the piece leaves the span for its bucket. Either way one bit flips,
+ * and one edge moves over it, so no branch has to guess which.
+ */
+BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, uint64_t start, uint64_t end)
+{
+    while (start != end) {
+        unsigned order = lowest_bit(start | end);
+        uint64_t at_start = 0 - (shift_right(start, order) & 1); /* all ones, or 0 */
+        uint64_t edge = end ^ ((start ^ end) & at_start);
+        struct row *row = row_of(buddy, order);
+        struct bitset bucket = bucket_of(buddy, order);
+        uint64_t outside = member_of(buddy, order, edge) + at_start;
+        uint64_t settles = !bitset_has(bucket, outside);
+        uint64_t member = outside ^ settles;
+        uint64_t move = shift_left(2 * (member & 1) - 1, order);
+        start += move & at_start;
+        end += move & ~at_start;
+        count_change(buddy, order, row, 2 * settles - 1, bitset_flip(bucket, member));
+    }
+}
+
+static BSI_NOINLINE bs_status free_pieces(bs_buddy *buddy, uint64_t unit)
+{
+    bsi_buddy_release(buddy, unit, untag_block(buddy, unit));
+    return BS_OK;
+}
+
+static BSI_NOINLINE bs_status merge_and_add(bs_buddy *buddy, unsigned order, uint64_t unit)
+{
+    do
+        bucket_remove(buddy, order, unit ^ bit(order));
+    while (++order, is_free(buddy, order, unit ^ bit(order)));
+    bucket_add(buddy, order, unit);
     return BS_OK;
 }
 
@@ -28,16 +74,17 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
 {
     if (BSI_UNLIKELY(!starts_block(buddy, address)))
         return bsi_buddy_diagnose(buddy, address);
-
-    uint64_t unit = address >> buddy->unit_shift;
-    for (uint8_t *place = tag_of(buddy, unit);; place = tag_of(buddy, unit)) {
-        unsigned tag = *place;
-        *place = 0;
-        merge_and_add(buddy, tag_order(tag), unit);
-        if (BSI_LIKELY(!(tag & TAG_MORE)))
-            break;
-        unit += bit(tag_order(tag));
-    }
+    uint64_t unit = unit_at(buddy, address);
+    uint8_t *place = tag_of(buddy, unit);
+    unsigned tag = *place;
     buddy->live_blocks--;
+    if (!BSI_FOR_SPEED || (tag & TAG_MORE))
+        return free_pieces(buddy, unit);
+
+    unsigned order = tag_order(tag);
+    *place = 0;
+    if (bitset_has(bucket_of(buddy, order), member_of(buddy, order, unit) ^ 1))
+        return merge_and_add(buddy, order, unit);
+    bucket_add(buddy, order, unit);
     return BS_OK;
 }

@@ -2,20 +2,20 @@
  * Laying the metadata out, and proving it sound. The checker trusts nothing that it has not yet
  * checked, as an attached image may hold any bytes at all.
  */
-#include "core/buddy_state.h"
+#include "core/buddy_buckets.h"
 
 #define MAX_UNITS (UINT64_C(1) << 60) /* keeps orders within a tag, and sizes from wrapping */
 
 static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
 {
-    return align_down(buddy->first >> order, 2);
+    return align_down(shift_right(buddy->first, order), 2);
 }
 
 /* The highest member of an order's bitset: the last block, or its buddy. */
 static uint64_t last_member(const bs_buddy *buddy, unsigned order)
 {
     uint64_t last_unit = buddy->first + max_u64(buddy->capacity, 1) - 1;
-    return (last_unit >> order | 1) - origin_of(buddy, order);
+    return (shift_right(last_unit, order) | 1) - origin_of(buddy, order);
 }
 
 static uint64_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
@@ -33,18 +33,20 @@ static uint64_t tag_words(const bs_buddy *buddy)
     return (buddy->capacity + buddy->orders + 7) / 8;
 }
 
-/* Fills in the header of an empty range. Returns the size of its image, or 0. */
+/* Fills in the fixed part of a header. Returns the size of its image, or 0. */
 static size_t plan(bs_buddy *header, uint64_t base, uint64_t max_size, uint64_t unit_shift)
 {
-    if (unit_shift >= 64 || max_size > UINT64_MAX - base || max_size >> unit_shift > MAX_UNITS)
+    bool reaches_top = base && max_size == 0 - base;
+    if (unit_shift >= 64 || (max_size > UINT64_MAX - base && !reaches_top) ||
+        shift_right(max_size, unit_shift) > MAX_UNITS)
         return 0;
-    *header = (bs_buddy){.magic = IMAGE_MAGIC,
-                         .version = IMAGE_VERSION,
-                         .base = base,
-                         .max_size = max_size,
-                         .unit_shift = unit_shift};
-    header->first = header->end = units_for(header, base);
-    header->capacity = max_u64((base + max_size) >> unit_shift, header->first) - header->first;
+    header->magic = IMAGE_MAGIC;
+    header->version = reaches_top ? IMAGE_WITH_HOLES : IMAGE_PLAIN;
+    header->base = base;
+    header->max_size = max_size;
+    header->unit_shift = unit_shift;
+    header->first = units_for(header, base);
+    header->capacity = units_within(header, max_size);
     header->orders = highest_bit(header->capacity | 1) + 1;
     header->levels = bitset_levels(last_member(header, 0));
     header->tags_word = row_words(header);
@@ -59,7 +61,7 @@ static size_t plan_config(bs_buddy *header, const bs_buddy_config *config)
 {
     uint64_t max_size = config->max_size ? config->max_size : config->size;
     if (!is_power_of_two(config->min_block) || config->size > max_size ||
-        (config->flags & ~(uint64_t)BS_BUDDY_ZEROED))
+        (config->flags & ~(uint64_t)(BS_BUDDY_ZEROED | BS_BUDDY_EMPTY)))
         return 0;
     return plan(header, config->base, max_size, lowest_bit(config->min_block));
 }
@@ -78,27 +80,34 @@ static bool is_word_aligned(const void *metadata)
 bs_status bs_buddy_init(void *metadata, size_t metadata_size, const bs_buddy_config *config,
                         bs_buddy **buddy)
 {
-    bs_buddy header;
-    size_t needed = plan_config(&header, config);
+    size_t needed = bs_buddy_metadata_size(config);
     if (!needed || !is_word_aligned(metadata))
         return BS_BAD_ARGUMENT;
     if (metadata_size < needed)
         return BS_TRUNCATED;
-    if (!(config->flags & BS_BUDDY_ZEROED))
-        __builtin_memset(metadata, 0, needed);
+    memset(metadata, 0, config->flags & BS_BUDDY_ZEROED ? sizeof(bs_buddy) : needed);
 
     bs_buddy *made = metadata;
-    *made = header;
+    plan_config(made, config);
     uint64_t next_word = row_words(made);
     for (unsigned order = 0; order < made->orders; order++) {
-        row_of(made, order)->origin = origin_of(made, order);
+        struct row *row = row_of(made, order);
+        row->origin = origin_of(made, order);
         for (unsigned level = 0; level < made->levels; level++) {
-            row_of(made, order)->starts[level] = next_word;
+            row->starts[level] = next_word;
             next_word += level_words(made, order, level);
         }
     }
+    made->end = made->first + units_within(made, config->size);
+    if (config->flags & BS_BUDDY_EMPTY) {
+        made->version = IMAGE_WITH_HOLES;
+        tag_span(made, (struct span){made->first, tiled_end(made)}, TAG_LATER);
+    } else {
+        bsi_buddy_release(made, made->first, made->end);
+        tag_span(made, (struct span){made->end, tiled_end(made)}, 0);
+    }
     *buddy = made;
-    return bs_buddy_set_size(made, config->size);
+    return BS_OK;
 }
 
 /* The size of the image, or 0 if its header contradicts itself. */
@@ -106,12 +115,13 @@ static size_t check_header(const bs_buddy *buddy)
 {
     bs_buddy header;
     size_t bytes = plan(&header, buddy->base, buddy->max_size, buddy->unit_shift);
-    bool sound = bytes && buddy->magic == header.magic && buddy->version == header.version &&
+    bool sound = bytes && buddy->magic == header.magic &&
+                 (buddy->version == header.version || buddy->version == IMAGE_WITH_HOLES) &&
                  buddy->first == header.first && buddy->capacity == header.capacity &&
                  buddy->orders == header.orders && buddy->levels == header.levels &&
-                 buddy->tags_word == header.tags_word && buddy->end >= buddy->first &&
+                 buddy->tags_word == header.tags_word &&
                  buddy->end - buddy->first <= buddy->capacity &&
-                 !(buddy->free_orders >> buddy->orders);
+                 buddy->free_orders < bit(buddy->orders);
     return sound ? bytes : 0;
 }
 
@@ -121,7 +131,7 @@ static bool check_rows(const bs_buddy *buddy)
     for (unsigned order = 0; order < buddy->orders; order++) {
         const struct row *row = row_of(buddy, order);
         if (row->origin != origin_of(buddy, order) ||
-            (row->free_blocks != 0) != (buddy->free_orders >> order & 1))
+            (row->free_blocks != 0) != ((buddy->free_orders & bit(order)) != 0))
             return false;
         for (unsigned level = 0; level < buddy->levels; level++) {
             if (row->starts[level] != next_word)
@@ -175,14 +185,20 @@ static bool check_tiling(const bs_buddy *buddy)
         unmet += row_of(buddy, order)->free_blocks;
     uint64_t live_blocks = 0;
     bool more = false;
-    for (uint64_t unit = buddy->first; unit < buddy->end; unmet--) {
+    bool in_hole = false;
+    for (uint64_t unit = buddy->first; unit != tiled_end(buddy); unmet--) {
         unsigned tag = *tag_of(buddy, unit);
         unsigned order = tag ? tag_order(tag) : bsi_buddy_free_order_at(buddy, unit);
+        bool later = tag & TAG_LATER;
+        in_hole = more ? in_hole : later;
         if (order >= buddy->orders || (unit & bits_below(order)) ||
-            bit(order) > buddy->end - unit || more != ((tag & TAG_LATER) != 0) ||
-            (!tag && is_free(buddy, order, unit ^ bit(order))))
+            bit(order) > tiled_end(buddy) - unit || (more && !later) ||
+            (!tag && (!in_range(buddy, unit) || is_free(buddy, order, unit ^ bit(order)))))
             return false;
-        live_blocks += tag && !more;
+        bool crosses_end = unit == buddy->end ? more : buddy->end - unit < bit(order);
+        if (in_hole ? buddy->version == IMAGE_PLAIN : crosses_end)
+            return false;
+        live_blocks += tag && !later && in_range(buddy, unit);
         more = tag & TAG_MORE;
         unit += bit(order);
     }
@@ -206,7 +222,8 @@ bs_status bs_buddy_attach(void *metadata, size_t metadata_size, bs_buddy **buddy
         return BS_BAD_ARGUMENT;
     if (metadata_size < sizeof *image)
         return BS_TRUNCATED;
-    if (image->magic != IMAGE_MAGIC || image->version != IMAGE_VERSION)
+    if (image->magic != IMAGE_MAGIC ||
+        (image->version != IMAGE_PLAIN && image->version != IMAGE_WITH_HOLES))
         return BS_BAD_VERSION;
     if (metadata_size < check_header(image))
         return BS_TRUNCATED;

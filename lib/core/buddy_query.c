@@ -1,7 +1,6 @@
 /* Questions about a buddy. Nothing here changes it. */
-#include "core/buddy_state.h"
+#include "core/buddy_buckets.h"
 
-/* The order of the free block that contains `unit`, or NO_ORDER if a live one does. */
 unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit)
 {
     for (uint64_t orders = buddy->free_orders; orders; orders &= orders - 1)
@@ -10,7 +9,6 @@ unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit)
     return NO_ORDER;
 }
 
-/* The end of the live block that has a piece starting at `unit`. */
 uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit)
 {
     unsigned tag;
@@ -21,77 +19,111 @@ uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit)
     return unit;
 }
 
-/* Why `address` does not start a live block. */
-bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address)
-{
-    uint64_t unit = address >> buddy->unit_shift;
-    if (!in_range(buddy, unit))
-        return BS_FOREIGN;
-    return bsi_buddy_free_order_at(buddy, unit) == NO_ORDER ? BS_INTERIOR : BS_ALREADY_FREE;
-}
-
 /*
- * Whether `unit` is in a live piece, and where that starts. Pieces are aligned, so a start is the
- * unit less some of its low bits. Trying the most aligned first reads only the densest tags.
+ * The tag of the piece around `unit`, and its start; or 0 if the unit is free. Pieces are aligned,
+ * so a start is the unit less some of its low bits. Trying the most aligned first reads only the
+ * densest tags.
  */
-static bool find_piece(const bs_buddy *buddy, uint64_t unit, uint64_t *start)
+static unsigned find_piece(const bs_buddy *buddy, uint64_t unit, uint64_t *start)
 {
     for (*start = align_down(unit, bit(buddy->orders));;
          *start += bit(highest_bit(unit - *start))) {
         unsigned tag = *start >= buddy->first ? *tag_of(buddy, *start) : 0;
         if (unit - *start < bit(tag & TAG_ORDER) / 2)
-            return true;
+            return tag;
         if (*start == unit)
-            return false;
+            return 0;
     }
+}
+
+enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, uint64_t unit, struct span *extent)
+{
+    uint64_t start;
+    unsigned tag = find_piece(buddy, unit, &start);
+    if (!tag) {
+        uint64_t units = bit(bsi_buddy_free_order_at(buddy, unit));
+        extent->start = align_down(unit, units);
+        extent->end = extent->start + units;
+        return EXTENT_FREE;
+    }
+    extent->end = bsi_buddy_block_end(buddy, start);
+    for (extent->start = start; tag & TAG_LATER; extent->start = start)
+        if (start == buddy->first || !((tag = find_piece(buddy, start - 1, &start)) & TAG_MORE))
+            return EXTENT_HOLE;
+    return in_range(buddy, start) ? EXTENT_LIVE : EXTENT_SPARE;
 }
 
 bs_status bs_buddy_find(const bs_buddy *buddy, uint64_t address, bs_buddy_block *block)
 {
-    uint64_t unit = address >> buddy->unit_shift;
+    uint64_t unit = unit_at(buddy, address);
     if (!in_range(buddy, unit))
         return BS_FOREIGN;
-    uint64_t start;
-    uint64_t units;
-    bool live = find_piece(buddy, unit, &start);
-    if (live) {
-        while (*tag_of(buddy, start) & TAG_LATER)
-            find_piece(buddy, start - 1, &start);
-        units = bsi_buddy_block_end(buddy, start) - start;
-    } else {
-        units = bit(bsi_buddy_free_order_at(buddy, unit));
-        start = align_down(unit, units);
-    }
-    *block = (bs_buddy_block){start << buddy->unit_shift, units << buddy->unit_shift, live};
+    struct span extent;
+    enum extent_kind kind = bsi_buddy_extent_at(buddy, unit, &extent);
+    if (kind == EXTENT_HOLE)
+        return BS_FOREIGN;
+    block->address = bytes_of(buddy, extent.start);
+    block->size = bytes_of(buddy, span_units(extent));
+    block->live = kind == EXTENT_LIVE;
     return BS_OK;
+}
+
+bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address)
+{
+    bs_buddy_block block;
+    if (bs_buddy_find(buddy, address, &block) != BS_OK)
+        return BS_FOREIGN;
+    return block.live ? BS_INTERIOR : BS_ALREADY_FREE;
 }
 
 bool bs_buddy_walk(const bs_buddy *buddy, bs_buddy_block *block)
 {
-    uint64_t next = block->size ? block->address + block->size : buddy->first << buddy->unit_shift;
-    return bs_buddy_find(buddy, next, block) == BS_OK;
+    uint64_t unit = block->size ? unit_at(buddy, block->address + block->size) : buddy->first;
+    for (; in_range(buddy, unit); unit = bsi_buddy_block_end(buddy, unit))
+        if (bs_buddy_find(buddy, bytes_of(buddy, unit), block) == BS_OK)
+            return true;
+    return false;
 }
 
 uint64_t bs_buddy_block_size(const bs_buddy *buddy, uint64_t address)
 {
     if (!starts_block(buddy, address))
         return 0;
-    uint64_t unit = address >> buddy->unit_shift;
-    return (bsi_buddy_block_end(buddy, unit) - unit) << buddy->unit_shift;
+    uint64_t unit = unit_at(buddy, address);
+    return bytes_of(buddy, bsi_buddy_block_end(buddy, unit) - unit);
 }
 
 uint64_t bs_buddy_largest(const bs_buddy *buddy)
 {
-    return buddy->free_orders ? bit(highest_bit(buddy->free_orders) + buddy->unit_shift) : 0;
+    return buddy->free_orders ? bytes_of(buddy, bit(highest_bit(buddy->free_orders))) : 0;
+}
+
+/* A run as long as the largest free block has a block of at least half that size. */
+uint64_t bs_buddy_largest_run(const bs_buddy *buddy)
+{
+    uint64_t longest = 0;
+    uint64_t half = max_u64(bit(highest_bit(buddy->free_orders | 1)) / 2, 1);
+    for (uint64_t orders = orders_holding(buddy, half); orders; orders &= orders - 1) {
+        unsigned order = lowest_bit(orders);
+        struct bitset bucket = bucket_of(buddy, order);
+        for (uint64_t member = bitset_lowest(bucket); member != BITSET_NONE;
+             member = bitset_after(bucket, member)) {
+            uint64_t unit = unit_of(buddy, order, member);
+            longest = max_u64(longest, follow_run(buddy, unit + bit(order), false) -
+                                           follow_run(buddy, unit, true));
+        }
+    }
+    return bytes_of(buddy, longest);
 }
 
 void bs_buddy_get_stats(const bs_buddy *buddy, bs_buddy_stats *stats)
 {
-    stats->total_bytes = (buddy->end - buddy->first) << buddy->unit_shift;
+    stats->total_bytes = bytes_of(buddy, buddy->end - buddy->first);
     stats->live_blocks = buddy->live_blocks;
     stats->free_bytes = 0;
     for (unsigned order = 0; order < NO_ORDER; order++) {
-        stats->free_blocks[order] = order < buddy->orders ? row_of(buddy, order)->free_blocks : 0;
-        stats->free_bytes += stats->free_blocks[order] << order << buddy->unit_shift;
+        uint64_t count = order < buddy->orders ? row_of(buddy, order)->free_blocks : 0;
+        stats->free_blocks[order] = count;
+        stats->free_bytes += bytes_of(buddy, shift_left(count, order));
     }
 }

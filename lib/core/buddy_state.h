@@ -1,5 +1,6 @@
 /*
- * The buddy's metadata, which is also its saved image, and the steps that change it.
+ * The buddy's metadata, which is also its saved image, and its tags. buddy_buckets.h has
+ * the free blocks.
  *
  * The range is counted in units (minimum blocks), numbered by address / min_block, so a block
  * of order k is 2^k units and is aligned to that as an address. The image is 64-bit words:
@@ -11,15 +12,21 @@
  * A live block is one or more pieces, each an aligned power of two; only exact sizes and
  * reservations need more than one. The first unit of a piece has a tag, and all others have 0.
  *
+ * A hole is tagged as a live block is, but its first piece has TAG_LATER too, so nothing can free
+ * it. Holes reach past the end, as far as the range can grow; an image that has them tags the
+ * usable units out there as well, as blocks that are not counted.
+ *
  * Invariants, which bs_buddy_check tests:
- *     free blocks and pieces tile [first, end)
+ *     free blocks and pieces tile [first, end), or the whole capacity in an image with holes
  *     no free block has a free buddy
- *     a piece has TAG_MORE <=> the next one has TAG_LATER
+ *     a piece has TAG_MORE => the next one has TAG_LATER; without holes, <=>
  *     row.free_blocks = the members of its bitset
  *     bit k of free_orders <=> row k has free_blocks > 0
- *     live_blocks = the pieces without TAG_LATER
+ *     live_blocks = the pieces before the end without TAG_LATER
  *
- * Any change to this layout needs a new IMAGE_VERSION, and a way to attach the older ones.
+ * A range of bytes that ends at 2^64 has an `end` of 0, so units are compared by their difference.
+ *
+ * Any change to this layout needs a new version, and a way to attach the older ones.
  */
 #ifndef BSI_BUDDY_STATE_H
 #define BSI_BUDDY_STATE_H
@@ -29,7 +36,12 @@
 #include "core/bitset.h"
 
 #define IMAGE_MAGIC UINT64_C(0x7964647562736221) /* "!bsbuddy" on a little-endian machine */
-#define IMAGE_VERSION 1
+
+/* An image stays at the first version, which every release reads, until it needs the second. */
+enum {
+    IMAGE_PLAIN = 1,
+    IMAGE_WITH_HOLES = 2 /* or with a range that can end at 2^64 */
+};
 
 struct bs_buddy {
     /* Fixed by the configuration. */
@@ -64,43 +76,21 @@ enum {
     NO_ORDER = 64
 };
 
-BSI_INLINE struct row *row_of(const bs_buddy *buddy, unsigned order)
+/* Units [start, end). */
+struct span {
+    uint64_t start;
+    uint64_t end;
+};
+
+BSI_INLINE uint64_t span_units(struct span span)
 {
-    return (struct row *)&buddy->words[order * (ROW_FIXED_WORDS + buddy->levels)];
+    return span.end - span.start;
 }
 
-BSI_INLINE struct bitset bucket_of(const bs_buddy *buddy, unsigned order)
+/* For units of one range, which are less than 2^63 apart. */
+BSI_INLINE bool is_before(uint64_t unit, uint64_t other)
 {
-    return (struct bitset){(uint64_t *)buddy->words, row_of(buddy, order)->starts,
-                           (unsigned)buddy->levels};
-}
-
-/*
- * Tags are grouped by their units' alignment, like a binary tree stored level by level. Those of
- * large blocks then share a few cache lines; in address order each would have its own. The last
- * two terms keep the levels apart when the capacity is no power of two.
- */
-BSI_INLINE uint8_t *tag_of(const bs_buddy *buddy, uint64_t unit)
-{
-    unsigned zeros = lowest_bit(unit | bit(buddy->orders));
-    uint64_t index =
-        ((buddy->capacity + unit - buddy->first) >> 1 >> zeros) + buddy->orders - zeros;
-    return (uint8_t *)&buddy->words[buddy->tags_word] + index;
-}
-
-BSI_INLINE unsigned tag_order(unsigned tag)
-{
-    return (tag & TAG_ORDER) - 1;
-}
-
-BSI_INLINE uint64_t member_of(const bs_buddy *buddy, unsigned order, uint64_t unit)
-{
-    return (unit >> order) - row_of(buddy, order)->origin;
-}
-
-BSI_INLINE uint64_t unit_of(const bs_buddy *buddy, unsigned order, uint64_t member)
-{
-    return (member + row_of(buddy, order)->origin) << order;
+    return (unit - other) >> 63;
 }
 
 BSI_INLINE bool in_range(const bs_buddy *buddy, uint64_t unit)
@@ -108,53 +98,133 @@ BSI_INLINE bool in_range(const bs_buddy *buddy, uint64_t unit)
     return unit - buddy->first < buddy->end - buddy->first;
 }
 
+/* Where the tiling ends. */
+BSI_INLINE uint64_t tiled_end(const bs_buddy *buddy)
+{
+    return buddy->version == IMAGE_PLAIN ? buddy->end : buddy->first + buddy->capacity;
+}
+
+BSI_INLINE uint64_t unit_at(const bs_buddy *buddy, uint64_t address)
+{
+    return shift_right(address, buddy->unit_shift);
+}
+
+BSI_INLINE uint64_t bytes_of(const bs_buddy *buddy, uint64_t units)
+{
+    return shift_left(units, buddy->unit_shift);
+}
+
 /* `bytes` in units, rounded up. */
 BSI_INLINE uint64_t units_for(const bs_buddy *buddy, uint64_t bytes)
 {
-    return bytes ? ((bytes - 1) >> buddy->unit_shift) + 1 : 0;
+    return bytes ? unit_at(buddy, bytes - 1) + 1 : 0;
 }
 
-/* Whether the block of `order` around `unit` is in its bucket. */
-BSI_INLINE bool is_free(const bs_buddy *buddy, unsigned order, uint64_t unit)
+/* How many whole units lie in the first `size` bytes of the range. */
+BSI_INLINE uint64_t units_within(const bs_buddy *buddy, uint64_t size)
 {
-    return bitset_has(bucket_of(buddy, order), member_of(buddy, order, unit));
+    uint64_t skipped = bytes_of(buddy, buddy->first) - buddy->base;
+    return size > skipped ? unit_at(buddy, size - skipped) : 0;
 }
 
-BSI_INLINE void bucket_add(bs_buddy *buddy, unsigned order, uint64_t unit)
+/* The order of the largest aligned piece that starts at `unit` and stops by `end`. */
+BSI_INLINE unsigned piece_order(uint64_t unit, uint64_t end)
 {
-    struct row *row = row_of(buddy, order);
-    bitset_add(bucket_of(buddy, order), member_of(buddy, order, unit));
-    row->free_blocks++;
-    buddy->free_orders |= bit(order);
+    return lowest_bit(unit | bit(highest_bit(end - unit)));
 }
 
-BSI_INLINE void bucket_remove(bs_buddy *buddy, unsigned order, uint64_t unit)
+/* What it takes to find a tag. A loop keeps a copy, as writing a byte might change the header. */
+struct tags {
+    uint8_t *origin;
+    uint64_t bias;
+    uint64_t top;
+};
+
+BSI_INLINE struct tags tags_of(const bs_buddy *buddy)
 {
-    struct row *row = row_of(buddy, order);
-    uint64_t emptied = bitset_remove(bucket_of(buddy, order), member_of(buddy, order, unit));
-    row->free_blocks--;
-    buddy->free_orders ^= emptied << order;
+    return (struct tags){(uint8_t *)&buddy->words[buddy->tags_word] + buddy->orders,
+                         buddy->capacity - buddy->first, bit(buddy->orders)};
 }
 
-/* Makes a block free, merged with its buddy for as long as that is free. */
-BSI_INLINE void merge_and_add(bs_buddy *buddy, unsigned order, uint64_t unit)
+/*
+ * Tags are grouped by their units' alignment, like a binary tree stored level by level. Those of
+ * large blocks then share a few cache lines; in address order each would have its own. A byte
+ * between the levels keeps them apart when the capacity is no power of two.
+ */
+BSI_INLINE uint8_t *tag_in(struct tags tags, uint64_t unit)
 {
-    for (; is_free(buddy, order, unit ^ bit(order)); order++)
-        bucket_remove(buddy, order, unit ^ bit(order));
-    bucket_add(buddy, order, unit);
+    unsigned zeros = lowest_bit(unit | tags.top);
+    return tags.origin - zeros + shift_right((unit + tags.bias) / 2, zeros);
+}
+
+BSI_INLINE uint8_t *tag_of(const bs_buddy *buddy, uint64_t unit)
+{
+    return tag_in(tags_of(buddy), unit);
+}
+
+BSI_INLINE unsigned tag_order(unsigned tag)
+{
+    return (tag & TAG_ORDER) - 1;
 }
 
 /* Whether `address` starts a live block. */
 BSI_INLINE bool starts_block(const bs_buddy *buddy, uint64_t address)
 {
-    uint64_t unit = address >> buddy->unit_shift;
-    return unit << buddy->unit_shift == address && in_range(buddy, unit) &&
-           *tag_of(buddy, unit) != 0 && !(*tag_of(buddy, unit) & TAG_LATER);
+    uint64_t unit = unit_at(buddy, address);
+    return bytes_of(buddy, unit) == address && in_range(buddy, unit) && *tag_of(buddy, unit) != 0 &&
+           !(*tag_of(buddy, unit) & TAG_LATER);
+}
+
+/* `later` is TAG_LATER for a hole, and else 0. */
+BSI_INLINE void tag_span(bs_buddy *buddy, struct span span, unsigned later)
+{
+    if (span.start == span.end)
+        return;
+    struct tags tags = tags_of(buddy);
+    uint8_t *tag;
+    do {
+        unsigned order = piece_order(span.start, span.end);
+        tag = tag_in(tags, span.start);
+        *tag = (uint8_t)(order + 1 + TAG_MORE + later);
+        later = TAG_LATER;
+        span.start += bit(order);
+    } while (span.start != span.end);
+    *tag -= TAG_MORE;
+}
+
+/* Clears the tags of the block or hole that starts at `unit`, and returns its end. */
+BSI_INLINE uint64_t untag_block(bs_buddy *buddy, uint64_t unit)
+{
+    struct tags tags = tags_of(buddy);
+    unsigned tag;
+    do {
+        uint8_t *place = tag_in(tags, unit);
+        tag = *place;
+        *place = 0;
+        unit += bit(tag_order(tag));
+    } while (tag & TAG_MORE);
+    return unit;
 }
 
 /* buddy_query.c */
+
+enum extent_kind {
+    EXTENT_FREE, /* one block of a bucket */
+    EXTENT_LIVE,
+    EXTENT_HOLE,
+    EXTENT_SPARE /* usable, but past the end */
+};
+
+/* What lies at `unit`, which is in the tiling, and how far it reaches. */
+enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, uint64_t unit, struct span *extent);
+
+/* The order of the free block that contains `unit`, or NO_ORDER. */
 unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit);
+
+/* The end of the block or hole that has a piece starting at `unit`. */
 uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit);
+
+/* Why `address` does not start a live block. */
 bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address);
 
 #endif

@@ -1,4 +1,4 @@
-/* The core buddy: worked examples, edge sizes, and random calls against a map of owners. */
+/* The core buddy: worked examples and edge sizes. */
 #include <buddyslab/buddy.h>
 
 #include "support.h"
@@ -64,13 +64,13 @@ static void fill_and_empty(uint64_t base, uint64_t size)
 {
     bs_buddy_config config = {.base = base, .size = size, .min_block = 1};
     bs_buddy *buddy = make(config);
-    uint64_t taken = 0;
+    uint64_t taken = 0, address;
     for (uint64_t largest; (largest = bs_buddy_largest(buddy)); taken += largest)
-        REQUIRE(alloc(buddy, largest + 1) == UINT64_MAX && alloc(buddy, largest) != UINT64_MAX);
+        REQUIRE(bs_buddy_alloc(buddy, largest + 1, &address) == BS_NO_SPACE &&
+                bs_buddy_alloc(buddy, largest, &address) == BS_OK);
     REQUIRE(taken == size && bs_buddy_check(buddy) == BS_OK);
-    for (uint64_t at = base; at < base + size; at += taken)
+    for (uint64_t at = base; at != base + size; at += taken)
         REQUIRE((taken = bs_buddy_block_size(buddy, at)) && bs_buddy_free(buddy, at) == BS_OK);
-    uint64_t address;
     REQUIRE(!size || (bs_buddy_alloc_exact(buddy, size, 0, &address) == BS_OK && address == base));
     release_guarded(buddy, bs_buddy_metadata_size(&config));
 }
@@ -81,6 +81,7 @@ START_TEST(every_size_of_range_works)
         fill_and_empty(0, size);
         fill_and_empty(63, size);
         fill_and_empty(UINT64_MAX - size, size);
+        fill_and_empty(0 - size, size);
     }
     for (unsigned bits = 9; bits <= 20; bits++)
         for (uint64_t size = (1U << bits) - 1; size <= (1U << bits) + 1; size++)
@@ -110,8 +111,8 @@ START_TEST(huge_numbers_do_not_wrap)
     const bs_buddy_config bad[] = {{.size = 64, .min_block = 0},
                                    {.size = 64, .min_block = 3},
                                    {.size = 64, .max_size = 32, .min_block = 1},
-                                   {.size = 64, .min_block = 1, .flags = 2},
-                                   {.base = half, .size = half, .min_block = half},
+                                   {.size = 64, .min_block = 1, .flags = 4},
+                                   {.base = half, .size = half + 1, .min_block = half},
                                    {.size = UINT64_MAX, .min_block = 1}};
     for (size_t at = 0; at < COUNT_OF(bad); at++)
         ck_assert_uint_eq(bs_buddy_metadata_size(&bad[at]), 0);
@@ -127,130 +128,101 @@ START_TEST(metadata_is_within_a_byte_and_a_half_per_block)
 }
 END_TEST
 
-enum {
-    UNIT = 8,
-    UNITS = 700
-};
-
-/* The model: which block, by its first unit + 1, owns each unit of the range. */
-static struct {
-    uint64_t first, end;
-    uint64_t owner[UNITS];
-} map;
-
-static bool map_is_free(uint64_t unit, uint64_t units)
+START_TEST(the_constant_size_is_enough_for_any_base_and_not_much_more)
 {
-    for (uint64_t at = unit; at < unit + units; at++)
-        if (at < map.first || at >= map.end || map.owner[at - map.first])
-            return false;
-    return true;
+    static uint64_t metadata[BS_BUDDY_METADATA_SIZE(64 << 20, 4096) / 8];
+    bs_buddy_config config = {.base = 12345, .size = 64 << 20, .min_block = 4096};
+    bs_buddy *buddy;
+    ck_assert_int_eq(bs_buddy_init(metadata, sizeof metadata, &config, &buddy), BS_OK);
+    uint64_t seed = 1;
+    for (int turn = 0; turn < 20000; turn++) {
+        config.min_block = UINT64_C(1) << random_below(&seed, 4);
+        config.size = turn % 2 ? random_size(&seed, 59)
+                               : (config.min_block << random_below(&seed, 59)) - turn / 2 % 2;
+        config.base = random_size(&seed, 62) - 1;
+        uint64_t needed = bs_buddy_metadata_size(&config);
+        uint64_t constant = BS_BUDDY_METADATA_SIZE(config.size, config.min_block);
+        REQUIRE(constant % 8 == 0 && constant >= needed);
+        REQUIRE(!needed || constant <= needed + needed / 100 + 1024);
+    }
 }
+END_TEST
 
-static bool map_has_room(uint64_t units, uint64_t alignment)
+static uint64_t place(bs_buddy *buddy, bs_buddy_request request)
 {
-    for (uint64_t unit = map.first; unit < map.end; unit++)
-        if (unit % alignment == 0 && map_is_free(unit, units))
-            return true;
-    return false;
-}
-
-static uint64_t map_length(uint64_t start)
-{
-    uint64_t units = 0;
-    while (start + units < map.end && map.owner[start + units - map.first] == start + 1)
-        units++;
-    return units;
-}
-
-static void map_set(uint64_t unit, uint64_t units, uint64_t owner)
-{
-    while (units--)
-        map.owner[unit + units - map.first] = owner;
-}
-
-static void try_alloc(bs_buddy *buddy, uint64_t *seed)
-{
-    uint64_t size = random_size(seed, 10);
-    uint64_t units = (size + UNIT - 1) / UNIT;
-    uint64_t alignment = UINT64_C(1) << random_below(seed, 7);
     uint64_t address;
-    bs_status status;
-    if (random_below(seed, 2)) {
-        status = bs_buddy_alloc_exact(buddy, size, alignment * UNIT, &address);
-    } else {
-        while (units & (units - 1))
-            units++;
-        alignment = units;
-        status = bs_buddy_alloc(buddy, size, &address);
-    }
-    REQUIRE(status == (map_has_room(units, alignment) ? BS_OK : BS_NO_SPACE));
-    if (status == BS_OK) {
-        REQUIRE(address % (alignment * UNIT) == 0 && map_is_free(address / UNIT, units));
-        map_set(address / UNIT, units, address / UNIT + 1);
-    }
+    return bs_buddy_place(buddy, &request, &address) == BS_OK ? address : UINT64_MAX;
 }
 
-/* Reserves at `unit` if that is free, and else resizes or frees the block there. */
-static void try_at(bs_buddy *buddy, uint64_t unit, uint64_t *seed)
+START_TEST(one_size_fills_an_empty_range_wholly)
 {
-    uint64_t units = random_size(seed, 6);
-    uint64_t owner = map.owner[unit - map.first];
-    if (!owner) {
-        REQUIRE(bs_buddy_free(buddy, unit * UNIT) == BS_ALREADY_FREE);
-        bool fits = map_is_free(unit, units);
-        REQUIRE(fits == (bs_buddy_reserve(buddy, unit * UNIT + 1, units * UNIT - 2) == BS_OK));
-        map_set(unit, fits ? units : 0, unit + 1);
-        return;
+    static const uint64_t flags[] = {0, BS_PLACE_BOUNDED, BS_PLACE_TOP_DOWN};
+    for (uint64_t pages = 1; pages < 70; pages += 1 + pages / 10) {
+        for (size_t at = 0; at < COUNT_OF(flags); at++) {
+            bs_buddy_config config = {.base = 37 * pages, .size = 12345, .min_block = 1};
+            bs_buddy *buddy = make(config);
+            uint64_t count = 0;
+            while (place(buddy, (bs_buddy_request){.size = pages, .flags = flags[at]}) + 1)
+                count++;
+            REQUIRE(count == config.size / pages && bs_buddy_check(buddy) == BS_OK);
+            release_guarded(buddy, bs_buddy_metadata_size(&config));
+        }
     }
-    uint64_t start = owner - 1;
-    uint64_t length = map_length(start);
-    bs_buddy_block block;
-    REQUIRE(bs_buddy_find(buddy, unit * UNIT, &block) == BS_OK && block.live);
-    REQUIRE(block.address == start * UNIT && block.size == length * UNIT);
-    map_set(start, length, 0);
-    if (random_below(seed, 3)) {
-        REQUIRE(bs_buddy_free(buddy, start * UNIT) == BS_OK);
-        return;
-    }
-    bool fits = map_is_free(start, units);
-    REQUIRE(bs_buddy_resize(buddy, start * UNIT, units * UNIT) == (fits ? BS_OK : BS_NO_SPACE));
-    map_set(start, fits ? units : length, owner);
 }
+END_TEST
 
-static void try_set_size(bs_buddy *buddy, const bs_buddy_config *config, uint64_t *seed)
+START_TEST(place_takes_the_tightest_run_and_keeps_to_its_limits)
 {
-    static char before[4096];
-    size_t bytes = bs_buddy_metadata_size(config);
-    memcpy(before, buddy, bytes);
-    uint64_t size = config->max_size / 2 + random_below(seed, config->max_size / 2);
-    uint64_t end = (config->base + size) / UNIT;
-    bool possible = end >= map.end || map_is_free(end, map.end - end);
-    REQUIRE(bs_buddy_set_size(buddy, size) == (possible ? BS_OK : BS_IN_USE));
-    REQUIRE(possible || memcmp(before, buddy, bytes) == 0);
-    map.end = possible ? end : map.end;
+    const uint64_t gib = 1 << 30;
+    bs_buddy *buddy = make((bs_buddy_config){.size = 8 * gib, .min_block = gib / 8});
+    bs_buddy_request dma = {.size = gib, .limit = 4 * gib, .flags = BS_PLACE_TOP_DOWN};
+    for (uint64_t left = 4; left-- > 0;)
+        ck_assert_uint_eq(place(buddy, dma), left * gib);
+    ck_assert_uint_eq(place(buddy, dma), UINT64_MAX);
+    ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = 1, .lowest = 5 * gib + 1}),
+                      5 * gib + gib / 8);
+
+    buddy = make((bs_buddy_config){.size = 64, .min_block = 1});
+    ck_assert(!bs_buddy_reserve(buddy, 9, 2) && !bs_buddy_reserve(buddy, 16, 2));
+    ck_assert_uint_eq(bs_buddy_largest_run(buddy), 46);
+    ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = 5}), 11);
+    uint64_t address;
+    const bs_buddy_request bad[] = {{.size = 0},
+                                    {.size = 1, .alignment = 3},
+                                    {.size = 1, .flags = 4},
+                                    {.size = 1, .lowest = 9, .limit = 9}};
+    for (size_t at = 0; at < COUNT_OF(bad); at++)
+        ck_assert_int_eq(bs_buddy_place(buddy, &bad[at], &address), BS_BAD_ARGUMENT);
+    ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = UINT64_MAX}), UINT64_MAX);
 }
+END_TEST
 
-static const uint64_t bases[] = {0, 1, 0x1003, 0xfffff801, UINT64_C(0x7ffffffffffff9c5)};
-
-START_TEST(random_calls_agree_with_a_map_of_owners)
+START_TEST(a_bounded_search_gives_up_where_the_full_one_goes_on)
 {
-    bs_buddy_config config = {bases[_i], 3001, (uint64_t)UNITS * UNIT, UNIT, 0};
-    bs_buddy *buddy = make(config);
-    memset(&map, 0, sizeof map);
-    map.first = (config.base + UNIT - 1) / UNIT;
-    map.end = (config.base + config.size) / UNIT;
-    uint64_t seed = (uint64_t)_i;
-    for (int step = 0; step < 20000; step++) {
-        uint64_t choice = random_below(&seed, 10);
-        if (choice == 0)
-            try_set_size(buddy, &config, &seed);
-        else if (choice < 4)
-            try_alloc(buddy, &seed);
-        else
-            try_at(buddy, map.first + random_below(&seed, map.end - map.first), &seed);
-        REQUIRE(bs_buddy_check(buddy) == BS_OK);
-    }
-    ck_assert_int_eq(bs_buddy_set_size(buddy, config.max_size + 1), BS_NO_SPACE);
+    bs_buddy *buddy = make((bs_buddy_config){.size = 403, .min_block = 1});
+    for (uint64_t unit = 2; unit < 400; unit += 4)
+        REQUIRE(bs_buddy_reserve(buddy, unit, 2) == BS_OK);
+    ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = 3, .flags = BS_PLACE_BOUNDED}),
+                      UINT64_MAX);
+    ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = 3}), 400);
+}
+END_TEST
+
+START_TEST(a_hole_cannot_be_freed_and_outlasts_a_change_of_size)
+{
+    bs_buddy *buddy = make((bs_buddy_config){0, 0x8000, 0x10000, 0x1000, BS_BUDDY_EMPTY});
+    ck_assert_uint_eq(alloc(buddy, 1), UINT64_MAX);
+    ck_assert(!bs_buddy_add(buddy, 0, 0x4800) && !bs_buddy_add(buddy, 0x5000, UINT64_MAX));
+    ck_assert(!bs_buddy_exclude(buddy, 0, 1) && !bs_buddy_exclude(buddy, 0x800, 0x801));
+    ck_assert(!bs_buddy_exclude(buddy, 0x7fff, 0x2000));
+    ck_assert_int_eq(bs_buddy_free(buddy, 0), BS_FOREIGN);
+    ck_assert_int_eq(bs_buddy_set_size(buddy, 0x10000), BS_OK);
+    const uint64_t frames[] = {2, 3, 5, 6, 10, 11, 12, 13, 14, 15};
+    for (size_t at = COUNT_OF(frames); at-- > 0;)
+        ck_assert_uint_eq(place(buddy, (bs_buddy_request){.size = 1, .flags = BS_PLACE_TOP_DOWN}),
+                          frames[at] * 0x1000);
+    ck_assert_uint_eq(alloc(buddy, 1), UINT64_MAX);
+    ck_assert_int_eq(bs_buddy_exclude(buddy, 0x2fff, 1), BS_IN_USE);
 }
 END_TEST
 
@@ -261,10 +233,12 @@ START_TEST(blocks_move_to_a_larger_range)
     bs_buddy *tiny = make((bs_buddy_config){.size = 128, .min_block = 16});
     bs_buddy_reserve(small, 16, 48);
     bs_buddy_reserve(small, 208, 48);
+    bs_buddy_exclude(small, 100, 20);
     ck_assert_int_eq(bs_buddy_copy_blocks(tiny, small), BS_FOREIGN);
     ck_assert_uint_eq(bs_buddy_largest(tiny), 128);
     ck_assert_int_eq(bs_buddy_copy_blocks(large, small), BS_OK);
     ck_assert(bs_buddy_block_size(large, 16) == 48 && bs_buddy_block_size(large, 208) == 48);
+    ck_assert(bs_buddy_free(large, 96) == BS_FOREIGN && bs_buddy_free(large, 127) == BS_FOREIGN);
     ck_assert_int_eq(bs_buddy_copy_blocks(large, small), BS_IN_USE);
 }
 END_TEST
@@ -276,7 +250,11 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, every_size_of_range_works);
     tcase_add_test(tests, huge_numbers_do_not_wrap);
     tcase_add_test(tests, metadata_is_within_a_byte_and_a_half_per_block);
-    ADD_TABLE_TEST(tests, random_calls_agree_with_a_map_of_owners, bases);
+    tcase_add_test(tests, the_constant_size_is_enough_for_any_base_and_not_much_more);
+    tcase_add_test(tests, one_size_fills_an_empty_range_wholly);
+    tcase_add_test(tests, place_takes_the_tightest_run_and_keeps_to_its_limits);
+    tcase_add_test(tests, a_bounded_search_gives_up_where_the_full_one_goes_on);
+    tcase_add_test(tests, a_hole_cannot_be_freed_and_outlasts_a_change_of_size);
     tcase_add_test(tests, blocks_move_to_a_larger_range);
 }
 

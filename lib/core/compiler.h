@@ -1,0 +1,50 @@
+/* What the freestanding code asks of the compiler. Plain C11 will do; GNU C makes it faster. */
+#ifndef BSI_COMPILER_H
+#define BSI_COMPILER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+_Static_assert(sizeof(int) >= 4 && sizeof(size_t) >= 4,
+               "buddyslab needs an int of 32 bits or more");
+
+#if __STDC_HOSTED__
+#include <string.h>
+#else
+void *memcpy(void *restrict to, const void *restrict from, size_t size);
+void *memset(void *to, int byte, size_t size);
+#endif
+
+#ifdef __GNUC__
+#define BSI_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define BSI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define BSI_NOINLINE __attribute__((noinline))
+#else
+#define BSI_LIKELY(condition) (condition)
+#define BSI_UNLIKELY(condition) (condition)
+#define BSI_NOINLINE
+#endif
+
+/* Code is inlined and given short cuts, unless the compiler was asked to keep it small. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define BSI_FOR_SPEED 1
+#define BSI_INLINE static inline __attribute__((always_inline))
+#else
+#define BSI_FOR_SPEED 0
+#define BSI_INLINE static inline
+#endif
+
+#define BSI_WIDE_WORDS (UINTPTR_MAX > UINT32_MAX)
+
+/* Elsewhere, the builtins that count zero bits are calls to the compiler's run time. */
+#if defined(__GNUC__) &&                                                                           \
+    (defined(__x86_64__) || defined(__i386__) || defined(__aarch64__) || defined(__s390x__) ||     \
+     defined(__powerpc__) || defined(__riscv_zbb) ||                                               \
+     (defined(__ARM_FEATURE_CLZ) && (defined(__thumb2__) || !defined(__thumb__))))
+#define BSI_COUNTS_ZEROS 1
+#else
+#define BSI_COUNTS_ZEROS 0
+#endif
+
+#endif
