@@ -1,8 +1,12 @@
-# shellcheck shell=bash disable=SC2154 # .ci/run sets the variables
+# shellcheck shell=bash disable=SC2154,SC2034,SC2164 # .ci/run has the variables and set -e
 # The steps for run_allocator.
 runner_steps=(outside_data fuzz)
-includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch")
-sh runner/viewer/embed.sh >"$scratch/viewer.inc"
+includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch" -idirafter runner/host/course)
+packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
+# The hunt for planted flaws is slow and the same in every build, as the page is.
+export WITHOUT_FLAWS=${WITHOUT_BROWSER-}
+sh runner/embed.sh page >"$scratch/viewer.inc"
+sh runner/embed.sh host >"$scratch/host.inc"
 
 # Course data that we may test on but not ship.
 step_outside_data() {
@@ -27,12 +31,13 @@ step_fuzz() {
     cp inputs/* "$work/corpus"
     printf 'a 1 100\nr 1 2000\na 2 0\nf 1\nf -1\n' >"$work/corpus/script"
     printf '9\n2\n3\n1\na 1 100\nw 1 8\nf 1\n' >"$work/corpus/rep"
+    printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
     mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/arena/*.c' 'runner/*.c' \
-        ':!runner/main.c' ':!runner/record/interposer.c')
+        ':!runner/main.c' ':!runner/record/interposer.c' ':!runner/record/exec.c' ':!runner/host')
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
         -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
-        -o "$work/fuzz"
+        runner/host/serve.c -o "$work/fuzz"
     cd "$work"
     quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus
     tail -n 1 log

@@ -3,10 +3,16 @@
 #define RUNNER_COMMANDS_H
 
 #include "base/options.h"
+#include "guest/guest.h"
 #include "trace/trace.h"
 
-int command_run(const struct options *options, struct trace *trace);
+int command_run(const struct options *options);
 int command_compare(const struct options *options);
 int command_record(const struct options *options);
+int command_test(const struct options *options);
+int command_generate(const struct options *options);
+
+/* The replay of command_run, on `guest` unless that is NULL. For test, it only draws. */
+int run_trace(const struct options *options, struct trace *trace, struct guest *guest);
 
 #endif

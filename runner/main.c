@@ -1,11 +1,14 @@
 #include <stdlib.h>
 
 #include "commands.h"
+#include "replay/allocator.h"
 
-static const char help[] =
-    "Usage: run_allocator POLICY FILE [options]      print where each block of a trace lands\n"
-    "       run_allocator compare FILE... [options]  measure the policies side by side\n"
-    "       run_allocator record -o FILE -- COMMAND  trace a program's mallocs\n"
+static const char usage[] =
+    "Usage: run_allocator POLICY FILE [options]          print where each block of a trace lands\n"
+    "       run_allocator test PATH [FILE...] [options]  find a short trace that breaks your code\n"
+    "       run_allocator compare FILE... [options]      measure allocators side by side\n"
+    "       run_allocator generate --seed=N [options]    write a fresh trace\n"
+    "       run_allocator record -o FILE -- COMMAND      trace a program's mallocs\n"
     "\n"
     "Example (FILE may be - for standard input):\n"
     "  $ printf 'A 2 M 100\\nA 1 F\\n' | run_allocator buddy -\n"
@@ -17,10 +20,14 @@ static const char help[] =
     "  NAME COUNT M SIZE            allocate COUNT blocks of SIZE bytes\n"
     "  NAME INDEX F                 free one of them, counting from 1\n"
     "  a ID SIZE, r ID SIZE, f ID   or, in .script and .rep files: malloc, realloc, free\n"
+    "glibc's mtrace logs are read too.\n"
     "\n"
     "Policies: buddy (or 0), slab (or 1), bump, implicit, explicit, binned, bucket, segregated;\n"
-    "and as baselines for speed, heap and libc.\n"
-    "\n"
+    "the mallocs heap and libc; or the PATH of your own allocator: a C file, a folder or a shared\n"
+    "library. That is built with $CC and $CFLAGS and run as you, in no sandbox.\n"
+    "\n";
+
+static const char option_list[] =
     "Placement:\n"
     "  --memory-size=BYTES          the region, with K, M, G or T (8M; 4G for .script, .rep)\n"
     "  --header-size=BYTES          buddy, slab: reserved before each block (8)\n"
@@ -30,35 +37,36 @@ static const char help[] =
     "  --fit=first|next|best        implicit, explicit (first)\n"
     "  --list-order=lifo|address    explicit: where a freed block goes in the list (lifo)\n"
     "  --coalesce                   implicit, binned: merge free neighbours\n"
+    "  --as=buddy|slab              the type of a CMPSC 473 allocator (buddy)\n"
     "Replaying:\n"
     "  --expect=FILE                compare with FILE, and explain the first difference\n"
     "  --explain                    tell each decision on stderr\n"
     "  --check                      validate alignment, bounds, overlap, contents, invariants\n"
-    "  --map                        draw the heap on stderr\n"
-    "  --html=FILE                  write a page that steps through the trace\n"
-    "Comparing:\n"
-    "  --policies=NAME,NAME         only these\n"
-    "  --format=table|csv|json      (table)\n"
+    "  --map                        draw the heap on stderr; also for test\n"
+    "  --html=FILE                  write a page that steps through the trace; also for test\n"
+    "  --keep-going                 warn of a bad line, and go on\n"
+    "  --call-limit=SECONDS         a call of your allocator hangs if it takes longer (1)\n"
+    "Testing and comparing:\n"
+    "  --seed=N                     test: other generated traces (0)\n"
+    "  --time-limit=SECONDS         test: to search, and to shrink; compare: for each policy\n"
+    "  --policies=NAME,PATH         compare: only these\n"
+    "  --format=table|csv|json      compare (table)\n"
+    "Generating:\n"
+    "  --format=mf|script|rep       (mf)\n"
+    "  --length=N                   operations (100)\n"
+    "  --shape=NAME                 mixed, random, tiny, edges, merge, slabs, large, realloc\n"
     "Also --help and --version.\n"
     "\n"
     "Limits: 65536 bytes a line, 255 bytes a name, 1000000 steps a page.\n"
-    "Exit status: 0 if the trace ran; 1 for a bad trace, a difference, a failed check, or a "
-    "failed\n"
-    "read or write; 2 for a bad command line. record passes on the status of COMMAND.\n";
-
-static int run_file(const struct options *options)
-{
-    struct trace *trace = trace_open(text_open(options->operands[0]));
-    int status = trace ? command_run(options, trace) : EXIT_FAILURE;
-    trace_close(trace);
-    return status;
-}
+    "Exit status: 0 if the trace ran; 1 for a bad trace, a difference, a fault, or a failed read\n"
+    "or write; 2 for a bad command line. record passes on the status of COMMAND.\n";
 
 static int dispatch(const struct options *options)
 {
     switch (options->command) {
     case COMMAND_HELP:
-        fputs(help, stdout);
+        fputs(usage, stdout);
+        fputs(option_list, stdout);
         return EXIT_SUCCESS;
     case COMMAND_VERSION:
         puts("run_allocator (buddyslab) " BS_VERSION);
@@ -67,19 +75,25 @@ static int dispatch(const struct options *options)
         return command_compare(options);
     case COMMAND_RECORD:
         return command_record(options);
+    case COMMAND_TEST:
+        return command_test(options);
+    case COMMAND_GENERATE:
+        return command_generate(options);
     default:
-        return run_file(options);
+        return command_run(options);
     }
 }
 
 int main(int argc, char **argv)
 {
-    (void)argc;
+    if (argc == 2 && getenv(HOST_VARIABLE))
+        allocator_serve(argv[1]);
     struct options options;
-    if (!options_parse(&options, argv)) {
+    int status = EXIT_USAGE;
+    if (options_parse(&options, argv))
+        status = dispatch(&options);
+    else
         fputs("Try 'run_allocator --help'.\n", stderr);
-        return EXIT_USAGE;
-    }
-    int status = dispatch(&options);
+    options_clear(&options);
     return finish_output(stdout, "standard output") ? status : EXIT_FAILURE;
 }

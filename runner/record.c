@@ -101,6 +101,22 @@ static int follow(pid_t child, struct ring *ring, struct transcript *transcript)
     return WIFSIGNALED(status) ? EXIT_SIGNAL_BASE + WTERMSIG(status) : WEXITSTATUS(status);
 }
 
+static void warn_of_gaps(const struct ring *ring, uint64_t recorded_calls)
+{
+    if (ring->successor[0])
+        complain("warning: the recording ends where %.*s starts: it is static or set-user-id, or "
+                 "it runs as another user or without our environment",
+                 PROGRAM_NAME_BYTES, ring->successor);
+    if (ring->child[0])
+        complain("warning: child processes are not recorded, and one ran %.*s: record that "
+                 "program itself if it does the work",
+                 PROGRAM_NAME_BYTES, ring->child);
+    else if (ring->calls_elsewhere > recorded_calls || ring->calls_elsewhere >= ENOUGH_CALLS)
+        complain("warning: forked processes are not recorded, and they made much of the calls");
+    else if (recorded_calls == 0 && !ring->successor[0])
+        complain("warning: the program made no call of malloc: has it an allocator of its own?");
+}
+
 int command_record(const struct options *options)
 {
     char interposer[PATH_MAX];
@@ -124,6 +140,8 @@ int command_record(const struct options *options)
     bool recorded = transcript.started;
     if (!recorded && ring->writer)
         complain("nothing was recorded: is %s static or set-user-id?", options->operands[0]);
+    if (recorded)
+        warn_of_gaps(ring, transcript.calls);
     transcript_end(&transcript);
     recorded = finish_output(transcript.file, options->output) && recorded;
     return status || recorded ? status : EXIT_FAILURE;

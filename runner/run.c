@@ -5,7 +5,9 @@
 #include <sys/stat.h>
 
 #include "commands.h"
+#include "hunt/load.h"
 #include "replay/checker.h"
+#include "replay/remote.h"
 #include "report/html.h"
 #include "report/map.h"
 #include "report/results.h"
@@ -13,6 +15,8 @@
 struct run {
     const struct options *options;
     struct trace *trace;
+    struct guest *guest;
+    bs_arena_config config;
     struct allocator allocator;
     struct replay replay;
     struct results results;
@@ -31,36 +35,48 @@ static void on_block(void *context, const bs_arena_block *block)
     html_add_block(((struct run *)context)->html, block);
 }
 
-static bool passes_check(const struct run *run, struct position at)
-{
-    const char *problem = run->checker ? checker_problem(run->checker) : NULL;
-    return !problem || complain_at(at, "check failed: %s", problem);
-}
-
 static bool on_event(void *context, const struct event *event)
 {
     struct run *run = context;
-    uint64_t requested = run->replay.live_bytes;
+    if (event->failed)
+        warn_of_cut_region(run->options, trace_has_ids(run->trace));
     if (run->options->map)
-        map_follow(&run->peak, run->allocator.arena, requested, event->operation->at.line);
-    return (!run->html || html_add_step(run->html, event, requested, trace_line(run->trace),
-                                        results_reasons(&run->results))) &&
-           results_add(&run->results, event) && passes_check(run, event->operation->at);
+        map_follow(&run->peak, &run->replay, event->operation->at.line);
+    return (!run->html || html_add_step(run->html, event, run->replay.live_bytes,
+                                        trace_line(run->trace), results_reasons(&run->results))) &&
+           results_add(&run->results, event);
+}
+
+static void report_fault(const struct run *run, struct position at, bool is_at_end)
+{
+    const struct fault *fault = run->allocator.fault;
+    if (run->html)
+        html_add_fault(run->html, at.line, is_at_end ? "" : trace_line(run->trace), fault->text);
+    if (run->results.is_silent)
+        return;
+    complain_at(at, "%s%s", fault_is_fatal(fault) ? "" : "check failed: ", fault->text);
+    if (run->guest)
+        guest_print_evidence(run->guest);
 }
 
 static bool replay_all(struct run *run)
 {
-    struct operation operation = {.at.file = "run_allocator"};
-    enum read_result result;
-    do
-        result = trace_next(run->trace, &operation);
-    while (result == READ_OK && replay_step(&run->replay, &operation));
-    if (run->options->map)
-        map_print(&run->peak, run->allocator.arena, run->replay.live_bytes);
+    struct operation operation = {.at.file = trace_name(run->trace)};
+    enum read_result result = allocator_has_fault(&run->allocator) ? READ_FAILED : READ_OK;
+    while (result == READ_OK && (result = trace_next(run->trace, &operation)) == READ_OK)
+        if (!replay_step(&run->replay, &operation))
+            break;
+    if (run->options->map && (run->allocator.arena || run->allocator.child->mailbox))
+        map_print(&run->peak, &run->replay);
     if (result == READ_END && run->checker)
         checker_finish(run->checker);
-    return result == READ_END && passes_check(run, operation.at) &&
-           results_are_complete(&run->results);
+    if (result == READ_END && run->guest)
+        remote_finish(run->allocator.child);
+    if (allocator_has_fault(&run->allocator)) {
+        report_fault(run, operation.at, result != READ_OK);
+        return false;
+    }
+    return result == READ_END && results_are_complete(&run->results);
 }
 
 static bool is_same_file(const char *output, const char *input)
@@ -72,40 +88,79 @@ static bool is_same_file(const char *output, const char *input)
            one.st_dev == other.st_dev && one.st_ino == other.st_ino;
 }
 
-static bool open_extras(struct run *run, unsigned policy)
+static bool would_overwrite_input(const struct run *run)
 {
     const struct options *options = run->options;
-    bs_arena_config config = options_config(options, policy, trace_has_ids(run->trace));
+    bool would = is_same_file(options->html, options->expect) ||
+                 (run->guest && is_same_file(options->html, run->guest->path));
+    for (char **file = options->operands; file && *file; file++)
+        would |= is_same_file(options->html, *file);
+    return would;
+}
+
+static bool open_extras(struct run *run)
+{
+    const struct options *options = run->options;
     if (options->expect && !(run->results.expected = text_open(options->expect)))
         return false;
-    if (options->html && (is_same_file(options->html, options->operands[0]) ||
-                          is_same_file(options->html, options->expect)))
+    if (options->html && would_overwrite_input(run))
         return complain("--html would overwrite %s, which is an input", options->html);
-    if (options->html && !(run->html = html_open(options->html, options->operands[0],
-                                                 run->allocator.arena, &config)))
+    if (options->html && !(run->html = html_open(options->html, trace_name(run->trace),
+                                                 &run->allocator, &run->config)))
         return false;
-    if (options->expect || options->explain || options->html)
+    if (run->allocator.arena && (options->expect || options->explain || options->html))
         bs_arena_observe(run->allocator.arena, run->html ? on_block : NULL, on_reason, run);
-    if (options->check)
+    if (options->check || options->command == COMMAND_TEST)
         run->checker = checker_wrap(&run->allocator);
     return true;
 }
 
-int command_run(const struct options *options, struct trace *trace)
+static bool open_allocator(struct run *run)
+{
+    const struct options *options = run->options;
+    bool has_ids = trace_has_ids(run->trace);
+    if (!run->guest) {
+        unsigned policy = (unsigned)ffs((int)options->policies) - 1;
+        run->config = options_config(options, policy, has_ids);
+        return allocator_open(&run->allocator, options, policy, has_ids);
+    }
+    run->config = remote_config(run->guest, options, has_ids);
+    struct limits limits = remote_limits(options, &run->config);
+    limits.passes_output_on = !run->results.is_silent;
+    remote_open(&run->allocator, run->guest, &run->config, limits, NULL);
+    return true;
+}
+
+int run_trace(const struct options *options, struct trace *trace, struct guest *guest)
 {
     if (!options_suit(options, trace_has_ids(trace)))
         return EXIT_USAGE;
-    unsigned policy = (unsigned)ffs((int)options->policies) - 1;
     struct run run = {.options = options,
                       .trace = trace,
-                      .replay = {.allocator = &run.allocator, .listen = on_event, .context = &run},
-                      .results = {.trace = trace, .explain = options->explain}};
-    if (!allocator_open(&run.allocator, options, policy, trace_has_ids(trace)))
+                      .guest = guest,
+                      .replay = {&run.allocator, on_event, &run, .keep_going = options->keep_going},
+                      .results = {trace, .explain = options->explain,
+                                  .is_silent = options->command == COMMAND_TEST}};
+    if (!open_allocator(&run))
         return EXIT_FAILURE;
-    bool done = open_extras(&run, policy) && replay_all(&run);
+    bool done = open_extras(&run) && replay_all(&run);
     done = html_close(run.html) && done;
     results_close(&run.results);
-    run.allocator.close(run.allocator.self);
+    run.allocator.close(run.allocator.calls.self);
     replay_end(&run.replay);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int command_run(const struct options *options)
+{
+    struct trace *trace = trace_open(text_open(options->operands[0]), options->keep_going);
+    struct guest guest = {.program = -1};
+    int status = trace ? EXIT_SUCCESS : EXIT_FAILURE;
+    if (trace && options->path_count)
+        status = guest_load(&guest, options->paths[0], options);
+    if (status == EXIT_SUCCESS)
+        status = run_trace(options, trace, options->path_count ? &guest : NULL);
+    guest_clear(&guest);
+    trace_close(trace);
+    return status;
 }

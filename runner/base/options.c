@@ -2,36 +2,23 @@
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #define ONLY(index) (1U << (index))
-
-enum option_id {
-    MEMORY_SIZE,
-    HEADER_SIZE,
-    MIN_CHUNK,
-    OBJECTS_PER_SLAB,
-    SLAB_ORDER,
-    FIT,
-    LIST_ORDER,
-    COALESCE,
-    EXPECT,
-    EXPLAIN,
-    CHECK,
-    MAP,
-    HTML,
-    POLICIES,
-    FORMAT,
-    OUTPUT,
-    OPTION_COUNT
-};
+#define ROOMY_REGION (sizeof(void *) > 4 ? UINT64_C(4) << 30 : UINT64_C(1) << 30)
 
 enum {
     RUN = ONLY(COMMAND_RUN),
     COMPARE = ONLY(COMMAND_COMPARE),
-    REPLAYS = RUN | COMPARE,
+    TEST = ONLY(COMMAND_TEST),
+    GENERATE = ONLY(COMMAND_GENERATE),
+    REPLAYS = RUN | COMPARE | TEST,
+    GUEST = ONLY(POLICY_GUEST),
     SEARCHING = ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_EXPLICIT),
-    CHUNKED = ONLY(BS_POLICY_BUDDY) | ONLY(BS_POLICY_SLAB),
+    CHUNKED = ONLY(BS_POLICY_BUDDY) | ONLY(BS_POLICY_SLAB) | GUEST,
+    MERGING = ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_BINNED),
     ARENAS = ONLY(POLICY_HEAP) - 1,
     ANY = ONLY(POLICY_COUNT) - 1
 };
@@ -42,23 +29,41 @@ static const struct option_rule {
     unsigned commands;
     unsigned policies;
 } rules[OPTION_COUNT] = {
-    [MEMORY_SIZE] = {"--memory-size", "BYTES", REPLAYS, ANY},
-    [HEADER_SIZE] = {"--header-size", "BYTES", REPLAYS, CHUNKED},
-    [MIN_CHUNK] = {"--min-chunk", "BYTES", REPLAYS, CHUNKED},
-    [OBJECTS_PER_SLAB] = {"--objects-per-slab", "N", REPLAYS, ONLY(BS_POLICY_SLAB)},
-    [SLAB_ORDER] = {"--slab-order", "recent|address", REPLAYS, ONLY(BS_POLICY_SLAB)},
-    [FIT] = {"--fit", "first|next|best", REPLAYS, SEARCHING},
-    [LIST_ORDER] = {"--list-order", "lifo|address", REPLAYS, ONLY(BS_POLICY_EXPLICIT)},
-    [COALESCE] = {"--coalesce", NULL, REPLAYS, ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_BINNED)},
-    [EXPECT] = {"--expect", "FILE", RUN, ARENAS},
-    [EXPLAIN] = {"--explain", NULL, RUN, ARENAS},
-    [CHECK] = {"--check", NULL, RUN, ANY},
-    [MAP] = {"--map", NULL, RUN, ARENAS},
-    [HTML] = {"--html", "FILE", RUN, ARENAS},
-    [POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
-    [FORMAT] = {"--format", "table|csv|json", COMPARE, ANY},
-    [OUTPUT] = {"-o", "FILE", ONLY(COMMAND_RECORD), ANY},
+    [OPTION_MEMORY_SIZE] = {"--memory-size", "BYTES", REPLAYS | GENERATE, ANY},
+    [OPTION_HEADER_SIZE] = {"--header-size", "BYTES", REPLAYS | GENERATE, CHUNKED},
+    [OPTION_MIN_CHUNK] = {"--min-chunk", "BYTES", REPLAYS | GENERATE, CHUNKED},
+    [OPTION_OBJECTS_PER_SLAB] = {"--objects-per-slab", "N", REPLAYS | GENERATE, CHUNKED},
+    [OPTION_SLAB_ORDER] = {"--slab-order", "recent|address", REPLAYS, CHUNKED},
+    [OPTION_AS] = {"--as", "buddy|slab", REPLAYS, GUEST},
+    [OPTION_FIT] = {"--fit", "first|next|best", REPLAYS, SEARCHING},
+    [OPTION_LIST_ORDER] = {"--list-order", "lifo|address", REPLAYS, ONLY(BS_POLICY_EXPLICIT)},
+    [OPTION_COALESCE] = {"--coalesce", NULL, REPLAYS, MERGING},
+    [OPTION_EXPECT] = {"--expect", "FILE", RUN, ARENAS | GUEST},
+    [OPTION_EXPLAIN] = {"--explain", NULL, RUN, ARENAS},
+    [OPTION_CHECK] = {"--check", NULL, RUN, ANY},
+    [OPTION_MAP] = {"--map", NULL, RUN | TEST, ARENAS | GUEST},
+    [OPTION_HTML] = {"--html", "FILE", RUN | TEST, ARENAS | GUEST},
+    [OPTION_KEEP_GOING] = {"--keep-going", NULL, REPLAYS, ANY},
+    [OPTION_CALL_LIMIT] = {"--call-limit", "SECONDS", REPLAYS, GUEST},
+    [OPTION_TIME_LIMIT] = {"--time-limit", "SECONDS", COMPARE | TEST, ANY},
+    [OPTION_POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
+    [OPTION_FORMAT] = {"--format", "table|csv|json|mf|script|rep", COMPARE | GENERATE, ANY},
+    [OPTION_SEED] = {"--seed", "N", TEST | GENERATE, ANY},
+    [OPTION_LENGTH] = {"--length", "N", GENERATE, ANY},
+    [OPTION_SHAPE] = {"--shape", "mixed|random|tiny|edges|merge|slabs|large|realloc", GENERATE,
+                      ANY},
+    [OPTION_OUTPUT] = {"-o", "FILE", ONLY(COMMAND_RECORD), ANY},
 };
+
+bool options_has(const struct options *options, enum option_id id)
+{
+    return options->given & ONLY(id);
+}
+
+const char *option_name(enum option_id id)
+{
+    return rules[id].name;
+}
 
 const char *policy_name(unsigned policy)
 {
@@ -69,31 +74,43 @@ const char *policy_name(unsigned policy)
     return policy == POLICY_LIBC ? "libc" : bs_policy_name((bs_policy)policy);
 }
 
-static bool add_policy(struct options *options, const char *name, size_t length)
+static bool add_path(struct options *options, const char *path)
 {
-    char known[128] = "";
+    if (options->path_count == MAX_PATHS)
+        return complain("too many paths: the limit is %d", MAX_PATHS);
+    options->policies |= GUEST;
+    options->paths[options->path_count++] = must_have(strdup(path));
+    return true;
+}
+
+static bool add_policy(struct options *options, const char *name)
+{
+    if (strchr(name, '/') || ends_with(name, ".c") || ends_with(name, ".so") ||
+        strstr(name, ".so."))
+        return add_path(options, name);
+    char known[160] = "";
     for (unsigned policy = 0; policy < POLICY_COUNT; policy++) {
         const char *candidate = policy_name(policy);
         if (!candidate)
             continue;
-        bool by_number = policy <= BS_POLICY_SLAB && length == 1 && *name == (char)('0' + policy);
-        if (by_number || (strlen(candidate) == length && strncmp(candidate, name, length) == 0)) {
+        bool by_number = policy <= BS_POLICY_SLAB && name[0] == (char)('0' + policy) && !name[1];
+        if (by_number || strcmp(candidate, name) == 0) {
             options->policies |= ONLY(policy);
             return true;
         }
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", candidate);
+        append(known, sizeof known, "%s%s", *known ? ", " : "", candidate);
     }
-    return complain("unknown policy '%.*s': use one of %s", (int)length, name, known);
+    return complain("unknown policy '%s': give a path with a slash, or use one of %s", name, known);
 }
 
 static bool add_policies(struct options *options, const char *list)
 {
     for (size_t length;; list += length + 1) {
-        if (!add_policy(options, list, length = strcspn(list, ",")))
-            return false;
-        if (!list[length])
-            return true;
+        char *name = must_have(strndup(list, length = strcspn(list, ",")));
+        bool added = add_policy(options, name);
+        free(name);
+        if (!added || !list[length])
+            return added;
     }
 }
 
@@ -127,66 +144,66 @@ static int parse_choice(const struct option_rule *rule, const char *text)
     return -1;
 }
 
+static bool apply_choice(struct options *options, enum option_id id, int choice)
+{
+    if (id == OPTION_SLAB_ORDER)
+        options->slab_order = (bs_order)choice;
+    else if (id == OPTION_LIST_ORDER)
+        options->list_order = (bs_order)choice;
+    else if (id == OPTION_AS)
+        options->config.policy = (bs_policy)choice;
+    else if (id == OPTION_FIT)
+        options->config.fit = (bs_fit)choice;
+    else if (id == OPTION_SHAPE)
+        options->shape = (enum shape)choice;
+    else
+        options->format = (enum format)choice;
+    return choice >= 0;
+}
+
 static bool apply(struct options *options, enum option_id id, const char *value)
 {
+    uint64_t *const amounts[OPTION_COUNT] = {
+        [OPTION_MEMORY_SIZE] = &options->config.memory_size,
+        [OPTION_HEADER_SIZE] = &options->config.header_size,
+        [OPTION_MIN_CHUNK] = &options->config.min_chunk,
+        [OPTION_OBJECTS_PER_SLAB] = &options->config.objects_per_slab,
+        [OPTION_CALL_LIMIT] = &options->call_limit,
+        [OPTION_TIME_LIMIT] = &options->time_limit,
+        [OPTION_SEED] = &options->seed,
+        [OPTION_LENGTH] = &options->length,
+    };
+    bool *const flags[OPTION_COUNT] = {
+        [OPTION_COALESCE] = &options->config.coalesce,
+        [OPTION_EXPLAIN] = &options->explain,
+        [OPTION_CHECK] = &options->check,
+        [OPTION_MAP] = &options->map,
+        [OPTION_KEEP_GOING] = &options->keep_going,
+    };
+    const char **const files[OPTION_COUNT] = {
+        [OPTION_EXPECT] = &options->expect,
+        [OPTION_HTML] = &options->html,
+        [OPTION_OUTPUT] = &options->output,
+    };
     const struct option_rule *rule = &rules[id];
-    int choice = rule->value && strchr(rule->value, '|') ? parse_choice(rule, value) : 0;
-    if (choice < 0)
-        return false;
-    if ((id == HTML || id == OUTPUT) && strcmp(value, "-") == 0)
-        return complain("%s needs a file: standard output is taken", rule->name);
-    switch (id) {
-    case MEMORY_SIZE:
-        return parse_amount(rule, value, 1, &options->config.memory_size);
-    case HEADER_SIZE:
-        return parse_amount(rule, value, 0, &options->config.header_size);
-    case MIN_CHUNK:
-        return parse_amount(rule, value, 1, &options->config.min_chunk);
-    case OBJECTS_PER_SLAB:
-        return parse_amount(rule, value, 1, &options->config.objects_per_slab);
-    case SLAB_ORDER:
-        options->slab_order = (bs_order)choice;
-        break;
-    case EXPECT:
-        options->expect = value;
-        break;
-    case EXPLAIN:
-        options->explain = true;
-        break;
-    case FIT:
-        options->config.fit = (bs_fit)choice;
-        break;
-    case LIST_ORDER:
-        options->list_order = (bs_order)choice;
-        break;
-    case COALESCE:
-        options->config.coalesce = true;
-        break;
-    case CHECK:
-        options->check = true;
-        break;
-    case MAP:
-        options->map = true;
-        break;
-    case HTML:
-        options->html = value;
-        break;
-    case POLICIES:
-        return add_policies(options, value);
-    case FORMAT:
-        options->format = (enum format)choice;
-        break;
-    case OUTPUT:
-        options->output = value;
-        break;
-    case OPTION_COUNT:
-        break;
+    options->given |= ONLY(id);
+    if (amounts[id])
+        return parse_amount(rule, value, id != OPTION_HEADER_SIZE && id != OPTION_SEED,
+                            amounts[id]);
+    if (flags[id])
+        return *flags[id] = true;
+    if (files[id]) {
+        *files[id] = value;
+        return id == OPTION_EXPECT || strcmp(value, "-") != 0 ||
+               complain("%s needs a file: standard output is taken", rule->name);
     }
-    return true;
+    if (id == OPTION_POLICIES)
+        return add_policies(options, value);
+    return apply_choice(options, id, parse_choice(rule, value));
 }
 
 /* Takes "--name", "--name=value" or "--name value" at *cursor, and leaves that on its last word. */
-static bool parse_option(struct options *options, char ***cursor, unsigned *given)
+static bool parse_option(struct options *options, char ***cursor)
 {
     const char *word = **cursor;
     size_t length = strcspn(word, "=");
@@ -201,32 +218,67 @@ static bool parse_option(struct options *options, char ***cursor, unsigned *give
             value = *++*cursor;
         if (rule->value && !*value)
             return complain("%s needs a value: %s", rule->name, rule->value);
-        *given |= ONLY(id);
         return apply(options, (enum option_id)id, value);
     }
     return complain("unknown option '%s'", word);
 }
 
-static bool parse_subcommand(struct options *options, enum command command)
+static bool parse_compare(struct options *options)
 {
-    options->command = command;
-    if (!options->policies)
-        for (unsigned policy = 0; policy < POLICY_COUNT; policy++)
-            options->policies |= policy_name(policy) ? ONLY(policy) : 0;
-    if (command == COMMAND_COMPARE)
-        return options->operands[0] || complain("name the FILEs to compare on");
+    if (options->format >= FORMAT_MF)
+        return complain("--format: compare writes table, csv or json");
+    return options->operands[0] || complain("name the FILEs to compare on");
+}
+
+static bool parse_record(struct options *options)
+{
     return (options->output && options->operands[0]) ||
            complain("write: run_allocator record -o FILE -- COMMAND");
 }
 
+static bool parse_test(struct options *options)
+{
+    if (!options->operands[0])
+        return complain("name the allocator to test: a C file, a folder or a shared library");
+    options->policies = 0;
+    return add_path(options, *options->operands++);
+}
+
+static bool parse_generate(struct options *options)
+{
+    if (!options_has(options, OPTION_FORMAT))
+        options->format = FORMAT_MF;
+    if (options->format < FORMAT_MF)
+        return complain("--format: generate writes mf, script or rep");
+    if (options->operands[0])
+        return complain("generate writes to standard output, and takes no '%s'",
+                        options->operands[0]);
+    return options_has(options, OPTION_SEED) || complain("generate needs a seed, as in --seed=1");
+}
+
 static bool parse_operands(struct options *options, char **words)
 {
+    static const struct {
+        const char *name;
+        enum command command;
+        bool (*parse)(struct options *options);
+    } commands[] = {{"compare", COMMAND_COMPARE, parse_compare},
+                    {"record", COMMAND_RECORD, parse_record},
+                    {"test", COMMAND_TEST, parse_test},
+                    {"generate", COMMAND_GENERATE, parse_generate}};
     if (!words[0])
         return complain("name a POLICY and a FILE, as in: run_allocator buddy input.txt");
     options->operands = words + 1;
-    if (!strcmp(words[0], "compare") || !strcmp(words[0], "record"))
-        return parse_subcommand(options, words[0][0] == 'c' ? COMMAND_COMPARE : COMMAND_RECORD);
-    if (!add_policy(options, words[0], strlen(words[0])))
+    for (size_t index = 0; index < COUNT_OF(commands); index++) {
+        if (strcmp(words[0], commands[index].name) != 0)
+            continue;
+        options->command = commands[index].command;
+        if (!options->policies)
+            for (unsigned policy = 0; policy < POLICY_COUNT; policy++)
+                options->policies |= policy_name(policy) ? ONLY(policy) : 0;
+        return commands[index].parse(options);
+    }
+    if (!add_policy(options, words[0]))
         return false;
     if (!words[1])
         return complain("name the FILE to replay, or - for standard input");
@@ -235,11 +287,12 @@ static bool parse_operands(struct options *options, char **words)
     return !words[2] || complain("one FILE at a time: '%s' is one too many", words[2]);
 }
 
-static bool all_are_used(const struct options *options, unsigned given, const char *subject)
+static bool all_are_used(const struct options *options, const char *subject)
 {
     for (unsigned id = 0; id < OPTION_COUNT; id++) {
         bool by_command = rules[id].commands & ONLY(options->command);
-        if (!(given & ONLY(id)) || (by_command && (rules[id].policies & options->policies)))
+        if (!(options->given & ONLY(id)) ||
+            (by_command && (rules[id].policies & options->policies)))
             continue;
         if (by_command && options->command == COMMAND_COMPARE)
             return complain("none of these policies uses %s", rules[id].name);
@@ -250,11 +303,11 @@ static bool all_are_used(const struct options *options, unsigned given, const ch
 
 bool options_parse(struct options *options, char **argv)
 {
-    *options = (struct options){.config = bs_arena_defaults(BS_POLICY_BUDDY)};
+    *options = (struct options){
+        .config = bs_arena_defaults(BS_POLICY_BUDDY), .call_limit = 1, .length = 100};
     options->config.memory_size = 0;
     char **words = argv + (argv[0] != NULL);
     size_t count = 0;
-    unsigned given = 0;
     bool options_ended = false;
     for (char **cursor = words; *cursor; cursor++) {
         const char *word = *cursor;
@@ -267,40 +320,77 @@ bool options_parse(struct options *options, char **argv)
         } else if (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "--version")) {
             options->command = strcmp(word, "--version") ? COMMAND_HELP : COMMAND_VERSION;
             return true;
-        } else if (!parse_option(options, &cursor, &given)) {
+        } else if (!parse_option(options, &cursor)) {
             return false;
         }
     }
     words[count] = NULL;
-    return parse_operands(options, words) && all_are_used(options, given, words[0]) &&
-           options_suit(options, true);
+    return parse_operands(options, words) && all_are_used(options, words[0]) &&
+           (options->command == COMMAND_GENERATE || options_suit(options, true));
+}
+
+void options_clear(struct options *options)
+{
+    while (options->path_count)
+        free(options->paths[--options->path_count]);
+}
+
+/* The largest that leaves half as much again for everything else, as under `ulimit -v`. */
+static uint64_t default_region(void)
+{
+    static uint64_t size;
+    if (size)
+        return size;
+    for (size = ROOMY_REGION; size > bs_arena_defaults(BS_POLICY_BUDDY).memory_size; size /= 2) {
+        size_t bytes = (size_t)(size + size / 2);
+        void *trial = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        if (trial != MAP_FAILED && munmap(trial, bytes) == 0)
+            break;
+    }
+    return size;
+}
+
+void warn_of_cut_region(const struct options *options, bool has_ids)
+{
+    static bool has_warned;
+    if (has_warned || !has_ids || options->config.memory_size || default_region() == ROOMY_REGION)
+        return;
+    has_warned = true;
+    complain("warning: a limit on address space has cut the region to %" PRIu64 "M",
+             default_region() >> 20);
 }
 
 bs_arena_config options_config(const struct options *options, unsigned policy, bool has_ids)
 {
-    const uint64_t roomy = sizeof(void *) > 4 ? UINT64_C(4) << 30 : UINT64_C(1) << 30;
     bs_arena_config config = options->config;
     config.policy = (bs_policy)policy;
     config.order = policy == BS_POLICY_SLAB ? options->slab_order : options->list_order;
     if (config.memory_size == 0)
-        config.memory_size = has_ids ? roomy : bs_arena_defaults(BS_POLICY_BUDDY).memory_size;
+        config.memory_size =
+            has_ids ? default_region() : bs_arena_defaults(BS_POLICY_BUDDY).memory_size;
     return config;
+}
+
+bool config_suits(const bs_arena_config *config)
+{
+    const char *error = bs_arena_config_error(config);
+    if (!error)
+        return true;
+    char option[128]; /* the error starts with a field's name, which is its option's too */
+    snprintf(option, sizeof option, "--%s", error);
+    for (char *underscore; (underscore = strchr(option, '_'));)
+        *underscore = '-';
+    return complain("%s (the memory size is %" PRIu64 ", the minimum chunk %" PRIu64 ")", option,
+                    config->memory_size, config->min_chunk);
 }
 
 bool options_suit(const struct options *options, bool has_ids)
 {
     for (unsigned policy = 0; policy < POLICY_HEAP; policy++) {
         bs_arena_config config = options_config(options, policy, has_ids);
-        const char *error =
-            options->policies & ONLY(policy) ? bs_arena_config_error(&config) : NULL;
-        if (!error)
-            continue;
-        char option[128]; /* the error starts with a field's name, which is its option's too */
-        snprintf(option, sizeof option, "--%s", error);
-        for (char *underscore; (underscore = strchr(option, '_'));)
-            *underscore = '-';
-        return complain("%s (the memory size is %" PRIu64 ", the minimum chunk %" PRIu64 ")",
-                        option, config.memory_size, config.min_chunk);
+        if (options->policies & ONLY(policy) && !config_suits(&config))
+            return false;
     }
     return true;
 }

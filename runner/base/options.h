@@ -6,11 +6,55 @@
 
 #include "base/util.h"
 
-/* A policy is a bs_policy, or one of the baselines that follow them. */
+/* A policy is a bs_policy, one of the baselines that follow them, or a user's own. */
 enum {
-    POLICY_HEAP = BS_POLICY_SEGREGATED + 1,
+    POLICY_HEAP = 16,
     POLICY_LIBC,
+    POLICY_GUEST,
     POLICY_COUNT
+};
+
+enum {
+    MAX_PATHS = 64
+};
+
+enum option_id {
+    OPTION_MEMORY_SIZE,
+    OPTION_HEADER_SIZE,
+    OPTION_MIN_CHUNK,
+    OPTION_OBJECTS_PER_SLAB,
+    OPTION_SLAB_ORDER,
+    OPTION_AS,
+    OPTION_FIT,
+    OPTION_LIST_ORDER,
+    OPTION_COALESCE,
+    OPTION_EXPECT,
+    OPTION_EXPLAIN,
+    OPTION_CHECK,
+    OPTION_MAP,
+    OPTION_HTML,
+    OPTION_KEEP_GOING,
+    OPTION_CALL_LIMIT,
+    OPTION_TIME_LIMIT,
+    OPTION_POLICIES,
+    OPTION_FORMAT,
+    OPTION_SEED,
+    OPTION_LENGTH,
+    OPTION_SHAPE,
+    OPTION_OUTPUT,
+    OPTION_COUNT
+};
+
+enum shape {
+    SHAPE_MIXED,
+    SHAPE_RANDOM,
+    SHAPE_TINY,
+    SHAPE_EDGES,
+    SHAPE_MERGE,
+    SHAPE_SLABS,
+    SHAPE_LARGE,
+    SHAPE_REALLOC,
+    SHAPE_COUNT
 };
 
 struct options {
@@ -18,13 +62,18 @@ struct options {
         COMMAND_RUN,
         COMMAND_COMPARE,
         COMMAND_RECORD,
+        COMMAND_TEST,
+        COMMAND_GENERATE,
         COMMAND_HELP,
         COMMAND_VERSION
     } command;
-    unsigned policies; /* a bit for each; COMMAND_RUN has one */
-    char **operands;   /* the files, or the command to record; ends with NULL */
+    unsigned given;         /* a bit for each option_id */
+    unsigned policies;      /* a bit for each; COMMAND_RUN and COMMAND_TEST have one */
+    char *paths[MAX_PATHS]; /* what POLICY_GUEST stands for */
+    size_t path_count;
+    char **operands; /* the files, or the command to record; ends with NULL */
 
-    bs_arena_config config; /* memory_size 0: by the trace's format */
+    bs_arena_config config; /* memory_size 0: by the trace's format. Its policy is that of --as */
     bs_order slab_order;
     bs_order list_order;
 
@@ -34,22 +83,40 @@ struct options {
     bool explain;
     bool check;
     bool map;
+    bool keep_going;
+    uint64_t call_limit; /* seconds */
+    uint64_t time_limit; /* 0: by the command */
+    uint64_t seed;
+    uint64_t length;
+    enum shape shape;
     enum format {
         FORMAT_TABLE,
         FORMAT_CSV,
-        FORMAT_JSON
+        FORMAT_JSON,
+        FORMAT_MF,
+        FORMAT_SCRIPT,
+        FORMAT_REP
     } format;
 };
 
 /* Reorders `argv`. False after reporting a bad command line. */
 bool options_parse(struct options *options, char **argv);
 
+void options_clear(struct options *options);
+
+bool options_has(const struct options *options, enum option_id id);
+const char *option_name(enum option_id id);
+
 bs_arena_config options_config(const struct options *options, unsigned policy, bool has_ids);
 
-/* Whether the policy can start with these options. Reports it if not. */
+/* To follow a failed request: warns once, if a limit has made the default region smaller. */
+void warn_of_cut_region(const struct options *options, bool has_ids);
+
+/* Whether an arena, or each arena among the policies, can start like this. Reports it if not. */
+bool config_suits(const bs_arena_config *config);
 bool options_suit(const struct options *options, bool has_ids);
 
-/* NULL for a policy that this build lacks. */
+/* NULL for a number that is no policy of this build, and for POLICY_GUEST. */
 const char *policy_name(unsigned policy);
 
 #endif

@@ -5,26 +5,33 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
+#include <unistd.h>
 
-static void print_message(struct position where, const char *format, va_list arguments)
-    __attribute__((format(printf, 2, 0)));
+static bool progress_is_shown;
 
-static void print_message(struct position where, const char *format, va_list arguments)
+static void print_message(struct position where, const char *before, const char *after,
+                          const char *format, va_list arguments)
+    __attribute__((format(printf, 4, 0)));
+
+static void print_message(struct position where, const char *before, const char *after,
+                          const char *format, va_list arguments)
 {
+    clear_progress();
     fflush(stdout);
     if (where.line)
-        fprintf(stderr, "%s:%" PRIu64 ": ", where.file, where.line);
+        fprintf(stderr, "%s:%" PRIu64 ": %s", where.file, where.line, before);
     else
-        fprintf(stderr, "%s: ", where.file);
+        fprintf(stderr, "%s: %s", where.file, before);
     vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
+    fprintf(stderr, "%s\n", after);
 }
 
 bool complain(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    print_message((struct position){"run_allocator", 0}, format, arguments);
+    print_message((struct position){"run_allocator", 0}, "", "", format, arguments);
     va_end(arguments);
     return false;
 }
@@ -33,9 +40,39 @@ bool complain_at(struct position where, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    print_message(where, format, arguments);
+    print_message(where, "", "", format, arguments);
     va_end(arguments);
     return false;
+}
+
+bool reject_line(struct position where, bool keep_going, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_message(where, keep_going ? "warning: " : "", keep_going ? "; the line is skipped" : "",
+                  format, arguments);
+    va_end(arguments);
+    return false;
+}
+
+void show_progress(const char *format, ...)
+{
+    if (!isatty(STDERR_FILENO))
+        return;
+    char line[80];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    fprintf(stderr, "\r\033[K%s\r", line);
+    progress_is_shown = true;
+}
+
+void clear_progress(void)
+{
+    if (progress_is_shown)
+        fputs("\r\033[K", stderr);
+    progress_is_shown = false;
 }
 
 bool finish_output(FILE *file, const char *name)
@@ -67,6 +104,43 @@ void *grow(void *array, size_t *capacity, size_t needed, size_t item_size)
     memset(grown + *capacity * item_size, 0, (count - *capacity) * item_size);
     *capacity = count;
     return grown;
+}
+
+char *text_of(const char *format, ...)
+{
+    char *text;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    return must_have(length < 0 ? NULL : text);
+}
+
+void append(char *buffer, size_t size, const char *format, ...)
+{
+    size_t used = strlen(buffer);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(buffer + used, size - used, format, arguments);
+    va_end(arguments);
+}
+
+bool ends_with(const char *text, const char *end)
+{
+    return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
+}
+
+const char *file_name_of(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
 bool read_digits(const char *text, uint64_t *value, const char **end)

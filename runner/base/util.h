@@ -1,4 +1,4 @@
-/* Messages, exit statuses and growing arrays. */
+/* Messages, exit statuses, the clock and growing arrays. */
 #ifndef RUNNER_UTIL_H
 #define RUNNER_UTIL_H
 
@@ -24,6 +24,13 @@ struct position {
 bool complain(const char *format, ...) PRINTF_LIKE(1);
 bool complain_at(struct position where, const char *format, ...) PRINTF_LIKE(2);
 
+/* Reports a bad line of a trace: as an error, or under --keep-going as a warning. Returns false. */
+bool reject_line(struct position where, bool keep_going, const char *format, ...) PRINTF_LIKE(3);
+
+/* On a terminal, a line that the next message or progress replaces. */
+void show_progress(const char *format, ...) PRINTF_LIKE(1);
+void clear_progress(void);
+
 /* Flushes an output, closes it unless it is stdout, and reports any write that failed. */
 bool finish_output(FILE *file, const char *name);
 
@@ -32,6 +39,29 @@ void *must_have(void *memory);
 
 /* Returns `array` with room for `needed` items. New room is zeroed. */
 void *grow(void *array, size_t *capacity, size_t needed, size_t item_size);
+
+/* A new string, for the caller to free. */
+char *text_of(const char *format, ...) PRINTF_LIKE(1);
+
+/* Adds to the string in `buffer` as much as fits. */
+void append(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3);
+
+bool ends_with(const char *text, const char *end);
+
+/* What follows the last slash. */
+const char *file_name_of(const char *path);
+
+double seconds_now(void);
+
+static inline uint64_t least_of(uint64_t one, uint64_t other)
+{
+    return one < other ? one : other;
+}
+
+static inline uint64_t most_of(uint64_t one, uint64_t other)
+{
+    return one > other ? one : other;
+}
 
 /* Reads decimal digits, and sets `end` past them. False if they pass UINT64_MAX. */
 bool read_digits(const char *text, uint64_t *value, const char **end);

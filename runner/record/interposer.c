@@ -4,19 +4,17 @@
  * A free is noted before it happens and an allocation after, and realloc holds the lock all
  * through. So no address is noted as allocated before it is noted as free, whatever threads do.
  */
-#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "record/ring.h"
-
-#define EXPORTED __attribute__((visibility("default")))
+#include "record/interposer.h"
 
 /* On a page that the kernel zeroes in a forked child, before any fork handler can allocate. */
 struct recording {
@@ -25,6 +23,7 @@ struct recording {
 };
 
 static struct recording *recording;
+static struct ring *shared_ring; /* also in a process that does not record */
 static struct {
     void *(*malloc)(size_t);
     void *(*calloc)(size_t, size_t);
@@ -34,27 +33,43 @@ static struct {
     void *(*aligned_alloc)(size_t, size_t);
     int (*posix_memalign)(void **, size_t, size_t);
     void *(*valloc)(size_t);
+    void *(*pvalloc)(size_t);
 } next;
 
+/* False in a process that does not record, whose call is only counted. */
 static bool lock(void)
 {
-    return recording && recording->ring && pthread_mutex_lock(&recording->lock) == 0;
+    if (recording && recording->ring)
+        return pthread_mutex_lock(&recording->lock) == 0;
+    if (shared_ring && shared_ring->calls_elsewhere < ENOUGH_CALLS)
+        shared_ring->calls_elsewhere++;
+    return false;
+}
+
+/* Sleeping is a cancellation point, which malloc must not be: the lock would stay taken. */
+static void wait_for_room(const struct ring *ring)
+{
+    int saved_errno = errno;
+    int state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    while (ring->written - ring->read == RING_ENTRIES && getppid() == ring->reader)
+        usleep(200);
+    pthread_setcancelstate(state, &state);
+    errno = saved_errno;
 }
 
 /* Waits for room, unless the reader has gone. Unlocks. */
 static void append(uintptr_t from, const void *to, size_t size)
 {
     struct ring *ring = recording->ring;
-    int saved_errno = errno;
     uint32_t written = ring->written;
-    while (written - ring->read == RING_ENTRIES && getppid() == ring->reader)
-        usleep(200);
+    if (written - ring->read == RING_ENTRIES)
+        wait_for_room(ring);
     if (written - ring->read < RING_ENTRIES) {
         ring->entries[written % RING_ENTRIES] = (struct ring_entry){from, (uintptr_t)to, size};
         atomic_store_explicit(&ring->written, written + 1, memory_order_release);
     }
     pthread_mutex_unlock(&recording->lock);
-    errno = saved_errno;
 }
 
 static void stop_in_child(void)
@@ -72,13 +87,16 @@ static void attach(void)
     close(fd);
     if (ring == MAP_FAILED)
         return;
-    struct recording *page = MAP_FAILED;
-    if (ring->writer == getpid())
-        page = mmap(NULL, sizeof *page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (page == MAP_FAILED) {
-        munmap(ring, sizeof *ring);
+    shared_ring = ring;
+    if (ring->writer != getpid()) {
+        note_program(ring->child, (const char *)getauxval(AT_EXECFN));
         return;
     }
+    struct recording *page =
+        mmap(NULL, sizeof *page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page == MAP_FAILED)
+        return;
+    ring->successor[0] = '\0';
     if (madvise(page, sizeof *page, MADV_WIPEONFORK) != 0)
         pthread_atfork(NULL, NULL, stop_in_child);
     *page = (struct recording){ring, PTHREAD_MUTEX_INITIALIZER};
@@ -86,8 +104,6 @@ static void attach(void)
     if (lock())
         append(0, NULL, 0);
 }
-
-#define FIND_NEXT(name) (next.name = __extension__(__typeof__(next.name)) dlsym(RTLD_NEXT, #name))
 
 /* The first call comes before there is a second thread. dlsym may call calloc, and bear a NULL. */
 __attribute__((constructor)) static void start(void)
@@ -105,8 +121,15 @@ __attribute__((constructor)) static void start(void)
     FIND_NEXT(aligned_alloc);
     FIND_NEXT(posix_memalign);
     FIND_NEXT(valloc);
+    FIND_NEXT(pvalloc);
     attach();
     errno = saved_errno;
+}
+
+struct ring *interposer_ring(void)
+{
+    start();
+    return shared_ring;
 }
 
 static void *allocated(void *block, size_t size)
@@ -148,6 +171,15 @@ EXPORTED void *valloc(size_t size)
     return allocated(next.valloc(size), size);
 }
 
+#ifdef __GLIBC__
+EXPORTED void *pvalloc(size_t size)
+{
+    start();
+    size_t page = (size_t)getpagesize();
+    return allocated(next.pvalloc(size), (size + page - 1) / page * page);
+}
+#endif
+
 EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
 {
     start();
@@ -180,6 +212,16 @@ EXPORTED void *realloc(void *block, size_t size)
     else if (locked)
         pthread_mutex_unlock(&recording->lock);
     return moved;
+}
+
+/* Not passed on: one malloc's version would call realloc, and be noted twice, and another's not. */
+EXPORTED void *reallocarray(void *block, size_t count, size_t size)
+{
+    size_t bytes;
+    if (!__builtin_mul_overflow(count, size, &bytes))
+        return realloc(block, bytes);
+    errno = ENOMEM;
+    return NULL;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

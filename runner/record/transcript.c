@@ -68,6 +68,8 @@ void transcript_add(struct transcript *transcript, struct ring_entry entry)
     struct recorded *block = entry.from ? take_out(transcript, entry.from) : NULL;
     if (!entry.from && !entry.to)
         start_program(transcript);
+    else
+        transcript->calls++;
     if (!entry.to || (block && entry.size == 0)) {
         write_free(transcript, block);
         block = NULL;

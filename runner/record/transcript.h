@@ -12,6 +12,7 @@ struct transcript {
     void *live;              /* a tree of blocks, by address */
     struct recorded *unused; /* a chain of freed ones, whose ids are used again */
     uint64_t ids;
+    uint64_t calls;
 };
 
 void transcript_add(struct transcript *transcript, struct ring_entry entry);

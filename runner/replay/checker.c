@@ -3,30 +3,28 @@
 #include <inttypes.h>
 #include <search.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "replay/remote.h"
+
+/* The invariants cost a walk, so large heaps are tested less often. */
 enum {
-    DENSE_BYTES = 1 << 20, /* a block is filled this far, and then a byte in each such stretch */
-    PATTERNS = 4093,
-    LIVE_BLOCKS_PER_CALL =
-        16, /* the invariants cost a walk, so large heaps are tested less often */
+    LIVE_BLOCKS_PER_CALL = 16,
     REGION_BYTES_PER_CALL = 64 << 20
 };
 
 struct tracked {
     unsigned char *start;
     size_t size;
-    const unsigned char *pattern;
+    uint64_t seed;
 };
 
 struct checker {
     struct allocator inner;
-    void *tree; /* of struct tracked, by address */
+    struct fault own_fault; /* a guest has one already */
+    void *tree;             /* of struct tracked, by address */
     uint64_t live_blocks;
     uint64_t blocks_made;
     uint64_t calls_since_check;
-    char problem[160];
-    unsigned char noise[DENSE_BYTES + PATTERNS];
 };
 
 /* Blocks that overlap compare as equal, so the tree finds an overlap. */
@@ -38,41 +36,60 @@ static int compare_blocks(const void *left, const void *right)
            ((uintptr_t)other->start >= (uintptr_t)one->start + one->size + !one->size);
 }
 
-static void flag(struct checker *checker, const void *block, const char *problem)
+static int64_t offset_of(const struct checker *checker, const struct tracked *block)
 {
-    if (!checker->problem[0])
-        snprintf(checker->problem, sizeof checker->problem, "the block at %" PRId64 " %s",
-                 (int64_t)(intptr_t)((uintptr_t)block - checker->inner.origin), problem);
+    return (intptr_t)((uintptr_t)block->start - checker->inner.origin);
 }
 
-static void fill(const struct tracked *block)
+#define FLAG(checker, kind, block, format, ...)                                                    \
+    fault_set((checker)->inner.fault, kind, "the block at %" PRId64 " " format,                    \
+              offset_of(checker, block), __VA_ARGS__)
+
+static bool is_clean(const struct checker *checker)
 {
-    memcpy(block->start, block->pattern, block->size < DENSE_BYTES ? block->size : DENSE_BYTES);
-    for (size_t at = DENSE_BYTES; at < block->size; at += DENSE_BYTES)
-        block->start[at] = block->pattern[at / DENSE_BYTES % DENSE_BYTES];
+    return checker->inner.fault->kind == NO_FAULT;
 }
 
-static bool is_intact(const struct tracked *block)
+static struct request request_for(enum verb verb, const struct tracked *block)
 {
-    for (size_t at = DENSE_BYTES; at < block->size; at += DENSE_BYTES)
-        if (block->start[at] != block->pattern[at / DENSE_BYTES % DENSE_BYTES])
-            return false;
-    return !memcmp(block->start, block->pattern,
-                   block->size < DENSE_BYTES ? block->size : DENSE_BYTES);
+    return (struct request){verb, (uintptr_t)block->start, block->size, block->seed};
+}
+
+static void check_contents(struct checker *checker, const struct tracked *block,
+                           enum fault_kind kind)
+{
+    if (!is_clean(checker))
+        return;
+    struct child *child = checker->inner.child;
+    uint64_t at = child ? remote_ask(child, request_for(VERB_FIND_DAMAGE, block))
+                        : first_damage(block->start, block->size, block->seed);
+    if (at < block->size)
+        FLAG(checker, kind, block, "%s: byte %" PRIu64 " of %zu is the first to differ",
+             kind == FAULT_LOST_BYTES ? "lost its contents in realloc"
+                                      : "was overwritten while it was live",
+             at, block->size);
 }
 
 static bool is_well_placed(struct checker *checker, const struct tracked *block)
 {
     const struct allocator *inner = &checker->inner;
     uint64_t offset = (uintptr_t)block->start - inner->origin;
-    if ((uintptr_t)block->start % inner->alignment)
-        flag(checker, block->start, "is not aligned");
-    else if (inner->origin &&
-             (offset >= inner->memory_size || block->size > inner->memory_size - offset))
-        flag(checker, block->start, "is out of bounds");
-    else if (tfind(block, &checker->tree, compare_blocks))
-        flag(checker, block->start, "overlaps a live block");
-    return !checker->problem[0];
+    uint64_t extent = inner->child ? remote_extent(inner->child) : inner->memory_size;
+    size_t alignment = inner->alignment;
+    while (inner->child && !inner->origin && alignment > most_of(block->size, 1))
+        alignment /= 2; /* C asks of malloc only what an object of that size may need */
+    struct tracked **other = tfind(block, &checker->tree, compare_blocks);
+    if (inner->origin && (offset > extent || block->size > extent - offset))
+        FLAG(checker, FAULT_BOUNDS, block,
+             "is out of bounds: it has %zu bytes, and the heap ends at %" PRIu64, block->size,
+             extent);
+    else if ((uintptr_t)block->start % alignment)
+        FLAG(checker, FAULT_ALIGNMENT, block, "is not aligned to %zu", alignment);
+    else if (other)
+        FLAG(checker, FAULT_OVERLAP, block,
+             "overlaps a live block: it has %zu bytes, and the other %zu at %" PRId64, block->size,
+             (*other)->size, offset_of(checker, *other));
+    return is_clean(checker);
 }
 
 static void track(struct checker *checker, struct tracked block)
@@ -81,109 +98,104 @@ static void track(struct checker *checker, struct tracked block)
     *copy = block;
     must_have(tsearch(copy, &checker->tree, compare_blocks));
     checker->live_blocks++;
-    fill(copy);
+    if (checker->inner.child)
+        remote_ask(checker->inner.child, request_for(VERB_MARK, copy));
+    else
+        mark_block(block.start, block.size, block.seed);
 }
 
+/* NULL gives a new block of no bytes. */
 static struct tracked untrack(struct checker *checker, void *start)
 {
-    struct tracked *found = *(struct tracked **)tfind(&(struct tracked){start, 0, NULL},
-                                                      &checker->tree, compare_blocks);
-    struct tracked block = *found;
+    struct tracked block = {start, 0, ++checker->blocks_made};
+    struct tracked **node = start ? tfind(&block, &checker->tree, compare_blocks) : NULL;
+    if (!node)
+        return block;
+    struct tracked *found = *node;
+    block = *found;
     tdelete(found, &checker->tree, compare_blocks);
     free(found);
     checker->live_blocks--;
-    if (!is_intact(&block))
-        flag(checker, start, "was overwritten while it was live");
+    check_contents(checker, &block, FAULT_OVERWRITTEN);
     return block;
 }
 
 static void check_invariants(struct checker *checker)
 {
+    const struct allocator *inner = &checker->inner;
     checker->calls_since_check = 0;
-    if (!checker->problem[0] && checker->inner.check && checker->inner.check(checker->inner.self))
-        strncpy(checker->problem, "the policy's invariants do not hold", sizeof checker->problem);
+    if (is_clean(checker) && inner->is_sound && !inner->is_sound(inner->calls.self))
+        fault_set(inner->fault, FAULT_INVARIANTS, "the policy's invariants do not hold");
 }
 
 static void count_call(struct checker *checker)
 {
-    if (++checker->calls_since_check > checker->live_blocks / LIVE_BLOCKS_PER_CALL +
-                                           checker->inner.memory_size / REGION_BYTES_PER_CALL)
+    uint64_t region = checker->inner.child ? 0 : checker->inner.memory_size;
+    if (++checker->calls_since_check >
+        checker->live_blocks / LIVE_BLOCKS_PER_CALL + region / REGION_BYTES_PER_CALL)
         check_invariants(checker);
 }
 
 static void *checked_alloc(void *self, size_t size)
 {
     struct checker *checker = self;
-    struct tracked block = {checker->inner.alloc(checker->inner.self, size), size,
-                            checker->noise + checker->blocks_made++ % PATTERNS};
+    const struct calls *inner = &checker->inner.calls;
+    struct tracked block = {inner->alloc(inner->self, size), size, ++checker->blocks_made};
     if (block.start && is_well_placed(checker, &block))
         track(checker, block);
     count_call(checker);
     return block.start;
 }
 
-static void *checked_realloc(void *self, void *start, size_t size)
+static void *checked_realloc(void *self, void *start, size_t old_size, size_t size)
 {
     struct checker *checker = self;
+    const struct calls *inner = &checker->inner.calls;
     struct tracked block = untrack(checker, start);
-    void *moved = checker->inner.realloc(checker->inner.self, start, size);
-    struct tracked now = moved ? (struct tracked){moved, size, block.pattern} : block;
-    if (is_well_placed(checker, &now)) {
-        if (!is_intact(&(struct tracked){now.start, block.size < now.size ? block.size : now.size,
-                                         now.pattern}))
-            flag(checker, now.start, "lost its contents in realloc");
+    void *moved = inner->realloc(inner->self, start, old_size, size);
+    struct tracked now = moved ? (struct tracked){moved, size, block.seed} : block;
+    bool is_freed = start && size == 0;
+    if (now.start && !is_freed && is_well_placed(checker, &now)) {
+        size_t kept = (size_t)least_of(block.size, now.size);
+        check_contents(checker, &(struct tracked){now.start, kept, now.seed}, FAULT_LOST_BYTES);
         track(checker, now);
     }
     count_call(checker);
     return moved;
 }
 
-static bs_status checked_free(void *self, void *start)
+static int checked_free(void *self, void *start)
 {
     struct checker *checker = self;
     untrack(checker, start);
-    bs_status status = checker->inner.free(checker->inner.self, start);
+    int status = checker->inner.calls.free(checker->inner.calls.self, start);
     count_call(checker);
     return status;
-}
-
-static void forget_all(struct checker *checker)
-{
-    while (checker->tree)
-        untrack(checker, (*(struct tracked **)checker->tree)->start);
 }
 
 static void checked_close(void *self)
 {
     struct checker *checker = self;
-    forget_all(checker);
-    checker->inner.close(checker->inner.self);
+    tdestroy(checker->tree, free);
+    checker->inner.close(checker->inner.calls.self);
     free(checker);
 }
 
 struct checker *checker_wrap(struct allocator *allocator)
 {
     struct checker *checker = must_have(calloc(1, sizeof *checker));
+    if (!allocator->fault)
+        allocator->fault = &checker->own_fault;
     checker->inner = *allocator;
-    uint32_t state = 1;
-    for (size_t at = 0; at < sizeof checker->noise; at++)
-        checker->noise[at] = (unsigned char)((state = state * 1664525 + 1013904223) >> 24);
-    allocator->self = checker;
-    allocator->alloc = checked_alloc;
-    allocator->realloc = checked_realloc;
-    allocator->free = checked_free;
-    allocator->check = NULL;
+    allocator->calls = (struct calls){checker, checked_alloc, checked_realloc, checked_free};
+    allocator->is_sound = NULL;
     allocator->close = checked_close;
     return checker;
 }
 
 void checker_finish(struct checker *checker)
 {
-    forget_all(checker);
+    while (checker->tree)
+        untrack(checker, (*(struct tracked **)checker->tree)->start);
     check_invariants(checker);
-}
-
-const char *checker_problem(const struct checker *checker)
-{
-    return checker->problem[0] ? checker->problem : NULL;
 }

@@ -6,13 +6,11 @@
 
 struct checker;
 
-/* From now on `allocator` is checked, and its close ends the checker too. */
+/* From now on `allocator` is checked, with findings in its fault. Its close ends the checker too.
+ */
 struct checker *checker_wrap(struct allocator *allocator);
 
-/* Tests every live block's contents, and the invariants. */
+/* Tests every live block's contents, and the invariants; and forgets the blocks. */
 void checker_finish(struct checker *checker);
-
-/* The first thing that went wrong, or NULL. */
-const char *checker_problem(const struct checker *checker);
 
 #endif

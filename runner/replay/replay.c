@@ -74,8 +74,9 @@ static void dequeue(struct slot *slot)
     free(next);
 }
 
-/* Accounts for a call that turned `block` into `pointer` and `size`, and tells the listener. */
-static bool settle(struct replay *replay, struct event event, struct block *block, void *pointer)
+/* Accounts for a call that turned `block` into `pointer` and the event's size. */
+static struct event settle(struct replay *replay, struct event event, struct block *block,
+                           void *pointer)
 {
     event.failed = !pointer;
     event.serial = block->serial;
@@ -83,54 +84,70 @@ static bool settle(struct replay *replay, struct event event, struct block *bloc
     event.old_size = block->size;
     if (pointer) {
         replay->live_bytes += event.size - block->size;
-        replay->live_blocks += (uint64_t)((event.kind == EVENT_ALLOC) - (event.kind == EVENT_FREE));
-        replay->serials += event.kind == EVENT_ALLOC;
+        replay->live_blocks += (uint64_t)((event.kind == CALL_ALLOC) - (event.kind == CALL_FREE));
+        replay->serials += event.kind == CALL_ALLOC;
         block->pointer = pointer;
         block->size = event.size;
     }
-    return replay->listen(replay->context, &event);
+    return event;
+}
+
+static bool tell(struct replay *replay, struct event event)
+{
+    const struct allocator *allocator = replay->allocator;
+    if (allocator->fault && fault_is_fatal(allocator->fault))
+        return false;
+    return replay->listen(replay->context, &event) && !allocator_has_fault(allocator);
 }
 
 /*
- * An arena refuses what its region cannot hold. A baseline has no region, so the memory size
- * limits its live bytes here, at 16 a block at least: no trace can take the whole machine.
+ * A region refuses what it cannot hold. Where there is none, the memory size limits the live
+ * bytes here, at 16 a block at least: no trace can take the whole machine.
  */
 static bool may_request(const struct replay *replay, uint64_t size, uint64_t old_size)
 {
     const struct allocator *allocator = replay->allocator;
     uint64_t room = allocator->memory_size - replay->live_bytes + old_size;
     bool fits = size <= room && replay->live_blocks < allocator->memory_size / 16;
-    return size == (size_t)size && (allocator->arena || fits);
+    return size <= allocator->largest_request && (allocator->origin || fits);
 }
 
 /* Allocates `block`, or reallocates it if it exists. */
-static bool request(struct replay *replay, const struct operation *operation, struct block *block)
+static struct event request(struct replay *replay, const struct operation *operation,
+                            struct block *block)
 {
-    const struct allocator *allocator = replay->allocator;
-    struct event event = {.kind = block->pointer ? EVENT_REALLOC : EVENT_ALLOC,
+    const struct calls *calls = &replay->allocator->calls;
+    struct event event = {.kind = block->pointer ? CALL_REALLOC : CALL_ALLOC,
                           .operation = operation,
                           .size = operation->size};
+    bool resizes =
+        block->pointer || (operation->kind == OP_REALLOC && replay->allocator->takes_nulls);
     void *pointer = NULL;
     if (!block->pointer)
         block->serial = replay->serials;
     if (may_request(replay, event.size, block->size))
-        pointer = block->pointer
-                      ? allocator->realloc(allocator->self, block->pointer, (size_t)event.size)
-                      : allocator->alloc(allocator->self, (size_t)event.size);
+        pointer = resizes ? calls->realloc(calls->self, block->pointer, (size_t)block->size,
+                                           (size_t)event.size)
+                          : calls->alloc(calls->self, (size_t)event.size);
     return settle(replay, event, block, pointer);
 }
 
 static bool release(struct replay *replay, const struct operation *operation, struct slot *slot)
 {
+    const struct calls *calls = &replay->allocator->calls;
     struct block block = slot->oldest;
     dequeue(slot);
     slot->freed_on = operation->at.line;
-    bs_status status = replay->allocator->free(replay->allocator->self, block.pointer);
-    if (status != BS_OK)
+    int status = 0;
+    if (operation->kind == OP_REALLOC && replay->allocator->takes_nulls)
+        calls->realloc(calls->self, block.pointer, (size_t)block.size, 0);
+    else
+        status = calls->free(calls->self, block.pointer);
+    if (status != 0)
         return complain_at(operation->at, "the allocator refused to free a live block: %s",
-                           bs_status_text(status));
-    return settle(replay, (struct event){.kind = EVENT_FREE, .operation = operation}, &block,
-                  block.pointer);
+                           bs_status_text((bs_status)status));
+    struct event event = {CALL_FREE, .operation = operation, .index = operation->number};
+    return tell(replay, settle(replay, event, &block, block.pointer));
 }
 
 static bool alloc_many(struct replay *replay, const struct operation *operation,
@@ -140,19 +157,25 @@ static bool alloc_many(struct replay *replay, const struct operation *operation,
         group->largest_count = operation->number;
     for (uint64_t index = 1; index <= operation->number; index++) {
         struct block block = {0};
-        if (!request(replay, operation, &block))
-            return false;
-        struct slot *slot = slot_of(group, index);
+        struct event event = request(replay, operation, &block);
+        struct slot *slot = slot_of(group, event.index = index);
         if (!block.pointer) {
             group->gaps =
                 grow(group->gaps, &group->gap_capacity, group->gap_count + 1, sizeof(struct gap));
             group->gaps[group->gap_count++] = (struct gap){index, operation->number};
-            break;
+            return tell(replay, event);
         }
         enqueue(slot, block);
+        if (!tell(replay, event))
+            return false;
     }
     return true;
 }
+
+/* Whether to go on after a bad line. */
+#define REJECT(replay, operation, ...)                                                             \
+    (((replay)->keep_going && (replay)->quiet) ||                                                  \
+     reject_line((operation)->at, (replay)->keep_going, __VA_ARGS__) || (replay)->keep_going)
 
 /* Each block that an M line failed to get excuses one F. */
 static bool take_excuse(const struct group *group, struct slot *slot, uint64_t index)
@@ -176,8 +199,8 @@ static bool free_index(struct replay *replay, const struct operation *operation,
         return true;
     }
     if (index > group->largest_count)
-        return complain_at(operation->at, "index %" PRIu64 " is beyond the count of %s, %" PRIu64,
-                           index, operation->name, group->largest_count);
+        return REJECT(replay, operation, "index %" PRIu64 " is beyond the count of %s, %" PRIu64,
+                      index, operation->name, group->largest_count);
     if (index > group->slot_capacity)
         return true;
     struct slot *slot = slot_of(group, index);
@@ -185,8 +208,8 @@ static bool free_index(struct replay *replay, const struct operation *operation,
         return release(replay, operation, slot);
     if (take_excuse(group, slot, index) || !slot->freed_on)
         return true;
-    return complain_at(operation->at, "%s %" PRIu64 " is freed twice: first on line %" PRIu64,
-                       operation->name, index, slot->freed_on);
+    return REJECT(replay, operation, "%s %" PRIu64 " is freed twice: first on line %" PRIu64,
+                  operation->name, index, slot->freed_on);
 }
 
 static bool step_with_id(struct replay *replay, const struct operation *operation,
@@ -195,6 +218,10 @@ static bool step_with_id(struct replay *replay, const struct operation *operatio
     bool is_live = slot->oldest.pointer != NULL;
     if (operation->kind == OP_WRITE)
         return true;
+    if (operation->kind == OP_FREE && !is_live && replay->allocator->takes_nulls) {
+        replay->allocator->calls.free(replay->allocator->calls.self, NULL);
+        return !allocator_has_fault(replay->allocator);
+    }
     if (operation->kind == OP_FREE)
         return !is_live || release(replay, operation, slot);
     if (is_live && operation->kind == OP_REALLOC && operation->size == 0)
@@ -205,7 +232,7 @@ static bool step_with_id(struct replay *replay, const struct operation *operatio
                         operation->name);
         dequeue(slot);
     }
-    return request(replay, operation, &slot->oldest);
+    return tell(replay, request(replay, operation, &slot->oldest));
 }
 
 bool replay_step(struct replay *replay, const struct operation *operation)
@@ -218,6 +245,23 @@ bool replay_step(struct replay *replay, const struct operation *operation)
     if (operation->kind == OP_FREE_INDEX)
         return free_index(replay, operation, group);
     return step_with_id(replay, operation, slot_of(group, 1));
+}
+
+void replay_walk(const struct replay *replay, bs_arena_visitor *visit, void *context)
+{
+    for (size_t number = 0; number < replay->group_capacity; number++) {
+        const struct group *group = &replay->groups[number];
+        for (size_t index = 0; index < group->slot_capacity; index++) {
+            const struct slot *slot = &group->slots[index];
+            const struct waiting *waiting = slot->newest;
+            for (const struct block *block = &slot->oldest; block && block->pointer;) {
+                uint64_t offset = (uintptr_t)block->pointer - replay->allocator->origin;
+                visit(context, &(bs_arena_block){BS_BLOCK_LIVE, offset, block->size, offset, 0, 0});
+                bool is_last = !waiting || block == &slot->newest->block;
+                block = is_last ? NULL : &(waiting = waiting->next)->block;
+            }
+        }
+    }
 }
 
 void replay_end(struct replay *replay)

@@ -7,13 +7,10 @@
 
 /* One call that the allocator has just answered. */
 struct event {
-    enum event_kind {
-        EVENT_ALLOC,
-        EVENT_REALLOC,
-        EVENT_FREE
-    } kind;
+    enum call_kind kind;
     bool failed;
     const struct operation *operation;
+    uint64_t index;  /* among the blocks of an M line; 0 in a trace with ids */
     uint64_t serial; /* counts allocations from 0; a block keeps its serial through realloc */
     uint64_t offset; /* where the block is, or was */
     uint64_t size;   /* as requested; 0 for a free */
@@ -23,12 +20,13 @@ struct event {
 /* Returns false, having said why, to stop the replay. */
 typedef bool event_listener(void *context, const struct event *event);
 
-/* All zeros but for the first four fields is a new replay. */
+/* All zeros but for the first five fields is a new replay. */
 struct replay {
     const struct allocator *allocator;
     event_listener *listen;
     void *context;
-    bool quiet; /* no warnings */
+    bool quiet;      /* no warnings */
+    bool keep_going; /* a bad line is one of those */
 
     uint64_t live_bytes; /* as requested */
     uint64_t live_blocks;
@@ -37,8 +35,14 @@ struct replay {
     size_t group_capacity;
 };
 
-/* False after reporting an error in the trace, or when the listener says so. */
+/*
+ * False after reporting an error in the trace, when the listener says so, or at the allocator's
+ * first fault, which is the caller's to report. The listener hears of each call that returned.
+ */
 bool replay_step(struct replay *replay, const struct operation *operation);
+
+/* Visits the live blocks, as the trace knows them and in no order. */
+void replay_walk(const struct replay *replay, bs_arena_visitor *visit, void *context);
 
 /* Forgets the names. An arena keeps its live blocks, and a baseline gets them back. */
 void replay_end(struct replay *replay);

@@ -1,21 +1,29 @@
-/* Measures one policy on one trace. docs/policies.md defines the figures. */
+/* Measures one allocator on one trace. docs/policies.md defines the figures. */
 #ifndef RUNNER_SCORE_H
 #define RUNNER_SCORE_H
 
-#include "base/options.h"
-#include "trace/trace.h"
+#include "replay/tape.h"
+#include "trace/script.h"
 
-/* A trace, read to its end. */
-struct script {
-    struct operation *operations;
-    size_t count;
-    bool has_ids;
+struct entrant {
+    const char *name;
+    unsigned policy;
+    struct guest *guest; /* for POLICY_GUEST */
 };
 
 /* Shares are from 0 to 1. A figure that does not apply is NAN. */
 struct score {
+    enum outcome {
+        OUTCOME_DONE,
+        OUTCOME_OUT_OF_TIME,
+        OUTCOME_FAULT
+    } outcome;
     uint64_t failed;
+    uint64_t hopeless; /* those of the failed that are larger than the whole memory */
+    uint64_t served;
+    double footprint; /* bytes */
     double utilization;
+    double mean_utilization;
     double internal;
     double external;
     double rate;                /* calls per second */
@@ -23,8 +31,18 @@ struct score {
     double throughput;          /* the index's T */
 };
 
-/* Fills in all but `throughput`. False after reporting an error. */
-bool score_policy(const struct options *options, unsigned policy, const struct script *script,
-                  bool quiet, struct score *score);
+/* One trace. libc is scored first: it gives the trace's warnings, and the tape for real mallocs. */
+struct contest {
+    const struct options *options;
+    const struct script *script;
+    const char *file;
+    struct tape libc_tape;
+    struct score libc;
+};
+
+/* Fills in all but `throughput`, and reports an outcome but "done". False after any other error. */
+bool score_libc(struct contest *contest);
+bool score_entrant(const struct contest *contest, const struct entrant *entrant,
+                   struct score *score);
 
 #endif

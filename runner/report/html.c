@@ -10,6 +10,7 @@
 
 enum {
     MAX_STEPS = 1000000,
+    FAULT_STEP = CALL_FREE + 1,
     EXPLAINED_STEPS = 5000 /* the sentences would be most of a long trace's page */
 };
 
@@ -37,7 +38,7 @@ static void add_first_block(void *html, const bs_arena_block *block)
     html_add_block(html, block);
 }
 
-struct html *html_open(const char *path, const char *trace_name, const bs_arena *arena,
+struct html *html_open(const char *path, const char *trace_name, const struct allocator *allocator,
                        const bs_arena_config *config)
 {
     FILE *file = fopen(path, "w");
@@ -51,10 +52,14 @@ struct html *html_open(const char *path, const char *trace_name, const bs_arena 
     fwrite(page, 1, (size_t)(marker_in_page() - (const char *)page), file);
     fputs("{\"trace\":", file);
     quote_json(file, trace_name);
-    fprintf(file, ",\"policy\":\"%s\",\"memorySize\":%" PRIu64 ",\"byAddress\":%s,\"steps\":[\n[[",
-            bs_policy_name(config->policy), config->memory_size,
-            config->order == BS_ORDER_ADDRESS ? "true" : "false");
-    bs_arena_walk(arena, add_first_block, html);
+    fputs(",\"policy\":", file);
+    quote_json(file,
+               allocator->arena ? bs_policy_name(config->policy) : allocator->child->guest->path);
+    const char *view = allocator->arena ? "inside" : allocator->origin ? "outside" : "scattered";
+    fprintf(file, ",\"view\":\"%s\",\"memorySize\":%" PRIu64 ",\"byAddress\":%s,\"steps\":[\n[[",
+            view, config->memory_size, config->order == BS_ORDER_ADDRESS ? "true" : "false");
+    if (allocator->arena)
+        bs_arena_walk(allocator->arena, add_first_block, html);
     fputs("]],\n[[", file);
     html->has_blocks = false;
     return html;
@@ -67,6 +72,8 @@ void html_add_block(struct html *html, const bs_arena_block *block)
     if (block->kind == BS_BLOCK_SLAB)
         fprintf(html->file, ",%" PRIu64 ",%" PRIu64 ",%" PRIu64, block->payload, block->slots,
                 block->stride);
+    if (block->kind == BS_BLOCK_FREE && block->slots)
+        fprintf(html->file, ",-%" PRIu64 ",%" PRIu64, block->stride, block->slots);
     html->has_blocks = true;
 }
 
@@ -88,10 +95,20 @@ bool html_add_step(struct html *html, const struct event *event, uint64_t reques
     quote_json(html->file, operation->at.line == html->last_line ? "" : line);
     fputc(',', html->file);
     quote_json(html->file, html->steps <= EXPLAINED_STEPS ? reasons : "");
-    fputs("],\n[[", html->file);
+    fprintf(html->file, ",%" PRIu64 ",%" PRIu64 ",%" PRIu64 "],\n[[", event->size, event->index,
+            event->serial);
     html->last_line = operation->at.line;
     html->has_blocks = false;
     return true;
+}
+
+void html_add_fault(struct html *html, uint64_t number, const char *line, const char *fault)
+{
+    fprintf(html->file, "],%" PRIu64 ",%d,null,null,\"\",", number, FAULT_STEP);
+    quote_json(html->file, number == html->last_line ? "" : line);
+    fputc(',', html->file);
+    quote_json(html->file, fault);
+    fputs("],\n[[", html->file);
 }
 
 bool html_close(struct html *html)

@@ -7,7 +7,7 @@
 struct html;
 
 /* NULL after reporting a failure. */
-struct html *html_open(const char *path, const char *trace_name, const bs_arena *arena,
+struct html *html_open(const char *path, const char *trace_name, const struct allocator *allocator,
                        const bs_arena_config *config);
 
 void html_add_block(struct html *html, const bs_arena_block *block);
@@ -15,6 +15,9 @@ void html_add_block(struct html *html, const bs_arena_block *block);
 /* Ends a step, which the blocks since the last one belong to. False past the limit on steps. */
 bool html_add_step(struct html *html, const struct event *event, uint64_t requested,
                    const char *line, const char *reasons);
+
+/* Ends the replay with a step that tells of this fault, at the trace's `line`. */
+void html_add_fault(struct html *html, uint64_t number, const char *line, const char *fault);
 
 /* Completes the page with the steps so far. False after reporting a failed write. */
 bool html_close(struct html *html);

@@ -2,9 +2,7 @@
 #ifndef RUNNER_MAP_H
 #define RUNNER_MAP_H
 
-#include <buddyslab/arena.h>
-
-#include "base/util.h"
+#include "replay/replay.h"
 
 enum {
     MAP_COLUMNS = 64,
@@ -15,15 +13,16 @@ enum {
 struct picture {
     uint64_t line;
     uint64_t requested;
-    bs_arena_stats stats;
+    uint64_t live_blocks;
+    uint64_t extent;
     uint64_t cell_bytes;
     uint64_t live[MAP_CELLS]; /* bytes of each cell */
     uint64_t in_slab[MAP_CELLS];
 };
 
-/* Draws `peak` anew, if `requested` has outgrown it by a margin that keeps this rare. */
-void map_follow(struct picture *peak, const bs_arena *arena, uint64_t requested, uint64_t line);
+/* Draws `peak` anew, if the live bytes have outgrown it by a margin that keeps this rare. */
+void map_follow(struct picture *peak, const struct replay *replay, uint64_t line);
 
-void map_print(const struct picture *peak, const bs_arena *arena, uint64_t requested);
+void map_print(const struct picture *peak, const struct replay *replay);
 
 #endif

@@ -2,11 +2,13 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
 #include "report/quote.h"
 
 enum {
-    FIGURES = 5
+    FIGURES = 7,
+    MEAN_COLUMN = 6 /* the table has it only over all traces */
 };
 
 static const struct {
@@ -21,26 +23,32 @@ static const struct {
     {"external_fragmentation", "external", "%", 100, 4},
     {"operations_per_second", "ops/s", "M", 1e-6, 0},
     {"index", "index", " ", 1, 1},
+    {"footprint_bytes", "memory KiB", " ", 1.0 / 1024, 0},
+    {"mean_utilization", "mean util.", "%", 100, 4},
 };
+
+static const char *const outcomes[] = {
+    [OUTCOME_DONE] = "done", [OUTCOME_OUT_OF_TIME] = "out of time", [OUTCOME_FAULT] = "fault"};
 
 static double figure_of(const struct row *row, size_t column)
 {
     const struct score *score = &row->score;
-    return (double[]){score->utilization, score->internal, score->external, score->rate,
-                      row->index}[column];
+    return (double[]){score->utilization, score->internal,  score->external,        score->rate,
+                      row->index,         score->footprint, score->mean_utilization}[column];
 }
 
-static void print_table_row(const struct row *row, const struct row *previous)
+static void print_table_row(const struct row *row, const struct row *previous, int name_width)
 {
+    size_t figures = row->trace ? MEAN_COLUMN : FIGURES;
     if (!previous || previous->trace != row->trace) {
-        printf("%s%s\n%-12s %8s", previous ? "\n" : "", row->trace ? row->trace : "All traces",
-               "policy", "failed");
-        for (size_t column = 0; column < FIGURES; column++)
+        printf("%s%s\n%-*s %8s", previous ? "\n" : "", row->trace ? row->trace : "All traces",
+               name_width, "policy", "failed");
+        for (size_t column = 0; column < figures; column++)
             printf(" %12s", columns[column].heading);
         putchar('\n');
     }
-    printf("%-12s %8" PRIu64, policy_name(row->policy), row->score.failed);
-    for (size_t column = 0; column < FIGURES; column++) {
+    printf("%-*s %8" PRIu64, name_width, row->entrant->name, row->score.failed);
+    for (size_t column = 0; column < figures; column++) {
         double figure = figure_of(row, column) * columns[column].table_scale;
         if (isnan(figure))
             printf(" %12s", "-");
@@ -48,6 +56,8 @@ static void print_table_row(const struct row *row, const struct row *previous)
             printf(" %11.*f%s", figure < 1 && *columns[column].unit == 'M' ? 3 : 1, figure,
                    columns[column].unit);
     }
+    if (row->score.outcome != OUTCOME_DONE)
+        printf("  %s", outcomes[row->score.outcome]);
     putchar('\n');
 }
 
@@ -57,17 +67,22 @@ static void print_csv_row(const struct row *row, const struct row *previous)
         fputs("trace,policy,failed", stdout);
         for (size_t column = 0; column < FIGURES; column++)
             printf(",%s", columns[column].key);
-        putchar('\n');
+        puts(",outcome");
     }
     if (row->trace)
         quote_csv(stdout, row->trace);
-    printf(",%s,%" PRIu64, policy_name(row->policy), row->score.failed);
+    putchar(',');
+    if (row->entrant->guest)
+        quote_csv(stdout, row->entrant->name);
+    else
+        fputs(row->entrant->name, stdout);
+    printf(",%" PRIu64, row->score.failed);
     for (size_t column = 0; column < FIGURES; column++) {
         putchar(',');
         if (!isnan(figure_of(row, column)))
             printf("%.*f", columns[column].decimals, figure_of(row, column));
     }
-    putchar('\n');
+    printf(",%s\n", outcomes[row->score.outcome]);
 }
 
 static void print_json_row(const struct row *row, const struct row *previous)
@@ -77,8 +92,9 @@ static void print_json_row(const struct row *row, const struct row *previous)
         quote_json(stdout, row->trace);
     else
         fputs("null", stdout);
-    printf(", \"policy\": \"%s\", \"failed\": %" PRIu64, policy_name(row->policy),
-           row->score.failed);
+    fputs(", \"policy\": ", stdout);
+    quote_json(stdout, row->entrant->name);
+    printf(", \"failed\": %" PRIu64, row->score.failed);
     for (size_t column = 0; column < FIGURES; column++) {
         printf(", \"%s\": ", columns[column].key);
         if (isnan(figure_of(row, column)))
@@ -86,22 +102,26 @@ static void print_json_row(const struct row *row, const struct row *previous)
         else
             printf("%.*f", columns[column].decimals, figure_of(row, column));
     }
-    putchar('}');
+    printf(", \"outcome\": \"%s\"}", outcomes[row->score.outcome]);
 }
 
 void report_print(enum format format, const struct row *rows, size_t count)
 {
-    static void (*const printers[])(const struct row *,
-                                    const struct row *) = {[FORMAT_TABLE] = print_table_row,
-                                                           [FORMAT_CSV] = print_csv_row,
-                                                           [FORMAT_JSON] = print_json_row};
+    size_t name_width = 12;
     for (size_t index = 0; index < count; index++)
-        printers[format](&rows[index], index ? &rows[index - 1] : NULL);
+        name_width = (size_t)most_of(name_width, strlen(rows[index].entrant->name));
+    for (size_t index = 0; index < count; index++) {
+        const struct row *previous = index ? &rows[index - 1] : NULL;
+        if (format == FORMAT_TABLE)
+            print_table_row(&rows[index], previous, (int)name_width);
+        else
+            (format == FORMAT_CSV ? print_csv_row : print_json_row)(&rows[index], previous);
+    }
     if (format == FORMAT_JSON)
         puts("]");
     if (format == FORMAT_TABLE)
         puts("\nAt the peak, the footprint is requested bytes (utilization), headers and padding\n"
              "(internal), free space (external), and for the rest bookkeeping. The index, out of "
              "100,\n"
-             "weighs utilization and speed alike.");
+             "weighs utilization and speed alike. A malloc's memory is what it made resident.");
 }

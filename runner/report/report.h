@@ -6,7 +6,7 @@
 
 struct row {
     const char *trace; /* NULL: over all traces */
-    unsigned policy;
+    const struct entrant *entrant;
     struct score score;
     double index;
 };

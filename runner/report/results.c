@@ -25,7 +25,7 @@ static void format_line(struct results *results, const struct event *event, char
         results->first_line = operation->at.line;
     if (event->failed)
         snprintf(line, size, "Allocation Error %s", operation->name);
-    else if (event->kind == EVENT_FREE)
+    else if (event->kind == CALL_FREE)
         snprintf(line, size, "freed object %s at %" PRIu64, operation->name, event->offset);
     else
         snprintf(line, size, "Start of %sChunk %s is: %" PRIu64,
@@ -73,7 +73,8 @@ bool results_add(struct results *results, const struct event *event)
         complain_at(event->operation->at, "%s", trace_line(results->trace));
         fputs(results_reasons(results), stderr);
     }
-    bool added = results->expected ? compare_line(results, event, line) : puts(line) != EOF;
+    bool added = results->expected ? compare_line(results, event, line)
+                                   : results->is_silent || puts(line) != EOF;
     results->reasons_length = 0;
     return added;
 }

@@ -8,6 +8,7 @@ struct results {
     const struct trace *trace;
     struct text *expected; /* NULL: print */
     bool explain;
+    bool is_silent;
 
     uint64_t first_line; /* the first line of the trace that allocated anything */
     uint64_t lines;

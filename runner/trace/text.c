@@ -9,6 +9,31 @@ enum {
     LATIN1_NO_BREAK_SPACE = 0xa0
 };
 
+/* What to do about a file that starts with these bytes, if it is of a known kind and no text. */
+static const char *advice_for(const int *start)
+{
+    static const struct {
+        const char *magic;
+        const char *advice;
+    } kinds[] = {
+        {"\x1f\x8b", "compressed with gzip: unpack it, or pipe it in with zcat"},
+        {"BZh9", "compressed with bzip2: unpack it, or pipe it in with bzcat"},
+        {"\3757zX", "compressed with xz: unpack it, or pipe it in with xzcat"},
+        {"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or pipe it in with zstdcat"},
+        {"PK\3\4", "a zip archive or a spreadsheet: unpack it, or save it as CSV"},
+        {"\177ELF", "a program: trace it with 'run_allocator record'"},
+    };
+    for (size_t kind = 0; kind < COUNT_OF(kinds); kind++) {
+        const unsigned char *magic = (const unsigned char *)kinds[kind].magic;
+        size_t same = 0;
+        while (magic[same] && magic[same] == start[same])
+            same++;
+        if (!magic[same])
+            return kinds[kind].advice;
+    }
+    return NULL;
+}
+
 struct text *text_from(FILE *file, const char *name)
 {
     struct text *text = must_have(calloc(1, sizeof *text));
@@ -17,6 +42,11 @@ struct text *text_from(FILE *file, const char *name)
     int *ahead = text->ahead;
     for (size_t index = 0; index < COUNT_OF(text->ahead); index++)
         ahead[index] = getc(file);
+    if (advice_for(ahead)) {
+        complain_at(text->at, "this file is %s", advice_for(ahead));
+        text_close(text);
+        return NULL;
+    }
     if ((ahead[0] == 0xff && ahead[1] == 0xfe) || (ahead[0] > 0 && ahead[1] == 0))
         text->encoding = UTF16_LITTLE;
     else if ((ahead[0] == 0xfe && ahead[1] == 0xff) || (ahead[0] == 0 && ahead[1] > 0))

@@ -28,14 +28,19 @@ struct operation {
 
 struct trace;
 
-/* Takes over `text`, and reads as far as the first operation. NULL after reporting a failure. */
-struct trace *trace_open(struct text *text);
+/*
+ * Takes over `text`, and reads as far as the first operation. NULL after reporting a failure.
+ * With `keep_going`, a bad line gets a warning and is skipped.
+ */
+struct trace *trace_open(struct text *text, bool keep_going);
 void trace_close(struct trace *trace);
 
-/* Whether it is a .script or .rep trace, rather than an M/F one. */
+/* Whether it is a .script, .rep or mtrace file, rather than an M/F one. */
 bool trace_has_ids(const struct trace *trace);
 
 enum read_result trace_next(struct trace *trace, struct operation *operation);
+
+const char *trace_name(const struct trace *trace);
 
 /* The line of the operation last read. */
 const char *trace_line(const struct trace *trace);

@@ -2,7 +2,7 @@
 const byId = id => document.getElementById(id);
 const model = buildModel(JSON.parse(byId("data").textContent));
 const lastStep = model.steps.length - 1;
-const state = {step: 0, view: null, blocks: [], timer: 0, frame: 0, slabsShown: 24};
+const state = {step: 0, view: null, blocks: [], timer: 0, frame: 0, slabsShown: 24, opened: null};
 const number = value => value.toLocaleString("en");
 
 function element(tag, ...children) {
@@ -11,11 +11,15 @@ function element(tag, ...children) {
   return made;
 }
 
-// Unless the user has zoomed: the part used so far, rounded up so that the rows seldom move.
+// Unless the user has zoomed: the part that the whole trace uses, so that the rows never move.
 function currentView() {
-  const extent = Math.max(model.steps[state.step].extent, 256);
-  const grain = 2 ** (Math.ceil(Math.log2(extent)) - 2);
+  const extent = Math.max(model.extent, 256), grain = Math.max(64, 2 ** Math.ceil(Math.log2(extent / 16)));
   return state.view ?? {start: 0, size: Math.min(Math.ceil(extent / grain) * grain, model.memorySize)};
+}
+
+// A fault is drawn on the call before it.
+function shownStep() {
+  return model.steps[state.step - (model.steps[state.step].event === FAULT)];
 }
 
 function blockAt(offset) {
@@ -24,7 +28,8 @@ function blockAt(offset) {
 
 // This step's block, which after a free may be a slot that is no longer listed.
 function currentBlock() {
-  const {offset} = model.steps[state.step], block = blockAt(offset ?? -1);
+  if (model.view !== "inside") return shownStep().block;
+  const {offset} = shownStep(), block = blockAt(offset ?? -1);
   if (block?.kind !== SLAB) return block;
   const start = offset - (offset - block.first) % block.stride;
   return {offset: start, end: start + block.stride, slab: block};
@@ -39,19 +44,28 @@ function showTrace(step) {
     return item;
   }));
   const verb = {[ALLOC]: "is allocated at", [REALLOC]: "is resized, at", [RELEASE]: "is freed at"};
-  byId("outcome").textContent = state.step === 0 ? "The region is empty."
-    : step.offset === null ? `Nothing fits ${step.name}.` : `${step.name} ${verb[step.event]} ${step.offset}.`;
-  const reasons = (step.reasons ?? "").split("\n").filter(Boolean);
+  const isFault = step.event === FAULT;
+  byId("outcome").classList.toggle("fault", isFault);
+  byId("outcome").textContent = state.step === 0 ? "The region is empty." : isFault ? step.reasons
+    : step.offset === null ? `Nothing fits ${step.label}.` : `${step.label} ${verb[step.event]} ${step.address}.`;
+  const reasons = isFault ? [] : (step.reasons ?? "").split("\n").filter(Boolean);
   byId("reasons").replaceChildren(...reasons.map(reason => element("li", reason)));
 }
 
 function showBuckets() {
-  byId("buckets").replaceChildren(...bucketsOf(state.blocks).flatMap((blocks, order) => {
-    const exact = blocks.every(block => block.end - block.offset === 2 ** order);
-    const offsets = blocks.slice(0, 8).map(block => block.offset).join(" ");
-    const cells = [order, (exact ? "" : "≥ ") + bytes(2 ** order), `×${blocks.length}`, offsets];
+  const rows = model.policy === "segregated" ? binsOf(state.blocks, model.memorySize) : bucketsOf(state.blocks);
+  byId("buckets").replaceChildren(...rows.map(([title, sizes, blocks]) => {
+    const cells = [title, sizes, `×${blocks.length}`, blocks.slice(0, 8).map(block => block.offset).join(" ")];
     return element("tr", ...cells.map(cell => element("td", cell)));
   }));
+}
+
+function showTree() {
+  const current = shownStep().offset ?? -1;
+  drawTree(byId("tree"), model, state.blocks, current, state.opened ?? current, offset => {
+    state.opened = offset;
+    showTree();
+  });
 }
 
 // This step's slab comes first. More are added as the list is scrolled.
@@ -80,21 +94,23 @@ function render() {
   byId("requested").textContent = bytes(step.requested);
   byId("extent").textContent = bytes(step.extent);
   byId("utilization").textContent = `${(100 * utilizationOf(step)).toFixed(1)}%`;
-  drawHeap(byId("heap"), currentView(), state.blocks, current, colours);
+  drawHeap(byId("heap"), currentView(), state.blocks, current, colours, model.view !== "inside");
   drawChart(byId("chart"), model.steps, state.step, colours);
   showTrace(step);
   showBuckets();
+  if (!byId("tree-section").hidden) showTree();
   if (!byId("slab-section").hidden) showSlabs(current, colours);
 }
 
 function go(step) {
   state.step = Math.max(0, Math.min(Math.round(step), lastStep));
+  state.opened = null;
   state.frame ||= requestAnimationFrame(render);
 }
 
 function look(centre, size) {
   size = Math.max(Math.min(2 ** Math.round(Math.log2(Math.max(size, 64))), model.memorySize), 1);
-  const grain = Math.max(size / 16, 1), start = Math.round((centre - size / 2) / grain) * grain;
+  const grain = Math.max(size / 16, 64), start = Math.round((centre - size / 2) / grain) * grain;
   state.view = {start: Math.max(0, Math.min(start, model.memorySize - size)), size};
   go(state.step);
 }
@@ -146,8 +162,11 @@ function offsetUnder(event) {
 
 function describeHover(event) {
   const block = blockAt(offsetUnder(event));
-  const what = block && ({[FREE]: "free", [SLAB]: "slab"}[block.kind] ?? block.name);
-  byId("hover").textContent = block ? `${what}: ${bytes(block.end - block.offset)} at ${block.offset}` : "";
+  const words = {live: "requested", slab: "of slots", tail: "unusable"};
+  const parts = block && block.kind !== FREE ? partsOf(block).filter(([, start, end]) => end > start) : [];
+  const sum = parts.map(([look, start, end]) => `${number(end - start)} ${words[look] ?? look}`).join(" + ");
+  const what = block && ({[FREE]: "free", [SLAB]: "slab"}[block.kind] ?? block.label);
+  byId("hover").textContent = block ? `${what} at ${block.offset}: ${sum || bytes(block.end - block.offset)}` : "";
 }
 
 function scrubChart(event) {
@@ -164,7 +183,13 @@ document.title = `${model.policy}: ${model.trace}`;
 byId("policy").textContent = model.policy;
 byId("trace").textContent = model.trace;
 byId("region").textContent = bytes(model.memorySize);
-byId("slab-section").hidden = !["slab", "bucket"].includes(model.policy);
+document.body.className = model.view;
+byId("slab-section").hidden = !model.hasSlabs;
+byId("tree-section").hidden = !["buddy", "slab"].includes(model.policy);
+for (const key of document.querySelectorAll(".of-slabs")) key.hidden = !model.hasSlabs;
+if (model.policy === "segregated") byId("bucket-title").replaceChildren("Bins ", element("small", "sizes, and each list from its head"));
+if (model.view !== "inside") byId("free-key").textContent = "free, or the allocator's own";
+if (model.view === "scattered") byId("region-title").textContent = "Its mappings, side by side";
 byId("scrub").max = lastStep;
 byId("scrub").oninput = event => go(event.target.valueAsNumber);
 byId("back").onclick = () => go(state.step - 1);
@@ -180,7 +205,7 @@ byId("slabs").onscroll = showMoreSlabs;
 addEventListener("keydown", onKey);
 addEventListener("resize", () => go(state.step));
 
-// It opens at #STEP, or else where the heap is fullest.
+// It opens at #STEP, at a fault, or else where the heap is fullest.
 const fullest = model.steps.reduce((best, step, at) => step.requested > model.steps[best].requested ? at : best, 0);
-go(/^#\d+$/.test(location.hash) ? Number(location.hash.slice(1)) : fullest);
+go(/^#\d+$/.test(location.hash) ? Number(location.hash.slice(1)) : model.steps[lastStep].event === FAULT ? lastStep : fullest);
 render();

@@ -1,5 +1,6 @@
 // The three canvases: the region, the chart, and a slab's bitmap.
-const GUTTER = 68, ROW_GAP = 6;
+const GUTTER = 68, ROW_GAP = 6, THIN = 3;
+const STACKED = ["live", "header", "padding", "slab", "tail"];
 
 function bytes(count) {
   const unit = Math.min(Math.floor(Math.log2(count || 1) / 10), 4);
@@ -8,7 +9,7 @@ function bytes(count) {
 
 function palette() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["card", "line", "ink", "dim", "live", "slab", "free", "current"];
+  const names = ["card", "line", "ink", "dim", "current", "fault", "free", ...STACKED];
   return Object.fromEntries(names.map(name => [name, style.getPropertyValue(`--${name}`)]));
 }
 
@@ -22,70 +23,151 @@ function surface(canvas, width = canvas.clientWidth, height = canvas.clientHeigh
   return {pen, width, height};
 }
 
-// The view [start, start + size) is folded into rows. A position counts pixels along them.
+// The view [start, start + size) is folded into rows of a power of two. A position counts pixels along them.
 function fold(canvas, view) {
-  const rows = Math.max(1, Math.min(16, Math.floor(view.size / 64)));
-  const width = canvas.clientWidth - GUTTER, height = Math.min(canvas.clientHeight / rows, 64);
-  const scale = rows * width / view.size;
+  const rowBytes = Math.max(64, 2 ** Math.ceil(Math.log2(view.size / 16))), rows = Math.ceil(view.size / rowBytes);
+  const width = canvas.clientWidth - GUTTER, height = Math.min(Math.floor(canvas.clientHeight / rows), 48);
+  const scale = width / rowBytes;
   return {
-    rows, width, height,
+    rows, rowBytes, width, height,
     positionOf: offset => Math.min(Math.max(offset - view.start, 0), view.size) * scale,
     offsetAt: (x, y) => view.start + (Math.floor(y / height) * width + x - GUTTER) / scale,
-    eachPiece(from, to, visit) {
-      for (let row = Math.floor(from / width); row * width < to && row < rows; row++) {
+    // A box of [x, y, width, height] for each row that the stretch touches.
+    piecesOf(from, to) {
+      const pieces = [];
+      for (let row = Math.floor(from / width + 1e-9); Math.max(row * width, from) < to - 1e-6 && row < rows; row++) {
         const left = Math.max(from - row * width, 0), right = Math.min(to - row * width, width);
-        visit(GUTTER + left, row * height, right - left, height - ROW_GAP);
+        pieces.push([GUTTER + left, row * height, right - left, height - ROW_GAP]);
       }
+      return pieces;
     },
   };
 }
 
-function drawBlock(pen, grid, block, colours) {
-  const from = grid.positionOf(block.offset), to = grid.positionOf(block.end);
-  const label = block.kind === SLAB ? "" : block.kind === FREE ? bytes(block.end - block.offset) : block.name;
-  grid.eachPiece(from, to - from > 4 ? to - 1 : to, (x, y, width, height) => {
-    pen.fillStyle = [colours.free, colours.live, colours.slab, colours.live][block.kind];
-    pen.fillRect(x, y, width, height);
-    if (width > 12 && width > pen.measureText(label).width + 6) {
-      pen.fillStyle = block.kind === FREE ? colours.dim : "#fff";
-      pen.fillText(label, x + 4, y + height / 2);
+// Where a block lies on both sides of the gap between two rows, it fills that too.
+function drawParts(pen, grid, block, colours) {
+  const start = grid.positionOf(block.offset), end = grid.positionOf(block.end);
+  const last = end - start > 4 && end - start < grid.width ? end - 1 : end;
+  let drawn = start;
+  for (const [look, first, past] of partsOf(block)) {
+    const isVisible = past > first && end - start > 12 && grid.positionOf(past) > start;
+    const to = Math.min(Math.max(grid.positionOf(past), isVisible ? drawn + 1 : drawn), last);
+    pen.fillStyle = colours[look];
+    for (const box of grid.piecesOf(drawn, to)) pen.fillRect(...box);
+    for (const [x, y, width, height] of grid.piecesOf(drawn, Math.min(to, end - grid.width))) {
+      pen.fillRect(x, y + height, width, ROW_GAP);
     }
-  });
+    drawn = to;
+  }
 }
 
-// Blocks thinner than a pixel are summed per pixel, and drawn as a shade.
-function drawHeap(canvas, view, blocks, current, colours) {
-  const {pen} = surface(canvas), grid = fold(canvas, view);
-  const shade = new Float32Array(Math.ceil(grid.rows * grid.width) + 2);
+// One label, on the first part with room. Arrows lead over a row's end where no filled gap does.
+function drawLabel(pen, grid, block, colours) {
+  const piecesOf = (start, end) => grid.piecesOf(grid.positionOf(start), grid.positionOf(end));
+  const whole = piecesOf(block.offset, block.end), parts = partsOf(block);
+  const inks = {live: "#fff", padding: colours.ink, free: colours.dim};
+  if (whole.length === 2 && whole.every(piece => piece[2] > 7) && whole[0][2] + whole[1][2] <= grid.width) {
+    const turn = grid.offsetAt(GUTTER, whole[1][1]);
+    pen.fillStyle = inks[parts.find(([, , end]) => end > turn)?.[0]] ?? colours.ink;
+    pen.fillText("›", GUTTER + grid.width - 5, whole[0][1] + whole[0][3] / 2);
+    pen.fillText("›", GUTTER + 1, whole[1][1] + whole[1][3] / 2);
+  }
+  if (block.kind === SLAB || !whole.some(piece => piece[2] > 12)) return;
+  const label = block.kind === FREE ? bytes(block.end - block.offset) : block.label, needed = pen.measureText(label).width;
+  for (const [look, start, end] of parts) {
+    const piece = inks[look] && piecesOf(start, end).find(([, , width]) => width > needed + 8);
+    if (!piece) continue;
+    pen.fillStyle = inks[look];
+    return pen.fillText(label, piece[0] + (piece[2] - needed) / 2, piece[1] + piece[3] / 2);
+  }
+}
+
+// Only a user's allocator can hand out the same bytes twice.
+function drawOverlaps(pen, grid, blocks, colours) {
+  let end = 0;
+  pen.fillStyle = colours.fault;
   for (const block of blocks) {
-    const from = grid.positionOf(block.offset), to = grid.positionOf(block.end);
-    if (to - from >= 1) {
-      drawBlock(pen, grid, block, colours);
-    } else if (to > from && block.kind !== FREE) {
-      const pixel = Math.floor(from), inFirst = Math.min(to, pixel + 1) - from;
-      const weight = block.kind === SLAB ? 0.2 : 1;
-      shade[pixel] += weight * inFirst;
-      shade[pixel + 1] += weight * (to - from - inFirst);
+    const from = grid.positionOf(block.offset), to = grid.positionOf(Math.min(end, block.end));
+    if (to > from) for (const box of grid.piecesOf(from, Math.max(to, from + THIN))) pen.fillRect(...box);
+    end = Math.max(end, block.end);
+  }
+}
+
+// Blocks too thin to draw are summed per pixel, which shows each look's share as a stacked bar.
+class Shares {
+  constructor(grid) {
+    this.grid = grid;
+    this.of = Object.fromEntries(STACKED.map(look => [look, new Float32Array(Math.ceil(grid.rows * grid.width) + 1)]));
+  }
+
+  add(block) {
+    const from = this.grid.positionOf(block.offset), to = this.grid.positionOf(block.end);
+    for (const [look, first, past] of partsOf(block)) {
+      for (let pixel = Math.floor(from); pixel < to; pixel++) {
+        const share = (Math.min(to, pixel + 1) - Math.max(from, pixel)) * (past - first) / (block.end - block.offset);
+        this.of[look][pixel] += share;
+        if (block.slab?.isThin) this.of.slab[pixel] -= share;
+      }
     }
   }
-  pen.fillStyle = colours.live;
-  shade.forEach((share, pixel) => {
-    if (!share) return;
-    pen.globalAlpha = Math.min(share, 1);
-    grid.eachPiece(pixel, pixel + 1, (...box) => pen.fillRect(...box));
-  });
+
+  draw(pen, colours) {
+    for (let pixel = 0; pixel < this.of.live.length; pixel++) {
+      let filled = 0;
+      for (const look of STACKED) {
+        const share = Math.min(this.of[look][pixel], 1 - filled);
+        if (share < 0.005) continue;
+        filled += share;
+        pen.fillStyle = colours[look];
+        for (const [x, y, width, height] of this.grid.piecesOf(pixel, pixel + 1)) {
+          pen.fillRect(x, y + height * (1 - filled), width, height * share);
+        }
+      }
+    }
+  }
+}
+
+// One outline, around the rows that the stretch covers.
+function drawOutline(pen, grid, from, to) {
+  const pieces = grid.piecesOf(from, Math.max(to, from + 2));
+  pen.beginPath();
+  if (pieces.length < 2 || to - from <= grid.width) {
+    for (const [x, y, width, height] of pieces) pen.rect(x, y + 1, Math.max(width - 1, 1), height - 2);
+  } else {
+    const [x, top] = pieces[0], [, y, width, height] = pieces.at(-1), right = GUTTER + grid.width - 1;
+    const corners = [[x, top + 1], [right, top + 1], [right, y - ROW_GAP], [GUTTER + width - 1, y - ROW_GAP],
+                     [GUTTER + width - 1, y + height], [GUTTER, y + height], [GUTTER, pieces[1][1]], [x, pieces[1][1]]];
+    for (const corner of corners) pen.lineTo(...corner);
+    pen.closePath();
+  }
+  pen.stroke();
+}
+
+function drawHeap(canvas, view, blocks, current, colours, isBare) {
+  const {pen} = surface(canvas), grid = fold(canvas, view), shares = new Shares(grid), wide = [];
+  pen.fillStyle = colours.free;
+  pen.globalAlpha = isBare ? 1 : 0.5;
+  for (const box of grid.piecesOf(0, grid.positionOf(Infinity))) pen.fillRect(...box);
   pen.globalAlpha = 1;
+  for (const block of blocks) {
+    const width = grid.positionOf(block.end) - grid.positionOf(block.offset);
+    block.isThin = width < THIN;
+    if (!block.isThin) wide.push(block);
+    else if (width > 0 && block.kind !== FREE) shares.add(block);
+  }
+  for (const block of wide) drawParts(pen, grid, block, colours);
+  shares.draw(pen, colours);
+  for (const block of wide) drawLabel(pen, grid, block, colours);
   if (current && current.end > view.start && current.offset < view.start + view.size) {
     pen.strokeStyle = colours.current;
     pen.lineWidth = 2;
-    grid.eachPiece(grid.positionOf(current.offset), grid.positionOf(current.end),
-                   (x, y, width, height) => pen.strokeRect(x, y + 1, Math.max(width - 1, 1), height - 2));
+    drawOutline(pen, grid, grid.positionOf(current.offset), grid.positionOf(current.end));
   }
+  if (isBare) drawOverlaps(pen, grid, blocks, colours);
   pen.fillStyle = colours.dim;
   pen.textAlign = "right";
   for (let row = 0; row < grid.rows; row++) {
-    const offset = Math.round(view.start + row * view.size / grid.rows);
-    const label = offset < 1e9 ? String(offset) : bytes(offset);
+    const offset = view.start + row * grid.rowBytes, label = offset < 1e9 ? String(offset) : bytes(offset);
     pen.fillText(label, GUTTER - 8, (row + 0.5) * grid.height - ROW_GAP / 2, GUTTER - 8);
   }
 }

@@ -1,11 +1,15 @@
 // Gives every block that ever existed a lifetime in steps. The heap at any step is then one pass
 // over them, so a jump costs no more than a single step does.
 //
-// data.steps[i] = [blocks, line, event, requested, offset or null, name, line's text, reasons].
-// Step 0 has only blocks, and the last entry is a stub. `blocks` is flat: kind, offset and size
-// of each block that came to be, and for a slab also its first slot, slot count and stride.
+// data.steps[i] = [blocks, line, event, requested, offset or null, name, line's text, reasons,
+// size, index, serial]. Step 0 has only blocks, and the last entry is a stub. `blocks` is flat:
+// kind, offset and size of each block that came to be. A slab adds its first slot, slot count and
+// stride; a free block that is in a bin adds minus the bin's least size, and its count of sizes.
+//
+// data.view is "inside" for our policies. Of a user's allocator only the steps are known: it is
+// seen from "outside", or for a real malloc as "scattered" over the address space.
 const FREE = 0, LIVE = 1, SLAB = 2, LIVE_SLOT = 3, FREE_SLOT = 4;
-const ALLOC = 0, REALLOC = 1, RELEASE = 2;
+const ALLOC = 0, REALLOC = 1, RELEASE = 2, FAULT = 3;
 
 // The first index at which `isPast` holds. It holds for all later ones too.
 function search(items, isPast) {
@@ -42,49 +46,132 @@ class Tiling {
   }
 }
 
-function addSlot(slab, slot, blocks) {
-  const old = slab.liveSlots.get(slot.offset);
-  if (slot.kind === LIVE_SLOT) {
-    slot.slab = slab;
-    slab.liveSlots.set(slot.offset, slot);
-    blocks.push(slot);
-  } else if (old) {
-    if (slab.liveSlots.size === slab.slots) slab.joined.push(slot.born);
-    old.died = slot.born;
-    slab.liveSlots.delete(slot.offset);
-  }
-}
+// A live block also has a label, and `used` bytes from `payload` on. The rest is header and padding.
+class History {
+  tiling = new Tiling();
+  blocks = [];
+  owned = new Map(); // the latest block of each serial
+  extent = 0;
 
-function buildModel(data) {
-  const tiling = new Tiling(), blocks = [], steps = [], lines = [];
-  let extent = 0;
-  data.steps.slice(0, -1).forEach(([made, line, event, requested, offset, name, text, reasons], born) => {
+  addSlot(slot) {
+    const slab = this.tiling.around(slot.offset), old = slab.liveSlots.get(slot.offset);
+    if (old) old.died = slot.born;
+    if (slot.kind === LIVE_SLOT) {
+      slot.slab = slab;
+      slab.liveSlots.set(slot.offset, slot);
+      this.blocks.push(slot);
+    } else if (old) {
+      if (slab.liveSlots.size === slab.slots) slab.joined.push(slot.born);
+      slab.liveSlots.delete(slot.offset);
+    }
+  }
+
+  add(block) {
+    if (block.kind === LIVE_SLOT || block.kind === FREE_SLOT) return this.addSlot(block);
+    if (block.kind !== FREE) this.extent = Math.max(this.extent, block.end);
+    for (const old of this.tiling.replace(block)) {
+      old.died = block.born;
+      old.liveSlots?.forEach(slot => { slot.died = block.born; });
+    }
+    this.blocks.push(block);
+  }
+
+  // Returns the last live block among them.
+  addAnnounced(made, born) {
+    let live;
     for (let at = 0; at < made.length;) {
-      const kind = made[at++], start = made[at++], end = start + made[at++];
-      const block = {kind, offset: start, end, born, died: Infinity, name, slab: null};
-      if (kind === LIVE_SLOT || kind === FREE_SLOT) {
-        addSlot(tiling.around(start), block, blocks);
-        continue;
-      }
+      const kind = made[at++], offset = made[at++], end = offset + made[at++];
+      const block = {kind, offset, end, born, died: Infinity, slab: null, bin: null, turn: this.blocks.length};
       if (kind === SLAB) {
         Object.assign(block, {first: made[at++], slots: made[at++], stride: made[at++],
                               liveSlots: new Map(), joined: [born]});
+      } else if (made[at] < 0) {
+        block.bin = {least: -made[at++], sizes: made[at++]};
       }
-      if (kind !== FREE) extent = Math.max(extent, end);
-      for (const old of tiling.replace(block)) {
-        old.died = born;
-        old.liveSlots?.forEach(slot => { slot.died = born; });
-      }
-      blocks.push(block);
+      if (kind === LIVE || kind === LIVE_SLOT) live = block;
+      this.add(block);
     }
+    return live;
+  }
+
+  // A policy announces nothing when a block stays as it is: resized within itself, or under bump freed.
+  seeInside(made, step, born) {
+    let live = this.addAnnounced(made, born);
+    const old = this.owned.get(step.serial);
+    if (step.offset === null) return;
+    if (old?.died === Infinity) {
+      const again = {...old, born, used: 0, label: "dead"};
+      this.add(again);
+      live ??= step.event === REALLOC ? again : null;
+    }
+    this.own(step, live);
+  }
+
+  seeOutside(step, born, limit) {
+    if (step.offset === null) return;
+    const old = this.owned.get(step.serial), {offset} = step, end = offset + Math.max(step.size, 1);
+    if (old) old.died = born;
+    const live = step.event !== RELEASE && end <= limit ? {kind: LIVE, offset, end, born, died: Infinity} : null;
+    if (live) {
+      this.blocks.push(live);
+      this.extent = Math.max(this.extent, end);
+    }
+    step.block = live ?? old;
+    this.own(step, live);
+  }
+
+  own(step, live) {
+    if (!live) return this.owned.delete(step.serial);
+    this.owned.set(step.serial, Object.assign(live, {label: step.label, payload: step.offset, used: step.size}));
+  }
+}
+
+// Moves a real malloc's mappings side by side.
+function closeGaps(steps) {
+  let end = 0, shift = 0;
+  for (const step of steps.filter(({offset}) => offset !== null).sort((one, other) => one.offset - other.offset)) {
+    if (step.offset - shift > end + 65536) shift = step.offset - end;
+    step.offset -= shift;
+    end = Math.max(end, step.offset + step.size);
+  }
+  return Math.max(end + 1, 256);
+}
+
+function buildModel(data) {
+  const lines = [], history = new History();
+  const steps = data.steps.slice(0, -1).map((entry, born) => {
+    const [, line, event, requested, offset = null, name, text, reasons, size, index, serial] = entry;
     if (text) lines.push({number: line, text, step: born});
-    steps.push({event, offset, name, reasons, extent, requested: requested ?? 0, line: lines.length - 1});
+    return {event, offset, address: offset, label: index ? `${name} ${index}` : name, reasons, size, serial,
+            requested, line: lines.length - 1};
   });
-  blocks.sort((one, other) => one.offset - other.offset || one.kind - other.kind);
+  const memorySize = data.view === "scattered" ? closeGaps(steps) : data.memorySize;
+  steps.forEach((step, born) => {
+    if (data.view === "inside") history.seeInside(data.steps[born][0], step, born);
+    else history.seeOutside(step, born, memorySize);
+    step.extent = history.extent;
+    step.requested ??= steps[born - 1]?.requested ?? 0;
+  });
+  const blocks = history.blocks.sort((one, other) => one.offset - other.offset || one.kind - other.kind);
   const born = Float64Array.from(blocks, block => block.born);
   const died = Float64Array.from(blocks, block => block.died);
   const blocksAt = step => blocks.filter((_, at) => born[at] <= step && step < died[at]);
-  return {...data, steps, lines, blocksAt};
+  const smallest = blocks.reduce((least, block) =>
+    block.kind <= SLAB ? Math.min(least, block.end - block.offset) : least, memorySize);
+  return {...data, memorySize, steps, lines, blocksAt, smallest, extent: history.extent,
+          hasSlabs: blocks.some(block => block.kind === SLAB)};
+}
+
+// A block as stretches of one look each: [look, start, end].
+function partsOf(block) {
+  const {offset, end} = block;
+  if (block.kind === FREE) return [["free", offset, end]];
+  if (block.kind === SLAB) {
+    const tail = block.first + block.slots * block.stride;
+    return [["header", offset, block.first], ["slab", block.first, tail], ["tail", tail, end]];
+  }
+  const padding = block.payload + block.used;
+  return [["header", offset, block.payload], ["live", block.payload, padding], ["padding", padding, end]];
 }
 
 // Each slab with its live slots: by slot size, and within that as its lists have them.
@@ -108,11 +195,29 @@ function slabsOf(model, blocks, step) {
   return sorted;
 }
 
-// The free blocks by order: the power of two that their size reaches.
+// These two give rows of [number, sizes, free blocks]. First, by the power of two that they reach.
 function bucketsOf(blocks) {
   const buckets = [];
   for (const block of blocks) {
     if (block.kind === FREE) (buckets[Math.floor(Math.log2(block.end - block.offset))] ??= []).push(block);
   }
-  return buckets;
+  return buckets.flatMap((free, order) => {
+    const exact = free.every(block => block.end - block.offset === 2 ** order);
+    return [[order, (exact ? "" : "≥ ") + bytes(2 ** order), free]];
+  });
+}
+
+// Segregated's bins, each in the order of its list, and the two free blocks that are in none.
+function binsOf(blocks, memorySize) {
+  const bins = new Map(), apart = [];
+  for (const block of blocks.filter(({kind}) => kind === FREE)) {
+    if (!block.bin) apart.push([block.end + 8 > memorySize ? "top" : "nursery", bytes(block.end - block.offset), [block]]);
+    else if (!bins.get(block.bin.least)?.push(block)) bins.set(block.bin.least, [block]);
+  }
+  const filed = [...bins].sort(([one], [other]) => one - other).map(([least, free]) => {
+    const {sizes} = free[0].bin, most = least + 8 * (sizes - 1);
+    return ["bin", sizes === 1 ? `${least}` : most > memorySize ? `≥ ${least}` : `${least}–${most}`,
+            free.sort((one, other) => other.turn - one.turn)];
+  });
+  return [...filed, ...apart];
 }

@@ -8,16 +8,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size < 2)
         return 0;
     struct options options = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
-    options.policies = 1U << size % POLICY_HEAP;
-    options.check = size % 31 == 0; /* seldom, as its set-up is slow */
+    unsigned arenas = 1;
+    while (bs_policy_name((bs_policy)arenas))
+        arenas++;
+    options.policies = 1U << size % arenas;
+    options.keep_going = size % 11 < 4;
+    options.check = size % 3 == 0;
     options.map = size % 5 == 0;
     options.config.coalesce = size % 7 < 3;
     options.config.memory_size = 16384;
     options.config.min_chunk = 32;
     options.config.objects_per_slab = 3;
-    struct trace *trace = trace_open(text_from(fmemopen((void *)data, size, "r"), "fuzz"));
+    struct trace *trace =
+        trace_open(text_from(fmemopen((void *)data, size, "r"), "fuzz"), options.keep_going);
     if (trace)
-        command_run(&options, trace);
+        run_trace(&options, trace, NULL);
     trace_close(trace);
     return 0;
 }

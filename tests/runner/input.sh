@@ -72,8 +72,21 @@ check "an unused name" gives 0 "$first" "<stdin>:2: warning: no M line has used 
     replay 'A 1 M 1\na 1 F\n'
 check "frees of failed blocks" gives 0 "Allocation Error B
 $first" "" replay 'B 9000000000000 M 9999999999\nB 1 F\nB 9000000000000 F\nA 1 M 1\n'
-check "an empty file" gives 0 "" "" replay ''
+check "an empty file" gives 0 "" "warning: the trace is empty" replay '# no more'
 check "no operation" gives 1 "" "no operation found" replay 'Dear reader,\nthis is no trace.\n'
 check "a long name" gives 1 "" "limit is 255" replay "$(printf '%0256d' 0) 1 M 1"
 check "a long line" gives 1 "" "limit is 65536" replay "A 1 M 1 #$(printf '%070000d' 0)"
 check "cut UTF-16" gives 1 "" "UTF-16" replay '\xff\xfeA\x00 '
+
+check "--keep-going" gives 0 "8 520 8 520" \
+    "3: warning: A 1 is freed twice*4: warning: the size is missing*5: warning: index 3*skipped" \
+    addresses 'A 2 M 1\nA 1 F\nA 1 F\nB 1 M\nA 3 F\nA 2 F' buddy --keep-going
+
+only_message() {
+    local messages
+    messages=$(run_allocator buddy - 2>&1)
+    [ $? -eq 1 ] && [[ $messages == *$1* && $messages != *$'\n'* ]]
+}
+check "gzip" only_message gzip < <(echo 'A 1 M 1' | gzip)
+check "Valgrind" only_message Valgrind < <(echo hello && seq -f '==123== line %g' 50)
+check "prose" only_message "no operation found" < <(seq -f 'This is line %g' 50)

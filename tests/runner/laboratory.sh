@@ -1,5 +1,5 @@
 #!/bin/bash
-# The .script and .rep readers, compare, and --map.
+# The .script, .rep and mtrace readers, compare, and --map.
 # shellcheck source=tests/lib.sh
 . "$(dirname "$0")/../lib.sh"
 
@@ -27,6 +27,28 @@ a 2 18446744073709551616|too large
 f 1 1|extra field
 END
 
+check "an mtrace log" gives 0 "Start of first Chunk 0 is: 8
+Start of Chunk 1 is: 520
+Start of Chunk 0 is: 1032
+freed object 1 at 520
+Start of Chunk 1 is: 8
+freed object 0 at 1032" "" run_allocator buddy - <<'END'
+= Start
+@ ./my prog, #2:[0x401136] + 0x4052a0 0x64
+@ /lib/libc.so.6:(strdup+1a)[0x7f3a] + 0x405310 0
+@ ./p:[0x401150] - 0x999990
+@ ./p:[0x401150] + (nil) 0xffffffffff
+@ ./p:[0x401160] < 0x4052a0
+@ ./p:[0x401160] > 0x405330 0x3e8
+@ ./p:[0x401160] ! 0x405330 0xffffffffff
+- 0x405310
++ 0x4052a0 0x8
+@ ./p:[0x401170] - 0x405330
+= End
+END
+check "a cut mtrace log" gives 1 "Start of first Chunk 0 is: 8" "3: this is no line of an mtrace" \
+    replay '= Start\n+ 0x10 0x8\n+ 0x20'
+
 compare() {
     run_allocator compare "$@"
 }
@@ -37,11 +59,11 @@ printf 'a 1 100000\nf 1\na 2 200000\na 3 999999999999999\n' >"$scratch/=hole,\"<
 printf 'a 1 99992\n' >"$scratch/full"
 figures() {
     compare "$scratch"/=hole* "$scratch/full" "$@" --policies=implicit --format=csv |
-        awk -F, 'NR > 1 { printf "%d %.2f %.2f %.2f; ", $(NF-5), $(NF-4), $(NF-3), $(NF-2) }'
+        awk -F, 'NR > 1 { printf "%d %.2f %.2f %.2f; ", $(NF-8), $(NF-7), $(NF-6), $(NF-5) }'
 }
 check "the figures" gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures
 check "an empty trace leaves the means alone" \
-    gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 0 0.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures /dev/null
+    gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 0 0.00 0.00 0.00; 1 0.82 0.00 0.17; " empty figures /dev/null
 
 in_scratch() (
     cd "$scratch" && compare "$@"
@@ -50,10 +72,37 @@ check "a name stays text in CSV" grep -q "^\"'=hole,\"\"<b>\",bump,1," \
     <(in_scratch '=hole,"<b>' --policies=bump --format=csv)
 check "a name stays text in JSON" grep -qF '{"trace": "=hole,\u0022\u003cb\u003e", "policy": "libc"' \
     <(in_scratch '=hole,"<b>' --policies=libc --format=json)
-check "the table has every arena" test "$(compare "$scratch/full" | grep -c '%.*%.*%.*M')" -eq 8
+check "the table has every arena" test "$(compare "$scratch/full" | grep -c '%.*%.*%.*M')" -eq \
+    "$(run_allocator '?' - 2>&1 | sed -n 's/.*one of//p' | tr , '\n' | grep -cvE 'heap|libc')"
 index=$(compare - --policies=implicit --format=csv <"$scratch"/=hole* | awk -F, 'NR == 2 { print int($8) }')
 check "the index is at most 100 root U" test $((index > 0 && index <= 81)) -eq 1
 check "compare reports a bad trace" gives 1 "" "<stdin>:2: " compare - <<<$'a 1 1\nx'
+
+# column NAME ARGUMENT...: that column of compare's CSV, on one line.
+column() {
+    compare "${@:2}" --format=csv | awk -F, -v name="$1" '
+        NR == 1 { for (at = 1; at <= NF; at++) if ($at == name) from_end = NF - at }
+        NR > 1 { printf "%s%s", (NR > 2 ? " " : ""), $(NF - from_end) }'
+    return "${PIPESTATUS[0]}"
+}
+mean=$(column mean_utilization "$scratch"/=hole* "$scratch/full" --policies=implicit)
+check "the arithmetic mean: $mean" grep -q ' 0\.83[0-9]*$' <<<"$mean"
+check "refusing work earns nothing" gives 0 "0.0" "" \
+    column index - --policies=bump --memory-size=4K <<<$'a 1 3000\na 2 3000'
+echo 'A 1 X' >"$scratch/bad"
+check "a bad file stops no other" gives 1 "0 0 0" "bad:1: *cannot read nowhere" \
+    column failed "$scratch/bad" "$scratch/full" nowhere "$scratch/full" --policies=bump
+check "a quadratic policy runs out of time" gives 0 "done out of time" "implicit ran out of time" \
+    column outcome - --policies=bump,implicit --time-limit=1 <<<'A 200000 M 8'
+if [ -z "${EMULATOR-}" ]; then
+    bytes=$(column footprint_bytes - --policies=libc <<<'a 1 30000000')
+    check "a malloc's memory: $bytes" test $((bytes >= 30000000 && bytes < 45000000)) -eq 1
+fi
+if [ -z "${EMULATOR-}" ] && is_64_bit && [ -x /usr/bin/time ]; then
+    seq -f 'r 1 %.0f' 1000 1000 1000000 >"$scratch/growth" # its copies add up to 500 MB
+    /usr/bin/time -f %M -o "$scratch/peak" ./run_allocator compare "$scratch/growth" --policies=implicit >/dev/null
+    check "old copies do not stay resident" test "$(cat "$scratch/peak")" -lt 200000
+fi
 
 check "--map" gives 0 "0 16 0 16" "peak, line 2*0 ####"$'\n'"*" \
     addresses 'a 1 16\na 2 16\nf 1\nf 2' bump --map

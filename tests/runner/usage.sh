@@ -11,9 +11,20 @@ check "recent" gives 0 "16 32 528 544 16 528 528" "" \
     addresses "$reopened" slab --objects-per-slab=2
 check "address" gives 0 "16 32 528 544 16 528 16" "" \
     addresses "$reopened" slab --objects-per-slab=2 --slab-order=address
+check "one geometry serves both" gives 0 "8 520" "" \
+    addresses 'A 2 M 8' buddy --objects-per-slab=2 --slab-order=address
 if is_64_bit && [ -z "${EMULATOR-}" ]; then
     check "a terabyte" gives 0 "8 549755813896 A" "" \
         addresses 'A 3 M 500000000000' buddy --memory-size=1T
+fi
+
+within_4_gigabytes() (
+    ulimit -v 4000000 && "$@"
+)
+if is_64_bit && within_4_gigabytes run_allocator --version >/dev/null 2>&1; then # no sanitizer can
+    check "the default region fits a limit" gives 0 8 "" within_4_gigabytes addresses 'a 1 1'
+    check "a failure there is explained" gives 0 1 "has cut the region" \
+        within_4_gigabytes addresses 'a 1 3000000000'
 fi
 
 check "--version" gives 0 "run_allocator (buddyslab) $VERSION" "" run_allocator --version
@@ -38,7 +49,9 @@ slab x --objects-per-slab=0|at least 1
 slab x --slab-order=best|not one of
 buddy x --explain=yes|takes no value
 buddy x --fit=best|buddy does not use --fit
-buddy x --objects-per-slab=2|buddy does not use --objects-per-slab
+bump x --objects-per-slab=2|bump does not use --objects-per-slab
+buddy x --as=slab|buddy does not use --as
+./mm.c x --explain|./mm.c does not use --explain
 explicit x --coalesce|explicit does not use --coalesce
 segregated x --header-size=0|segregated does not use --header-size
 libc x --map|libc does not use --map
@@ -48,6 +61,13 @@ compare x --policies=bump --coalesce|none of these policies uses --coalesce
 compare|name the FILEs
 compare x --explain|compare does not use --explain
 compare x --policies=bump,nope|unknown policy 'nope'
+compare x --format=rep|compare writes table
+test|name the allocator
+generate|needs a seed
+generate --seed=1 --format=csv|generate writes mf
+generate --seed=1 --shape=realloc|no realloc
+generate --seed=1 --length=1M|the limit for this format is 100000
+generate --seed=1 --format=rep --min-chunk=64|only M/F traces
 record -- true|record -o FILE
 END
 

@@ -12,12 +12,31 @@ function note(label, ...selectors) {
 
 press("Home");
 note("home", "#position", "#buckets td");
+const rowsAtFirst = currentView().size;
 press("ArrowRight");
 note("first", "#outcome", "#lines .here", "#buckets td:last-child", "#utilization");
 press("ArrowRight", true);
 note("eleventh", "#position");
 press("End");
 note("end", "#position", "#slabs p", "#buckets td:last-child");
+note("tree", "#tree .leaf title", "#tree .here title");
+note("buckets", "#buckets td");
+note("last", "#outcome");
+seen.push(`steady: ${rowsAtFirst === currentView().size}`);
+
+// The look at the middle of each part of the first block, and the labels that a drawing writes.
+const heap = byId("heap"), pen = heap.getContext("2d"), grid = fold(heap, currentView());
+const hexOf = pixel => `#${[...pixel.slice(0, 3)].map(part => part.toString(16).padStart(2, "0")).join("")}`;
+seen.push(`parts: ${partsOf(state.blocks[0]).filter(([, start, end]) => end > start).map(([, start, end]) => {
+  const middle = grid.positionOf((start + end) / 2), [[x, y]] = grid.piecesOf(middle, middle + 1);
+  const colour = hexOf(pen.getImageData(x, y + 4, 1, 1).data);
+  return `${Object.entries(palette()).find(([, value]) => value === colour)?.[0]} ${end - start}`;
+})}`);
+const written = [];
+pen.fillText = text => written.push(text);
+render();
+seen.push(`labels: ${written.filter(text => /^[A-Z]/.test(text))}`);
+
 const used = currentView().size;
 press("+");
 const zoomed = currentView().size;

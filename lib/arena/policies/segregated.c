@@ -37,12 +37,28 @@ BSI_INLINE unsigned bin_of(uint64_t size)
     return (unsigned)min_u64(EXACT_BINS + ((power - EXACT_BITS) << STEP_BITS) + step, BINS - 1);
 }
 
+/* A free block as observers see it once it is filed: with its bin's least size, and its breadth. */
+static bs_arena_block filed_block(uint64_t block, uint64_t size)
+{
+    bs_arena_block filed = plain_block(BS_BLOCK_FREE, block, size, WORD);
+    unsigned bin = bin_of(size);
+    filed.stride = bin * WORD;
+    filed.slots = 1;
+    if (bin >= EXACT_BINS) {
+        uint64_t step = bit(((bin - EXACT_BINS) >> STEP_BITS) + EXACT_BITS - STEP_BITS);
+        filed.stride = (bit(STEP_BITS) + (bin & bits_below(STEP_BITS))) * step;
+        filed.slots = bin == BINS - 1 ? SIZE_MASK / WORD : step / WORD;
+    }
+    return filed;
+}
+
 BSI_INLINE void add(struct blocks *blocks, uint64_t block, uint64_t size)
 {
     struct segregated *heap = (struct segregated *)blocks;
     unsigned bin = bin_of(size);
     list_insert(blocks, &heap->heads[bin], NO_OFFSET, block);
     heap->occupied[bin / 64] |= bit(bin);
+    ANNOUNCE(&blocks->arena, filed_block(block, size));
 }
 
 BSI_INLINE void remove_block(struct blocks *blocks, uint64_t block, uint64_t size)
@@ -197,6 +213,27 @@ static bool segregated_resize(bs_arena *arena, uint64_t payload, uint64_t size)
            resize_block(blocks, &bins, payload - WORD, need);
 }
 
+struct walker {
+    const struct segregated *heap;
+    bs_arena_visitor *visit;
+    void *context;
+};
+
+static void visit_with_bin(void *context, const bs_arena_block *block)
+{
+    const struct walker *walker = context;
+    bool is_filed = block->kind == BS_BLOCK_FREE && block->offset != walker->heap->nursery &&
+                    block->offset < walker->heap->blocks.end;
+    bs_arena_block seen = is_filed ? filed_block(block->offset, block->size) : *block;
+    walker->visit(walker->context, &seen);
+}
+
+static void segregated_walk(const bs_arena *arena, bs_arena_visitor *visit, void *context)
+{
+    bsi_blocks_walk(arena, visit_with_bin,
+                    &(struct walker){(const struct segregated *)arena, visit, context});
+}
+
 static bool is_in_its_bin(const struct blocks *blocks, const uint64_t *head, uint64_t block)
 {
     return head == &((const struct segregated *)blocks)->heads[bin_of(size_at(blocks, block))];
@@ -222,6 +259,6 @@ const struct policy bsi_policy_segregated = {
     .free = segregated_free,
     .measure = bsi_blocks_measure,
     .resize = segregated_resize,
-    .walk = bsi_blocks_walk,
+    .walk = segregated_walk,
     .check = segregated_check,
 };

@@ -1,0 +1,44 @@
+/* One process of a guest, and the watch on its time, its memory and its output. */
+#ifndef RUNNER_CHILD_H
+#define RUNNER_CHILD_H
+
+#include <sys/types.h>
+
+#include "guest/fault.h"
+#include "guest/guest.h"
+
+struct limits {
+    double call_seconds; /* that it runs or sleeps; waiting for a core does not count */
+    double deadline;     /* on the clock of seconds_now, for all calls; 0 for none */
+    uint64_t resident_bytes;
+    bool passes_output_on; /* to our stderr */
+};
+
+struct child {
+    struct guest *guest;
+    struct limits limits;
+    struct fault fault;
+    struct mailbox *mailbox;
+    size_t mailbox_size;
+    pid_t id; /* 0: it has ended */
+    int bell;
+    int output;
+    uint32_t asked;
+    uint32_t patience;
+    double next_look;
+    size_t printed; /* during this request */
+};
+
+/* `tape` has the setup's count of calls. A failure is left in the fault, and it needs child_end. */
+void child_start(struct child *child, struct guest *guest, struct limits limits, struct setup setup,
+                 const struct call *tape);
+
+/* 0 once it has ended. If it ends during this request, the fault says how. */
+uint64_t child_ask(struct child *child, struct request request);
+
+/* A figure of /proc/PID/status such as "VmHWM:", in bytes, or 0. */
+uint64_t child_memory(const struct child *child, const char *field);
+
+void child_end(struct child *child);
+
+#endif

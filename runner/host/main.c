@@ -1,0 +1,85 @@
+/* A host's start, and its last words: where it was when it crashed, hung or called exit. */
+#include <link.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+#include <unwind.h>
+
+#include "host/host.h"
+
+static struct last_words *last_words;
+static uintptr_t stack_top;
+static struct {
+    uintptr_t start;
+    uintptr_t size;
+    uintptr_t bias;
+} users_code;
+
+static int find_users_code(struct dl_phdr_info *file, size_t size, void *unused)
+{
+    (void)size;
+    (void)unused;
+    for (int index = 0; index < file->dlpi_phnum; index++) {
+        uintptr_t start = file->dlpi_addr + file->dlpi_phdr[index].p_vaddr;
+        if (file->dlpi_phdr[index].p_type == PT_LOAD &&
+            (uintptr_t)bs_hosted.landmark - start < file->dlpi_phdr[index].p_memsz) {
+            users_code.start = start;
+            users_code.size = file->dlpi_phdr[index].p_memsz;
+            users_code.bias = file->dlpi_addr;
+        }
+    }
+    return 0;
+}
+
+static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *depth)
+{
+    int is_interrupted = 0; /* any other frame's address is that after its call */
+    uintptr_t address = _Unwind_GetIPInfo(frame, &is_interrupted);
+    if (address - users_code.start < users_code.size && last_words->frame_count < MAX_FRAMES)
+        last_words->frames[last_words->frame_count++] = address - users_code.bias - !is_interrupted;
+    return ++*(int *)depth < 4 * MAX_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
+}
+
+static void note_frames(void)
+{
+    _Unwind_Backtrace(note_frame, &(int){0});
+}
+
+/* Not safe in a handler, but the process is lost anyway, and the runner ends it if it sticks. */
+static void on_signal(int number, siginfo_t *facts, void *unused)
+{
+    (void)unused;
+    uintptr_t below_top = stack_top - (uintptr_t)facts->si_addr;
+    last_words->signal = (uint64_t)number;
+    last_words->address =
+        facts->si_code > 0 && facts->si_code != SI_KERNEL ? (uintptr_t)facts->si_addr : UINT64_MAX;
+    last_words->overflowed_stack = number == SIGSEGV && below_top > 1 << 19 && below_top < 1 << 26;
+    note_frames();
+    fflush(stdout);
+    _exit(EXIT_FAILURE);
+}
+
+static void catch_signals(void)
+{
+    static const int fatal[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT, SIGALRM};
+    static char stack[1 << 17];
+    sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+    struct sigaction action = {.sa_sigaction = on_signal, .sa_flags = SA_SIGINFO | SA_ONSTACK};
+    sigfillset(&action.sa_mask);
+    for (size_t index = 0; index < sizeof fatal / sizeof *fatal; index++)
+        sigaction(fatal[index], &action, NULL);
+}
+
+int main(void)
+{
+    static char line[BUFSIZ];
+    struct mailbox *mailbox = bs_host_open();
+    last_words = &mailbox->last_words;
+    stack_top = (uintptr_t)__builtin_frame_address(0);
+    setvbuf(stdout, line, _IOLBF, sizeof line);
+    dl_iterate_phdr(find_users_code, NULL);
+    catch_signals();
+    atexit(note_frames);
+    bs_host_serve(mailbox, &bs_hosted);
+}

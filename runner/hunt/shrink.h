@@ -1,0 +1,15 @@
+/* Makes a failing trace as short and as plain as it can, while it shows the same kind of fault. */
+#ifndef RUNNER_SHRINK_H
+#define RUNNER_SHRINK_H
+
+#include "hunt/judge.h"
+
+/*
+ * `result` gets a valid trace with names of its own, and is never longer than `failing`. It has
+ * been run only with the trial's limits, which may be brief: the caller confirms it. Returns
+ * whether it came to an end before the trial's deadline.
+ */
+bool shrink(const struct trial *trial, const struct script *failing, const struct verdict *verdict,
+            struct script *result);
+
+#endif
