@@ -26,7 +26,8 @@ CLEANFILES = $(EXTRA_PROGRAMS)
 LAYERS = lib/libarena.la $(HEAP_LAYER) lib/libcore.la lib/libos.la
 
 noinst_LTLIBRARIES = lib/libos.la
-lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/memory.c lib/os/process.c
+lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/clock.c lib/os/memory.c \
+	lib/os/process.c
 
 lib_LTLIBRARIES = libbuddyslab.la
 libbuddyslab_la_SOURCES =
@@ -41,7 +42,7 @@ TEST_EXTENSIONS = .sh
 LOG_COMPILER = $(EMULATOR)
 SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
-	VERSION='$(VERSION)';
+	CC='$(CC)' VERSION='$(VERSION)';
 
 LDADD = tests/libsupport.la runner/librunner.la $(LAYERS) $(CHECK_LIBS)
 check_LTLIBRARIES = tests/libsupport.la

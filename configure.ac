@@ -20,7 +20,9 @@ AC_ARG_ENABLE([heap],
     [AS_HELP_STRING([--disable-heap], [leave out the heap, the object caches and the malloc])])
 AC_MSG_CHECKING([whether the heap can work here])
 AC_COMPILE_IFELSE([AC_LANG_PROGRAM([[
-    #include <linux/futex.h>
+    #ifndef __linux__
+    #error
+    #endif
     #include <stdatomic.h>
     _Static_assert(sizeof(void *) == 8 && ATOMIC_LLONG_LOCK_FREE == 2, "64 bits");
     _Thread_local unsigned __int128 product;]])], [heap_works=yes], [heap_works=no])

@@ -7,7 +7,7 @@
  *
  * A double free, a pointer into the middle of a block and a foreign pointer are caught at the
  * call. Not caught: a stale pointer whose address has been handed out again, two frees that
- * truly race, and an overflow into a neighbour.
+ * truly race if one is by the thread that allocated the block, and an overflow into a neighbour.
  */
 #ifndef BUDDYSLAB_HEAP_H
 #define BUDDYSLAB_HEAP_H
@@ -35,8 +35,28 @@ void bs_free(void *block);
 /* How many bytes of the block may be used; 0 for NULL. */
 size_t bs_usable_size(const void *pointer);
 
-/* Gives free memory back to the operating system now. Returns whether there was any. */
+/* Gives all threads' free memory back to the operating system. Returns whether there was any. */
 bool bs_heap_trim(void);
+
+/* Active and retained bytes together, in constant time. BS_HEAP_LIMIT is a limit on this. */
+uint64_t bs_heap_held_bytes(void);
+
+/* Each starts as the variable of the same name: BUDDYSLAB_HUGE_PAGES, and so on. */
+typedef enum bs_heap_setting {
+    BS_HEAP_HUGE_PAGES = 0,   /* a BS_HUGE_PAGES_ value */
+    BS_HEAP_KEEP_MS = 1,      /* how long free memory is kept; 1000 by default */
+    BS_HEAP_PURGE_THREAD = 2, /* 1 for a thread that gives it back in an idle program too */
+    BS_HEAP_LIMIT = 3         /* held bytes, past which allocation gives ENOMEM */
+} bs_heap_setting;
+
+#define BS_HUGE_PAGES_AUTO 0U /* the default: where the program has shown that it fills them */
+#define BS_HUGE_PAGES_NEVER 1U
+#define BS_HUGE_PAGES_ALWAYS 2U
+#define BS_HEAP_UNLIMITED UINT64_MAX /* for the limit, or to keep all free memory until a trim */
+
+/* At any time, from any thread. BS_BAD_ARGUMENT, or BS_NO_SPACE if the thread cannot start. */
+bs_status bs_heap_set(bs_heap_setting setting, uint64_t value);
+uint64_t bs_heap_get(bs_heap_setting setting); /* 0 if there is no such setting */
 
 typedef struct bs_heap_stats {
     uint64_t live_blocks;    /* cache objects included */

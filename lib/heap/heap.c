@@ -1,109 +1,129 @@
-/* The heap's calls: each finds the tier (slot, large or direct) and goes there. */
+/* Allocating and freeing: each call finds the tier, slot or large block, and goes there. */
+#include "heap/heap.h"
+
 #include <errno.h>
 #include <string.h>
 
 #include "heap/block.h"
 #include "heap/hooks.h"
-#include "heap/pages/purge.h"
-#include "heap/slabs/spare.h"
 #include "heap/watch.h"
 
-#define HEADROOM_FROM TABLED_MAX
+#define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
 
 __attribute__((used)) static const char *const needs_hooks = &bsi_process_hooks;
 
-static void *fail(int cause)
+void *bsi_fail(int cause)
 {
     errno = cause;
     return NULL;
 }
 
-static bool take_slot(size_t class_id, void **block)
+/* What the heap retains may be just what is lacking, so a failure trims and tries again. */
+void *bsi_large_malloc(struct large_wish wish)
 {
-    struct bin *bin = bin_of(bsi_self, class_id);
-    if (BSI_UNLIKELY(!bin)) {
-        if (!(bin = bsi_thread_bin(class_id)))
-            return false;
-        if (!bin_is_empty(bin)) { /* enrolling may allocate */
-            *block = bin_pop(bin);
-            return true;
-        }
-    }
-    return bsi_bin_refill(bin, block);
+    if (BSI_UNLIKELY(!has_state(bsi_self)))
+        bsi_thread_enrol();
+    wish.pool = bsi_self->shard;
+    count_slow_call();
+    void *block = bsi_large_alloc(&wish);
+    if (BSI_UNLIKELY(!block) && bsi_trim_for_room(wish.size))
+        block = bsi_large_alloc(&wish);
+    return block ? block : bsi_fail(ENOMEM);
 }
 
-static void *take_pages(size_t size, size_t alignment, bool zeroed)
+static struct new_slot take_slot(size_t class_id)
 {
-    if (size > LARGE_MAX || alignment > LARGE_MAX)
-        return bsi_direct_alloc(size, alignment);
-    struct page *run = bsi_run_take(
-        &(struct run_wish){pages_for(size), pages_for(alignment), zeroed ? size : 0, false});
-    if (!run)
-        return NULL;
-    RELEASE_STORE(run->kind, PAGE_LARGE);
-    return run->start;
-}
-
-/* What the heap retains may be just what the system lacks, so a failure trims and tries again. */
-static void *allocate_pages(size_t size, size_t alignment, bool zeroed)
-{
-    void *block = take_pages(size, alignment, zeroed);
-    if (!block && bs_heap_trim())
-        block = take_pages(size, alignment, zeroed);
-    return block ? block : fail(ENOMEM);
+    struct new_slot slot = {0};
+    count_slow_call();
+    if (BSI_UNLIKELY(!bsi_slot_take(class_id, &slot)) && bsi_trim_for_room(0))
+        bsi_slot_take(class_id, &slot);
+    if (!slot.block)
+        errno = ENOMEM;
+    return slot;
 }
 
 BSI_NOINLINE void *bsi_slot_slow(size_t class_id)
 {
-    void *block = NULL;
-    if (BSI_UNLIKELY(!take_slot(class_id, &block)) && bs_heap_trim())
-        take_slot(class_id, &block);
-    return block ? block : fail(ENOMEM);
+    return take_slot(class_id).block;
+}
+
+static BSI_NOINLINE void *allocate_large(size_t size, size_t alignment, bool zeroed)
+{
+    return bsi_large_malloc(
+        (struct large_wish){.size = size, .alignment = alignment, .zeroed = zeroed});
 }
 
 void *bsi_malloc_slow(size_t size)
 {
-    return size > SMALL_MAX ? allocate_pages(size, GRANULE, false)
-                            : slot_of_class(class_id_of(max_u64(size, 1)));
+    if (size > SMALL_MAX)
+        return allocate_large(size, GRANULE, false);
+    struct thread *self = bsi_self;
+    size_t class_id = class_id_of(max_u64(size, 1));
+    void *block;
+    return try_pop(self, &self->bins[class_id], &block) ? block : bsi_slot_slow(class_id);
 }
 
-BSI_INLINE bs_status release(void *pointer, const struct block *block)
+BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark)
 {
-    if (block->kind == BLOCK_SLOT)
-        return bsi_slot_free(block->page, (struct free_slot){pointer, block->mark})
-                   ? BS_OK
-                   : BS_ALREADY_FREE;
-    if (block->kind == BLOCK_DIRECT)
-        return bsi_direct_free(pointer);
-    uint8_t large = PAGE_LARGE;
-    if (!atomic_compare_exchange_strong(&block->page->kind, &large, PAGE_NONE))
+    bsi_slot_put(slab->class, block, mark);
+    count_slow_free();
+}
+
+void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark)
+{
+    struct thread *self = bsi_self;
+    if (BSI_LIKELY(retire_mark(self, mark)))
+        stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
+    else
+        bsi_free_slow(block, NULL);
+}
+
+/* Constructed objects go home, where the threads that allocate them will look. */
+static bs_status free_slot(void *block, const struct slab *slab, const bs_cache *cache)
+{
+    struct thread *self = bsi_self;
+    _Atomic uint8_t *mark;
+    bs_status status = identify_slot(block, slab, cache, &mark);
+    if (status != BS_OK)
+        return status;
+    bool goes_home = has_callbacks(slab->class) && RELAXED_LOAD(*mark) != self->own_mark;
+    if (!retire_mark(self, mark))
         return BS_ALREADY_FREE;
-    bsi_run_give(block->page);
+    struct bin *bin = cache ? cache_bin_of(self, cache->class.id) : bin_for_slab(self, slab);
+    if (goes_home)
+        bsi_slot_return(block, mark);
+    else if (bin)
+        stack_slot(self, bin, block, slab, mark);
+    else
+        bsi_free_overflow(block, slab, mark);
     return BS_OK;
 }
 
-static BSI_NOINLINE void free_checked(void *pointer, struct bs_cache *cache)
+static bs_status free_large(void *pointer)
 {
-    struct block block;
-    bs_status status = identify(pointer, cache, &block);
+    struct large block;
+    count_slow_free();
+    bs_status status = bsi_large_seize(pointer, &block);
     if (status == BS_OK)
-        status = release(pointer, &block);
+        bsi_large_release(&block);
+    return status;
+}
+
+static BSI_NOINLINE void free_checked(void *pointer, bs_cache *cache)
+{
+    const struct slab *slab = slab_around(pointer);
+    size_t usable;
+    bs_status status = slab    ? free_slot(pointer, slab, cache)
+                       : cache ? identify(pointer, cache, &usable)
+                               : free_large(pointer);
     if (status != BS_OK)
         bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
 }
 
-/* The common reason to miss the fast path is another thread's slab. */
-void bsi_free_slow(void *pointer, struct bs_cache *cache)
+void bsi_free_slow(void *pointer, bs_cache *cache)
 {
-    struct page *page;
-    struct block block;
-    if (!pointer)
-        return;
-    if (find_page(pointer, &page) && ACQUIRE_LOAD(page->kind) == PAGE_SLAB &&
-        is_from(page, cache) && find_slot(pointer, page, &block) &&
-        release(pointer, &block) == BS_OK)
-        return;
-    free_checked(pointer, cache);
+    if (pointer)
+        free_checked(pointer, cache);
 }
 
 void *bs_malloc(size_t size)
@@ -116,14 +136,27 @@ void bs_free(void *block)
     public_free(block);
 }
 
+static BSI_NOINLINE void *allocate_zeroed(size_t size)
+{
+    if (size > SMALL_MAX)
+        return allocate_large(size, GRANULE, true);
+    struct thread *self = bsi_self;
+    struct new_slot slot = {0};
+    if (!try_pop(self, &self->bins[class_id_of(size)], &slot.block))
+        slot = take_slot(class_id_of(size));
+    if (slot.block && !slot.is_zero)
+        bsi_clear(slot.block, size);
+    return slot.block;
+}
+
 void *bs_calloc(size_t count, size_t size)
 {
     if (__builtin_mul_overflow(count, size, &size))
-        return fail(ENOMEM);
+        return bsi_fail(ENOMEM);
     if (debugger_is_watching())
         return bsi_watched_alloc(GRANULE, size, true);
-    if (size > SMALL_MAX)
-        return allocate_pages(size, GRANULE, true);
+    if (BSI_UNLIKELY(size > CLEAR_WHOLE_MAX))
+        return allocate_zeroed(size);
     void *block = heap_malloc(size);
     return block ? memset(block, 0, size) : NULL;
 }
@@ -134,106 +167,31 @@ void *bsi_aligned_malloc(size_t alignment, size_t size)
     size = max_u64(size, 1);
     if (size <= SMALL_MAX && alignment <= PAGE_BYTES)
         return heap_malloc(align_up(size, alignment));
-    return allocate_pages(size, alignment, false);
+    return allocate_large(size, alignment, false);
 }
 
 void *bs_aligned_alloc(size_t alignment, size_t size)
 {
     if (!is_power_of_two(alignment))
-        return fail(EINVAL);
+        return bsi_fail(EINVAL);
     return debugger_is_watching() ? bsi_watched_alloc(alignment, size, false)
                                   : bsi_aligned_malloc(alignment, size);
 }
 
-/* The block at its new size without a copy, or NULL. */
-static void *resize(void *pointer, const struct block *block, size_t size)
-{
-    if (block->kind == BLOCK_LARGE && size > SMALL_MAX && size <= LARGE_MAX)
-        return bsi_pages_resize(block->page, pages_for(size)) ? pointer : NULL;
-    if (block->kind == BLOCK_DIRECT && size > SMALL_MAX)
-        return bsi_direct_resize(pointer, size);
-    return NULL;
-}
-
-/* A block that grows a little will grow again. Headroom keeps the copying linear. */
-static void *allocate_to_grow(size_t size, size_t old_size)
-{
-    size_t roomy = old_size + old_size / 2;
-    if (size > old_size && size < roomy && size > HEADROOM_FROM) {
-        int saved_errno = errno;
-        void *block = heap_malloc(roomy);
-        if (block)
-            return block;
-        errno = saved_errno;
-    }
-    return heap_malloc(size);
-}
-
-static bool still_fits(size_t size, size_t usable)
-{
-    return size <= usable && size + GRANULE > usable / 2;
-}
-
-static BSI_NOINLINE void *move(void *pointer, size_t usable, size_t size)
-{
-    void *moved = allocate_to_grow(size, usable);
-    if (!moved)
-        return size <= usable ? pointer : NULL;
-    memcpy(moved, pointer, min_u64(size, usable));
-    heap_free(pointer);
-    return moved;
-}
-
-static BSI_NOINLINE void *realloc_checked(void *pointer, size_t size)
-{
-    struct block block;
-    bs_status status = identify(pointer, NULL, &block);
-    if (status != BS_OK) {
-        bsi_fault(status, "realloc", pointer);
-        return fail(EINVAL);
-    }
-    if (size == 0) {
-        heap_free(pointer);
-        return NULL;
-    }
-    void *resized = still_fits(size, block.usable) ? pointer : resize(pointer, &block, size);
-    return resized ? resized : move(pointer, block.usable, size);
-}
-
-void *bs_realloc(void *pointer, size_t size)
-{
-    if (debugger_is_watching())
-        return bsi_watched_realloc(pointer, size);
-    if (!pointer)
-        return heap_malloc(size);
-    struct page *page;
-    uint64_t slot;
-    if (BSI_UNLIKELY(!size || !find_own_slot(pointer, bsi_self, &page, &slot) ||
-                     !RELAXED_LOAD(page->marks[slot])))
-        return realloc_checked(pointer, size);
-    size_t usable = page->class->stride;
-    return still_fits(size, usable) ? pointer : move(pointer, usable, size);
-}
-
 size_t bs_usable_size(const void *pointer)
 {
+    struct slab *slab;
+    _Atomic uint8_t *mark;
     if (!pointer)
         return 0;
     if (debugger_is_watching())
         return bsi_watched_size(pointer);
-    struct block block;
-    bs_status status = identify(pointer, NULL, &block);
+    if (find_mark(pointer, &slab, &mark) && RELAXED_LOAD(*mark) >= MARK_LIVE)
+        return slab->stride;
+    size_t usable;
+    bs_status status = identify(pointer, NULL, &usable);
     if (status == BS_OK)
-        return block.usable;
+        return usable;
     bsi_fault(status, "malloc_usable_size", pointer);
     return 0;
-}
-
-bool bs_heap_trim(void)
-{
-    bsi_thread_trim();
-    bsi_lock(&bsi_pages_lock);
-    bool purged = bsi_purge_all();
-    bsi_unlock(&bsi_pages_lock);
-    return purged;
 }

@@ -2,22 +2,45 @@
 #include "heap/hooks.h"
 
 #include <pthread.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "heap/pages/region.h"
-#include "heap/slabs/thread.h"
+#include "heap/freeze.h"
+#include "heap/purger.h"
+#include "heap/slabs/slabs.h"
+#include "heap/variables.h"
 
-static int spare_stderr = -1; /* many programs close stderr before our destructor runs */
 static bool prints_stats;
+static struct os_file first_stderr;
+static int late_stderr = -1;
 
-static bool wants_stats(char **environment)
+static void in_child(void)
 {
-    static const char prefix[] = "BUDDYSLAB_STATS=";
-    for (; environment && *environment; environment++)
-        if (strncmp(*environment, prefix, sizeof prefix - 1) == 0)
-            return !strchr("0", (*environment)[sizeof prefix - 1]);
-    return false;
+    bsi_threads_forget_others();
+    bsi_unlock_all();
+    bsi_purger_restart();
+}
+
+static bool is_first_stderr(int fd)
+{
+    struct os_file file;
+    return bsi_os_file_of(fd, &file) && file.device == first_stderr.device &&
+           file.inode == first_stderr.inode;
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): what C++ compilers call for a thread_local */
+extern int __cxa_thread_atexit_impl(void (*function)(void *), void *argument, void *library)
+    __attribute__((weak, visibility("default")));
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+/*
+ * Many programs close stderr in an atexit handler, before our destructor runs. glibc's exit calls
+ * this earlier still, so the heap holds no descriptor for as long as the program is at work.
+ */
+static void as_exit_begins(void *unused)
+{
+    (void)unused;
+    if (is_first_stderr(STDERR_FILENO))
+        late_stderr = bsi_os_copy_fd(STDERR_FILENO);
 }
 
 /*
@@ -32,16 +55,24 @@ __attribute__((constructor(101))) static void at_start(int argc, char **argv, ch
 #ifndef __GLIBC__
     environment = environ;
 #endif
-    pthread_atfork(bsi_lock_all, bsi_unlock_all, bsi_unlock_all_in_child);
+    pthread_atfork(bsi_lock_all, bsi_unlock_all, in_child);
     bsi_thread_make_key();
-    if ((prints_stats = wants_stats(environ ? environ : environment)))
-        spare_stderr = bsi_os_copy_fd(STDERR_FILENO);
+    bsi_os_prepare_fences();
+    prints_stats = bsi_read_variables(environ ? environ : environment) &&
+                   bsi_os_file_of(STDERR_FILENO, &first_stderr);
+    if (prints_stats && __cxa_thread_atexit_impl && bsi_os_is_main_thread())
+        __cxa_thread_atexit_impl(as_exit_begins, NULL, &prints_stats);
 }
 
+/* Never into a file that has since taken the descriptor over. */
 __attribute__((destructor(101))) static void at_end(void)
 {
-    if (prints_stats && ACQUIRE_LOAD(bsi_region_count) > 0)
-        bs_heap_print_stats(bsi_os_is_open(STDERR_FILENO) ? STDERR_FILENO : spare_stderr);
+    if (!prints_stats || bsi_held_bytes() == 0)
+        return;
+    if (is_first_stderr(STDERR_FILENO))
+        bs_heap_print_stats(STDERR_FILENO);
+    else if (is_first_stderr(late_stderr))
+        bs_heap_print_stats(late_stderr);
 }
 
 const char bsi_process_hooks = 0;

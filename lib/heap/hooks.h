@@ -1,7 +1,7 @@
 #ifndef BSI_HOOKS_H
 #define BSI_HOOKS_H
 
-#include "heap/lock.h"
+#include "heap/base/base.h"
 
 /* Naming this makes a static link take in the heap's constructor and destructor. */
 BSI_SHARED const char bsi_process_hooks;

@@ -29,12 +29,12 @@ void *bsi_watched_alloc(size_t alignment, size_t size, bool zeroed)
     size_t front = max_u64(alignment, RED_ZONE);
     size_t total = size < SIZE_MAX / 4 ? front + size + RED_ZONE : SIZE_MAX;
     char *outer = bsi_aligned_malloc(alignment, total);
-    struct block block;
-    if (!outer || identify(outer, NULL, &block) != BS_OK)
+    size_t usable;
+    if (!outer || identify(outer, NULL, &usable) != BS_OK)
         return NULL;
     debug_allow(outer, sizeof(struct note));
     *(struct note *)outer = (struct note){front, size};
-    debug_forbid(outer, block.usable);
+    debug_forbid(outer, usable);
     hand_out(outer + front, size, zeroed);
     return zeroed ? memset(outer + front, 0, size) : outer + front;
 }
@@ -42,10 +42,10 @@ void *bsi_watched_alloc(size_t alignment, size_t size, bool zeroed)
 /* Tries each front that the block's alignment allows. Reports a fault if it is no live block. */
 static bool read_note(const void *pointer, const char *call, struct note *note)
 {
-    struct block block;
+    size_t usable;
     for (uintptr_t front = RED_ZONE; front && (uintptr_t)pointer % front == 0; front *= 2) {
         const struct note *outer = (const struct note *)((uintptr_t)pointer - front);
-        if (identify(outer, NULL, &block) != BS_OK)
+        if (identify(outer, NULL, &usable) != BS_OK)
             continue;
         debug_look_away();
         *note = *outer;
@@ -53,7 +53,7 @@ static bool read_note(const void *pointer, const char *call, struct note *note)
         if (note->front == front)
             return true;
     }
-    bs_status status = identify((const void *)((uintptr_t)pointer - RED_ZONE), NULL, &block);
+    bs_status status = identify((const void *)((uintptr_t)pointer - RED_ZONE), NULL, &usable);
     bsi_fault(status == BS_OK ? BS_INTERIOR : status, call, pointer);
     return false;
 }
@@ -91,17 +91,17 @@ size_t bsi_watched_size(const void *block)
 
 void *bsi_watch_object(const bs_cache *cache, char *slot)
 {
-    debug_forbid(slot, cache->stride);
-    hand_out(slot + cache->front, cache->size, has_callbacks(cache));
+    debug_forbid(slot, cache->class.stride);
+    hand_out(slot + cache->front, cache->size, has_callbacks(&cache->class));
     return slot + cache->front;
 }
 
 /* A bad object comes back as a bad slot, for the free to report. */
 void *bsi_unwatch_object(const bs_cache *cache, char *object)
 {
-    struct block block;
+    size_t usable;
     void *slot = (void *)((uintptr_t)object - cache->front);
-    if (identify(slot, cache, &block) == BS_OK)
+    if (identify(slot, cache, &usable) == BS_OK)
         take_back(object, cache->size);
     return slot;
 }

@@ -6,7 +6,7 @@
 #ifndef BSI_HEAP_WATCH_H
 #define BSI_HEAP_WATCH_H
 
-#include "heap/slabs/fast.h"
+#include "heap/fast.h"
 #include "os/debug.h"
 
 #define RED_ZONE GRANULE

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23 /* kernels before 5.14 refuse it, which does no harm */
+#define MADV_POPULATE_WRITE 23 /* kernels before 5.14 refuse it */
 #endif
 
 /* Evaluates `expression`, a call that gives -1 on failure, to its result or to -errno. */

@@ -12,50 +12,61 @@
 /* Sanitizers must see mappings come and go, and 32-bit kernels spell mmap in several ways. */
 #if defined(BSI_SANITIZED) || !defined(__LP64__)
 #define MAPPING_CALL(name, ...) KEEPING_ERRNO(name(__VA_ARGS__))
+#define MMAP_CALL(...) MAPPING_CALL(mmap, __VA_ARGS__)
+#elif defined(__s390x__) /* takes its arguments in memory */
+#define MAPPING_CALL SYSTEM_CALL
+#define MMAP_CALL(hint, bytes, ...)                                                                \
+    SYSTEM_CALL(mmap, ((long[]){(long)(hint), (long)(bytes), __VA_ARGS__}))
 #else
 #define MAPPING_CALL SYSTEM_CALL
+#define MMAP_CALL(...) SYSTEM_CALL(mmap, __VA_ARGS__)
 #endif
 
-static void *map(void *hint, size_t bytes, int flags)
+static long map(void *hint, size_t bytes, int flags)
 {
-    long start = MAPPING_CALL(mmap, hint, bytes, PROT_READ | PROT_WRITE,
-                              MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0L);
-    return has_failed(start) ? NULL : (void *)start;
+    return MMAP_CALL(hint, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
+                     0L);
+}
+
+static void *address_or_null(long outcome)
+{
+    return has_failed(outcome) ? NULL : (void *)outcome;
 }
 
 void *bsi_os_map(size_t bytes)
 {
-    return map(NULL, bytes, 0);
+    return address_or_null(map(NULL, bytes, 0));
 }
 
-static void *map_sparse(void *hint, size_t bytes)
+static long map_sparse(void *hint, size_t bytes, int flags)
 {
-    void *start = map(hint, bytes, MAP_NORESERVE);
-    if (start)
-        bsi_os_allow_huge_pages(start, bytes, false);
+    long start = map(hint, bytes, flags | MAP_NORESERVE);
+    if (has_failed(start) && start != -ENOMEM) /* some sandboxes refuse the flag */
+        start = map(hint, bytes, flags);
+    if (!has_failed(start))
+        bsi_os_allow_huge_pages((void *)start, bytes, false);
     return start;
 }
 
 void *bsi_os_map_sparse(size_t bytes)
 {
-    return map_sparse(NULL, bytes);
+    return address_or_null(map_sparse(NULL, bytes, 0));
 }
 
 enum placement bsi_os_map_at(void *start, size_t bytes)
 {
-    void *placed = map_sparse(start, bytes);
-    if (!placed)
-        return PLACE_REFUSED;
-    if (placed == start)
+    long placed = map_sparse(start, bytes, 0);
+    if (has_failed(placed))
+        return placed == -ENOMEM || placed == -EAGAIN ? PLACE_REFUSED : PLACE_TAKEN;
+    if ((void *)placed == start)
         return PLACED;
-    bsi_os_unmap(placed, bytes);
+    bsi_os_unmap((void *)placed, bytes);
     return PLACE_TAKEN;
 }
 
 void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes)
 {
-    long moved = MAPPING_CALL(mremap, start, old_bytes, new_bytes, MREMAP_MAYMOVE);
-    return has_failed(moved) ? NULL : (void *)moved;
+    return address_or_null(MAPPING_CALL(mremap, start, old_bytes, new_bytes, MREMAP_MAYMOVE));
 }
 
 void bsi_os_unmap(void *start, size_t bytes)
@@ -63,6 +74,26 @@ void bsi_os_unmap(void *start, size_t bytes)
     TELL_ASAN(asan_unpoison_memory_region, start, bytes);
     if (has_failed(MAPPING_CALL(munmap, start, bytes)))
         (void)SYSTEM_CALL(madvise, start, bytes, MADV_DONTNEED);
+}
+
+size_t bsi_os_page_size(void)
+{
+    static _Atomic size_t known;
+    if (!atomic_load_explicit(&known, memory_order_relaxed))
+        known = getauxval(AT_PAGESZ);
+    return atomic_load_explicit(&known, memory_order_relaxed);
+}
+
+uint64_t bsi_os_memory_ceiling(void)
+{
+    struct sysinfo machine;
+    uint64_t limits[2]; /* the soft and the hard one, as the kernel has them */
+    uint64_t ceiling = UINT64_MAX;
+    if (SYSTEM_CALL(sysinfo, &machine) == 0)
+        ceiling = 2 * (uint64_t)machine.totalram * machine.mem_unit;
+    if (SYSTEM_CALL(prlimit64, 0, RLIMIT_AS, NULL, limits) == 0 && limits[0] < ceiling)
+        ceiling = limits[0];
+    return ceiling;
 }
 
 /* Some emulators accept MADV_DONTNEED and do nothing. One page of our own tells. */
@@ -86,12 +117,23 @@ static bool purging_works(void)
 
 bool bsi_os_purge(void *start, size_t bytes)
 {
-    return SYSTEM_CALL(madvise, start, bytes, MADV_DONTNEED) == 0 && purging_works();
+    uintptr_t mask = bsi_os_page_size() - 1;
+    uintptr_t from = ((uintptr_t)start + mask) & ~mask;
+    uintptr_t to = ((uintptr_t)start + bytes) & ~mask;
+    if (from >= to)
+        return true;
+    long result = SYSTEM_CALL(madvise, from, to - from, MADV_DONTNEED);
+    if (result == -EPERM || result == -EACCES || result == -ENOSYS) /* a sandbox's refusal */
+        return !has_failed(map_sparse((void *)from, to - from, MAP_FIXED));
+    return result == 0 && purging_works();
 }
 
-void bsi_os_populate(void *start, size_t bytes)
+bool bsi_os_populate(void *start, size_t bytes)
 {
-    (void)SYSTEM_CALL(madvise, start, bytes, MADV_POPULATE_WRITE);
+    uintptr_t mask = bsi_os_page_size() - 1;
+    uintptr_t from = (uintptr_t)start & ~mask;
+    uintptr_t to = ((uintptr_t)start + bytes + mask) & ~mask;
+    return SYSTEM_CALL(madvise, from, to - from, MADV_POPULATE_WRITE) == 0;
 }
 
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
@@ -99,35 +141,29 @@ void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
     (void)SYSTEM_CALL(madvise, start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-size_t bsi_os_resident_bytes(void *start, size_t bytes)
+static long faults_so_far(void)
 {
-    size_t page_size = bsi_os_page_size();
-    size_t resident = 0;
-    unsigned char flags[512];
-    const size_t most = sizeof flags * 4096;
-    for (size_t done = 0, step; done < bytes; done += step) {
-        step = bytes - done < most ? bytes - done : most;
-        if (SYSTEM_CALL(mincore, (char *)start + done, step, flags) != 0)
-            break;
-        for (size_t page = 0; page < step / page_size; page++)
-            resident += flags[page] & 1 ? page_size : 0;
+    struct rusage usage;
+    return SYSTEM_CALL(getrusage, RUSAGE_THREAD, &usage) == 0 ? usage.ru_minflt + usage.ru_majflt
+                                                              : -1;
+}
+
+/*
+ * Hardened services may not call mincore. But a page has been written if populating it adds no
+ * fault to the thread's count. Steps of the golden ratio fall in with no stride of the program's.
+ */
+bool bsi_os_is_written(void *start, size_t bytes)
+{
+    const unsigned samples = 8;
+    const uint64_t golden = 40503; /* of 65536 */
+    long before = faults_so_far();
+    for (unsigned sample = 1; sample <= samples; sample++) {
+        size_t offset = (size_t)((uint64_t)bytes * (sample * golden % 65536) >> 16);
+        if (before <= 0 || !bsi_os_populate((char *)start + offset, 1))
+            return false;
+        if (sample == 2 && faults_so_far() - before > 1)
+            return false;
     }
-    return resident;
-}
-
-size_t bsi_os_page_size(void)
-{
-    return getauxval(AT_PAGESZ);
-}
-
-uint64_t bsi_os_memory_ceiling(void)
-{
-    struct sysinfo machine;
-    struct rlimit64 limit;
-    uint64_t ceiling = UINT64_MAX;
-    if (SYSTEM_CALL(sysinfo, &machine) == 0)
-        ceiling = 2 * (uint64_t)machine.totalram * machine.mem_unit;
-    if (SYSTEM_CALL(prlimit64, 0, RLIMIT_AS, NULL, &limit) == 0 && limit.rlim_cur < ceiling)
-        ceiling = limit.rlim_cur;
-    return ceiling;
+    long faults = faults_so_far() - before;
+    return faults == 0 || (faults == 1 && bytes > samples * bsi_os_page_size());
 }

@@ -1,4 +1,7 @@
-/* The library's only way to the operating system. No call allocates, or changes errno. */
+/*
+ * The library's only way to the operating system. No call allocates, or changes errno.
+ * docs/deploying.md lists the system calls, and what happens when each is refused.
+ */
 #ifndef BSI_OS_H
 #define BSI_OS_H
 
@@ -10,13 +13,13 @@
 
 /* Charged in advance, so the kernel refuses a size that it can never supply. */
 void *bsi_os_map(size_t bytes);
-/* Not charged in advance, and never given huge pages. */
+/* Not charged in advance where that is allowed, and never given huge pages. */
 void *bsi_os_map_sparse(size_t bytes);
 
 enum placement {
     PLACED,
     PLACE_TAKEN,
-    PLACE_REFUSED
+    PLACE_REFUSED /* for lack of memory, so another place would be no better */
 };
 
 /* As bsi_os_map_sparse, but at `start` or not at all. It never replaces another mapping. */
@@ -26,18 +29,26 @@ enum placement bsi_os_map_at(void *start, size_t bytes);
 void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes);
 void bsi_os_unmap(void *start, size_t bytes);
 
-/* Gives the pages back. True only if they now read as zeros. */
-bool bsi_os_purge(void *start, size_t bytes);
-
-/* Faults the pages in with one call, if the system can. */
-void bsi_os_populate(void *start, size_t bytes);
-
-void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
-size_t bsi_os_resident_bytes(void *start, size_t bytes);
 size_t bsi_os_page_size(void);
 
 /* As much as this process is ever likely to map: twice the machine's memory, or its limit. */
 uint64_t bsi_os_memory_ceiling(void);
+
+/* Gives back the system pages that lie wholly in the range. False if they may not be zeros now. */
+bool bsi_os_purge(void *start, size_t bytes);
+
+/* Faults in the system pages that meet the range, with one call. False if the system cannot. */
+bool bsi_os_populate(void *start, size_t bytes);
+
+void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
+
+/* Whether a sample says that nearly all of the range has been written. It faults the sample in. */
+bool bsi_os_is_written(void *start, size_t bytes);
+
+/* clock.c */
+
+/* A coarse, monotonic clock, most often read with no system call. 0 if there is none. */
+uint64_t bsi_os_milliseconds(void);
 
 /* process.c */
 
@@ -47,18 +58,33 @@ struct os_thread {
 };
 
 struct os_thread bsi_os_this_thread(void);
+bool bsi_os_is_main_thread(void);
 /* Whether `other` was a thread of `self`'s process, and has ended. */
 bool bsi_os_has_ended(struct os_thread other, struct os_thread self);
 
-/* Sleeps while the 32-bit word holds `value`. May wake early. */
-void bsi_os_wait(const void *word, uint32_t value);
+/* Sleeps while the 32-bit word holds `value`, for `milliseconds` at most. May wake early. */
+void bsi_os_wait(const void *word, uint32_t value, uint64_t milliseconds);
 void bsi_os_wake_one(const void *word);
+
+/* Makes every thread of the process pass a memory fence. False if the system will not. */
+bool bsi_os_fence_all_threads(void);
+/* Instant while the process has one thread. Left to the first fence, it takes milliseconds. */
+void bsi_os_prepare_fences(void);
+
+/* Whether the program runs with more rights than its user has, as a set-user-id one does. */
+bool bsi_os_is_privileged(void);
 
 /* Formats up to 255 bytes and writes them, without stdio's buffers. */
 void bsi_os_print(int fd, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-/* A copy of a file descriptor, numbered out of the program's way, or -1. */
+struct os_file {
+    uint64_t device;
+    uint64_t inode;
+};
+
+/* What `fd` is open on. False if it is not open. */
+bool bsi_os_file_of(int fd, struct os_file *file);
+/* A copy of a file descriptor, numbered above the standard three, or -1. */
 int bsi_os_copy_fd(int fd);
-bool bsi_os_is_open(int fd);
 
 #endif

@@ -1,9 +1,16 @@
-/* malloc and its relatives, on the heap. Where the standards leave a choice, we follow glibc. */
+/*
+ * malloc and its relatives, on the heap. Where the standards leave a choice, we follow glibc.
+ * All are in one file, so that a static link takes all of ours or none, and never some of libc's.
+ */
 #include <errno.h>
+#include <limits.h>
 #include <malloc.h>
+#include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "heap/base/settings.h"
 #include "heap/watch.h"
 
 #pragma GCC visibility push(default)
@@ -12,6 +19,11 @@
 void cfree(void *block);
 void free_sized(void *block, size_t size);
 void free_aligned_sized(void *block, size_t alignment, size_t size);
+#ifndef __GLIBC__
+void *pvalloc(size_t size);
+int malloc_trim(size_t pad);
+void malloc_stats(void);
+#endif
 
 #pragma GCC visibility pop
 
@@ -112,17 +124,121 @@ EXPORTED void malloc_stats(void)
     bs_heap_print_stats(STDERR_FILENO);
 }
 
-#ifdef HAVE_MALLINFO2
-EXPORTED struct mallinfo2 mallinfo2(void)
+#ifdef __GLIBC__
+
+struct usage {
+    size_t held;
+    size_t live;
+    size_t retained;
+};
+
+static struct usage usage_now(void)
 {
     bs_heap_stats stats;
     bs_heap_get_stats(&stats);
-    size_t held = max_u64(stats.active_bytes + stats.retained_bytes, stats.live_bytes);
-    return (struct mallinfo2){.arena = held,
-                              .uordblks = stats.live_bytes,
-                              .fordblks = held - stats.live_bytes,
-                              .keepcost = stats.retained_bytes};
+    return (struct usage){max_u64(stats.active_bytes + stats.retained_bytes, stats.live_bytes),
+                          stats.live_bytes, stats.retained_bytes};
 }
+
+#ifdef HAVE_MALLINFO2
+EXPORTED struct mallinfo2 mallinfo2(void)
+{
+    struct usage now = usage_now();
+    return (struct mallinfo2){.arena = now.held,
+                              .uordblks = now.live,
+                              .fordblks = now.held - now.live,
+                              .keepcost = now.retained};
+}
+#endif
+
+static int as_int(size_t bytes)
+{
+    return (int)min_u64(bytes, INT_MAX);
+}
+
+EXPORTED struct mallinfo mallinfo(void)
+{
+    struct usage now = usage_now();
+    return (struct mallinfo){.arena = as_int(now.held),
+                             .uordblks = as_int(now.live),
+                             .fordblks = as_int(now.held - now.live),
+                             .keepcost = as_int(now.retained)};
+}
+
+/* The totals of glibc's format, with no heaps. */
+EXPORTED int malloc_info(int options, FILE *stream)
+{
+    if (options != 0) {
+        errno = EINVAL;
+        return -1;
+    }
+    struct usage now = usage_now();
+    int written = fprintf(stream,
+                          "<malloc version=\"1\">\n"
+                          "<total type=\"fast\" count=\"0\" size=\"0\"/>\n"
+                          "<total type=\"rest\" count=\"0\" size=\"%zu\"/>\n"
+                          "<total type=\"mmap\" count=\"0\" size=\"0\"/>\n"
+                          "<system type=\"current\" size=\"%zu\"/>\n"
+                          "<aspace type=\"total\" size=\"%zu\"/>\n"
+                          "</malloc>\n",
+                          now.held - now.live, now.held, now.held);
+    return written < 0 ? -1 : 0;
+}
+
+/* A negative trim threshold turns trimming off. glibc's other parameters mean nothing here. */
+EXPORTED int mallopt(int parameter, int value)
+{
+    if (parameter == M_TRIM_THRESHOLD) {
+        RELAXED_STORE(bsi_settings.trim_threshold, value < 0 ? BS_HEAP_UNLIMITED : (uint64_t)value);
+        if (value < 0)
+            bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+        else if (bs_heap_get(BS_HEAP_KEEP_MS) == BS_HEAP_UNLIMITED)
+            bs_heap_set(BS_HEAP_KEEP_MS, DEFAULT_KEEP_MS);
+        bsi_pages_keep_to_bound();
+    } else if (parameter == M_MMAP_THRESHOLD) {
+        if (value < 0)
+            return 0;
+        RELAXED_STORE(bsi_settings.mmap_threshold, (uint64_t)value);
+    }
+    return 1;
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, but no header declares them */
+
+#if __has_attribute(copy)
+#define SAME_AS(name) __attribute__((alias(#name), copy(name), visibility("default")))
+#else
+#define SAME_AS(name) __attribute__((alias(#name), visibility("default")))
+#endif
+
+/* Programs that wrap malloc call these, and then free what they got with free. */
+void *__libc_malloc(size_t size) SAME_AS(malloc);
+void __libc_free(void *block) SAME_AS(free);
+void *__libc_calloc(size_t count, size_t size) SAME_AS(calloc);
+void *__libc_realloc(void *block, size_t size) SAME_AS(realloc);
+void *__libc_memalign(size_t alignment, size_t size) SAME_AS(memalign);
+void *__libc_valloc(size_t size) SAME_AS(valloc);
+void *__libc_pvalloc(size_t size) SAME_AS(pvalloc);
+int __libc_mallopt(int parameter, int value) SAME_AS(mallopt);
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+struct mallinfo __libc_mallinfo(void) __attribute__((alias("mallinfo"), visibility("default")));
+
+void _IO_list_lock(void);
+void _IO_list_unlock(void);
+void _IO_list_resetlock(void);
+
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+/*
+ * glibc's fork locks its list of streams after the fork handlers have run, and a thread that holds
+ * a stream may be waiting in malloc. So the list has to be locked before the heap is, as glibc
+ * does for its own malloc: this handler is registered after the heap's. The lock is recursive.
+ */
+__attribute__((constructor(102))) static void lock_streams_before_the_heap(void)
+{
+    pthread_atfork(_IO_list_lock, _IO_list_unlock, _IO_list_resetlock);
+}
+
 #endif
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -9,9 +9,37 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <buddyslab/cache.h>
+
 #include "support.h"
 
+#define KILO ((size_t)1 << 10)
 #define MEGA ((size_t)1 << 20)
+#define AN_HOUR 3600000 /* to keep free memory, in a test that ageing would disturb */
+
+static inline bs_heap_stats stats_now(void)
+{
+    bs_heap_stats stats;
+    bs_heap_get_stats(&stats);
+    return stats;
+}
+
+static inline void *filled(void *block, size_t size)
+{
+    REQUIRE(block);
+    return memset(block, 1, size);
+}
+
+/* Takes `step`, if there is one, every few milliseconds until `holds`. False after 20 seconds. */
+static inline bool comes_true(bool (*holds)(void), void (*step)(void))
+{
+    for (int turn = 0; turn < 4000 && !holds(); turn++) {
+        if (step)
+            step();
+        usleep(5000);
+    }
+    return holds();
+}
 
 static inline pthread_t start_thread(void *(*body)(void *), void *argument)
 {
@@ -56,6 +84,24 @@ static inline size_t proc_bytes(const char *file, const char *field)
 static inline size_t resident(void)
 {
     return proc_bytes("/proc/self/smaps_rollup", "Rss:");
+}
+
+static inline size_t in_huge_pages(void)
+{
+    return proc_bytes("/proc/self/smaps_rollup", "AnonHugePages:");
+}
+
+#ifndef __GLIBC__ /* the preloaded library has these */
+int malloc_trim(size_t pad) __attribute__((weak, visibility("default")));
+void *pvalloc(size_t size) __attribute__((weak, visibility("default")));
+#endif
+
+/* Of the preloaded heap, which is not the one that a test links. */
+static inline uint64_t preloaded_live_bytes(void)
+{
+    bs_heap_stats stats;
+    ((void (*)(bs_heap_stats *))dlsym(RTLD_DEFAULT, "bs_heap_get_stats"))(&stats);
+    return stats.live_bytes;
 }
 
 static inline bool malloc_is_ours(void)

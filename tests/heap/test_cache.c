@@ -2,8 +2,6 @@
 #include <errno.h>
 #include <stdatomic.h>
 
-#include <buddyslab/cache.h>
-
 #include "heap/heap_support.h"
 
 struct object {
@@ -65,9 +63,7 @@ static void destroy_cache(void)
     ck_assert_int_eq(bs_heap_check(), BS_OK);
     ck_assert_int_eq(bs_cache_destroy(cache), BS_OK);
     ck_assert_int_eq(destructed, constructed);
-    bs_heap_stats stats;
-    bs_heap_get_stats(&stats);
-    ck_assert_uint_eq(stats.live_blocks, 0);
+    ck_assert_uint_eq(stats_now().live_blocks, 0);
 }
 
 START_TEST(objects_stay_constructed_whoever_frees_them)

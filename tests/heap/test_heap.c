@@ -2,14 +2,9 @@
 #include <errno.h>
 
 #include "heap/heap_support.h"
-#include "heap/slabs/fast.h"
-
-static bs_heap_stats stats_now(void)
-{
-    bs_heap_stats stats;
-    bs_heap_get_stats(&stats);
-    return stats;
-}
+#include "heap/pages/pool.h"
+#include "heap/pages/region.h"
+#include "heap/slabs/slab.h"
 
 START_TEST(every_size_fits_and_wastes_at_most_an_eighth)
 {
@@ -25,14 +20,13 @@ END_TEST
 
 START_TEST(a_reciprocal_divides_exactly)
 {
-    static struct page slab;
     for (uint64_t stride = 16; stride <= 16 * MEGA; stride += 1 + stride / 9) {
-        slab.reciprocal = UINT64_MAX / stride + 1;
+        uint64_t reciprocal = UINT64_MAX / stride + 1;
         for (uint64_t start = 0; start < 32 * MEGA; start += stride * (1 + start / stride / 5)) {
             uint64_t slot;
-            REQUIRE(slot_at(&slab, (void *)start, &slot) && slot == start / stride);
-            REQUIRE(!slot_at(&slab, (void *)(start + 1), &slot) &&
-                    !slot_at(&slab, (void *)(start + stride - 1), &slot));
+            REQUIRE(slot_at(NULL, reciprocal, (void *)start, &slot) && slot == start / stride);
+            REQUIRE(!slot_at(NULL, reciprocal, (void *)(start + 1), &slot) &&
+                    !slot_at(NULL, reciprocal, (void *)(start + stride - 1), &slot));
         }
     }
 }
@@ -47,6 +41,21 @@ START_TEST(a_large_block_gives_its_tail_back_and_resizes_in_place)
     ck_assert_ptr_eq(bs_realloc(next, 4 * PAGE_BYTES), next);
     ck_assert_uint_eq(stats_now().active_bytes, 7 * PAGE_BYTES);
     ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+START_TEST(a_shrunk_block_gives_up_its_tail_and_a_growing_one_keeps_its_headroom)
+{
+    for (size_t size = 100000; size < 200 * MEGA; size *= 5) {
+        char *block = bs_realloc(bs_malloc(size), size / 100 * 55);
+        ck_assert_uint_le(bs_usable_size(block), size / 100 * 62 + (size > SMALL_MAX) * PAGE_BYTES);
+    }
+    char *block = bs_malloc(MEGA);
+    bs_malloc(MEGA);
+    block = bs_realloc(block, MEGA + 1);
+    size_t roomy = bs_usable_size(block);
+    ck_assert_uint_gt(roomy, MEGA + MEGA / 4);
+    ck_assert_uint_eq(bs_usable_size(bs_realloc(block, MEGA + 2)), roomy);
 }
 END_TEST
 
@@ -82,6 +91,7 @@ END_TEST
 
 START_TEST(statistics_count_what_is_live)
 {
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     void *blocks[] = {bs_malloc(100), bs_malloc(100), bs_malloc(2 * MEGA), bs_malloc(100 * MEGA)};
     ck_assert_uint_eq(stats_now().live_blocks, 4);
     ck_assert_uint_eq(stats_now().live_bytes, 2 * 112 + 102 * MEGA);
@@ -90,6 +100,7 @@ START_TEST(statistics_count_what_is_live)
     const char *table = capture_end();
     ck_assert_msg(strstr(table, "malloc-112                         2        585"), "%s", table);
     ck_assert(strstr(table, "large: 1 blocks, 2048 KiB; direct: 1 blocks, 102400 KiB"));
+    ck_assert_uint_eq(bs_heap_held_bytes(), PAGE_BYTES + 102 * MEGA);
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         bs_free(blocks[at]);
     ck_assert_uint_eq(stats_now().retained_bytes, 2 * MEGA);
@@ -119,7 +130,7 @@ START_TEST(slabs_have_marks_of_their_own_packed_low)
     enum {
         SLABS = 24
     }; /* all in the first group of pages */
-    struct page *slabs[SLABS];
+    struct slab *slabs[SLABS];
     size_t needed = 0;
     for (size_t at = 0; at < SLABS; at++) {
         size_t size = at < 16 ? (at * 7 % 16 + 1) * 16 : 256 + (at - 15) * 32;
@@ -127,8 +138,8 @@ START_TEST(slabs_have_marks_of_their_own_packed_low)
         needed += align_up(PAGE_BYTES / size + 1, 128);
     }
     for (size_t at = 0; at < SLABS; at++) {
-        const _Atomic uint8_t *end = slabs[at]->marks + slabs[at]->class->marks;
-        ck_assert_uint_le(end - bsi_regions[0].marks, needed + SHEET_MARKS);
+        const _Atomic uint8_t *end = slabs[at]->marks + mark_count(slabs[at]);
+        ck_assert_uint_le(end - bsi_regions[0].marks, needed + MOST_MARKS);
         for (size_t other = 0; other < SLABS; other++)
             REQUIRE(other == at || slabs[other]->marks < slabs[at]->marks ||
                     slabs[other]->marks >= end);
@@ -136,84 +147,23 @@ START_TEST(slabs_have_marks_of_their_own_packed_low)
 }
 END_TEST
 
-/*
- * The sizes above 16 KiB have about 12 MiB of slabs between them. A size is given up at the third
- * tidying after its last use, and those come every 2 MiB; spares make 2 MiB more.
- */
-START_TEST(a_thread_gives_up_the_sizes_that_it_has_left)
-{
-    for (size_t size = 1024; size <= SMALL_MAX; size += 256) {
-        bs_free(bs_malloc(size));
-        ck_assert_uint_le(stats_now().active_bytes, 10 * MEGA);
-    }
-}
-END_TEST
-
-static size_t players;
-static _Atomic size_t turn;
-
-static void wait_for_turn(size_t player)
-{
-    while (turn % players != player)
-        sched_yield();
-}
-
-/*
- * Takes 30 MiB and frees it, a block a turn, and returns the room that this earned. Room can
- * double in each round after the first, from 2 MiB, so five rounds reach any limit.
- */
-static void *cycle_in_turn(void *player)
-{
-    void *blocks[30];
-    bs_free(bs_malloc(1));
-    for (int round = 0; round < 5; round++) {
-        for (size_t at = 0; at < COUNT_OF(blocks); at++, turn++) {
-            wait_for_turn((size_t)player);
-            blocks[at] = bs_malloc(MEGA);
-        }
-        for (size_t at = 0; at < COUNT_OF(blocks); at++, turn++) {
-            wait_for_turn((size_t)player);
-            bs_free(blocks[at]);
-        }
-    }
-    size_t earned = bsi_self->spares.earned * PAGE_BYTES;
-    REQUIRE(bsi_self->spares.pages * PAGE_BYTES <= earned + 2 * MEGA);
-    return (void *)earned;
-}
-
-START_TEST(threads_that_take_turns_earn_spares_within_a_budget)
-{
-    const size_t counts[] = {1, 2, 5, 2};
-    const size_t expected[] = {0, 32 * MEGA, 64 * MEGA, 32 * MEGA}; /* 16 each, and 64 in all */
-    for (size_t game = 0; game < COUNT_OF(counts); game++) {
-        pthread_t threads[5];
-        size_t earned = 0;
-        players = counts[game];
-        turn = 0;
-        for (size_t at = 0; at < players; at++)
-            threads[at] = start_thread(cycle_in_turn, (void *)at);
-        for (size_t at = 0; at < players; at++)
-            earned += (size_t)join_thread(threads[at]);
-        ck_assert_uint_eq(earned, expected[game]);
-        ck_assert_uint_eq(stats_now().active_bytes, 0);
-    }
-}
-END_TEST
-
 START_TEST(the_checker_notices_damage)
 {
-    char *block = bs_malloc(48);
-    struct region *region = region_of(block);
-    struct page *slab = page_in(region, block);
+    struct slab *slab = slab_of(bs_malloc(48));
+    bs_free(bs_malloc(MEGA));
     ck_assert_int_eq(bs_heap_check(), BS_OK);
     if (_i == 0)
-        slab->taken++;
+        slab->in_use++;
     else if (_i == 1)
-        slab->marks[slab->class->slots] = 1;
+        slab->marks[slab->slots] = MARK_LIVE;
     else if (_i == 2)
-        slab->owner = NULL;
+        slab->page.home++;
+    else if (_i == 3)
+        slab->marks[1] = MARK_LIVE; /* it is on the stack */
+    else if (_i == 4)
+        bsi_self->room++;
     else
-        region->dirty[0] |= 1;
+        bsi_pools[0].pages--;
     ck_assert_int_eq(bs_heap_check(), BS_CORRUPT);
 }
 END_TEST
@@ -223,14 +173,13 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, every_size_fits_and_wastes_at_most_an_eighth);
     tcase_add_test(tests, a_reciprocal_divides_exactly);
     tcase_add_test(tests, a_large_block_gives_its_tail_back_and_resizes_in_place);
+    tcase_add_test(tests, a_shrunk_block_gives_up_its_tail_and_a_growing_one_keeps_its_headroom);
     tcase_add_test(tests, realloc_keeps_contents_through_every_tier);
     tcase_add_test(tests, calloc_clears_what_was_used_before);
     tcase_add_test(tests, statistics_count_what_is_live);
     tcase_add_test(tests, a_free_top_takes_its_descriptors_along);
     tcase_add_test(tests, slabs_have_marks_of_their_own_packed_low);
-    tcase_add_test(tests, a_thread_gives_up_the_sizes_that_it_has_left);
-    tcase_add_test(tests, threads_that_take_turns_earn_spares_within_a_budget);
-    tcase_add_loop_test(tests, the_checker_notices_damage, 0, 4);
+    tcase_add_loop_test(tests, the_checker_notices_damage, 0, 6);
 }
 
 int main(void)

@@ -5,8 +5,6 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
-#include <buddyslab/cache.h>
-
 #include "heap/heap_support.h"
 
 static const size_t sizes[] = {1, 48, 1000, 5000, 45000, 100000, 300000, 5 * MEGA, 70 * MEGA};
@@ -143,6 +141,84 @@ START_TEST(of_two_remote_frees_that_race_one_is_caught)
 }
 END_TEST
 
+static _Atomic(void *) prize;
+static _Atomic size_t rounds_started, rounds_ended;
+
+static void await_round(const _Atomic size_t *counter, size_t round)
+{
+    for (int spin = 0; *counter != round; spin++)
+        if (spin > 2000)
+            sched_yield();
+}
+
+/* With a size, reallocates each prize and frees the result. Else frees it. */
+static void *contest_prizes(void *size)
+{
+    for (size_t round = 1;; rounds_ended = round++) {
+        await_round(&rounds_started, round);
+        if (!prize)
+            return NULL;
+        bs_free(size ? bs_realloc(prize, (size_t)size) : prize);
+    }
+}
+
+/* Frees a block at about the same moment as the rival, and returns the faults reported. */
+static size_t contest(void *block)
+{
+    size_t before = double_frees;
+    prize = block;
+    for (volatile size_t delay = ++rounds_started % 200; delay > 0; delay--)
+        continue;
+    bs_free(block);
+    if (block)
+        await_round(&rounds_ended, rounds_started);
+    return double_frees - before;
+}
+
+static void *allocate_prizes(void *size)
+{
+    for (size_t at = 0; at < 1000; at++) {
+        contested[at] = bs_malloc((size_t)size);
+        bs_malloc((size_t)size); /* keeps the slab */
+    }
+    return NULL;
+}
+
+/* The freeing thread allocates from the very slabs that the dead one left. */
+START_TEST(of_two_frees_of_a_dead_threads_block_one_is_caught)
+{
+    bs_set_fault_handler(count_fault);
+    pthread_t rival = start_thread(contest_prizes, NULL);
+    void *own = bs_malloc(1);
+    on_a_thread(allocate_prizes, (void *)sizes[_i]);
+    for (size_t at = 0; at < 1000; at++) {
+        bs_free(own);
+        own = bs_malloc(sizes[_i]);
+        REQUIRE(contest(contested[at]) == 1);
+    }
+    contest(NULL);
+    join_thread(rival);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+/* Shrinking, growing, moving to a slab, and a mapping of its own. */
+static const size_t resizes[][2] = {
+    {MEGA, 3 * MEGA / 16}, {MEGA, 2 * MEGA}, {MEGA, 100}, {70 * MEGA, 66 * MEGA}};
+
+START_TEST(of_a_free_and_a_realloc_of_a_large_block_one_is_caught)
+{
+    bs_set_fault_handler(count_fault);
+    pthread_t rival = start_thread(contest_prizes, (void *)resizes[_i][1]);
+    for (int round = 0; round < 1000; round++)
+        REQUIRE(contest(bs_malloc(resizes[_i][0])) == 1);
+    contest(NULL);
+    join_thread(rival);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+    ck_assert_uint_eq(stats_now().live_blocks, 0);
+}
+END_TEST
+
 START_TEST(a_foreign_pointer_is_caught)
 {
     start();
@@ -241,6 +317,8 @@ static void add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, a_pointer_into_a_block_is_caught, sizes);
     tcase_add_test(tests, a_slot_never_handed_out_and_a_slabs_tail_are_caught);
     tcase_add_test(tests, of_two_remote_frees_that_race_one_is_caught);
+    tcase_add_loop_test(tests, of_two_frees_of_a_dead_threads_block_one_is_caught, 0, 5);
+    ADD_TABLE_TEST(tests, of_a_free_and_a_realloc_of_a_large_block_one_is_caught, resizes);
     tcase_add_test(tests, a_foreign_pointer_is_caught);
     tcase_add_test(tests, the_wrong_cache_is_caught);
     tcase_add_test(tests, writing_to_freed_blocks_damages_nothing);

@@ -68,8 +68,8 @@ static void *call_entry_point(void *name)
         malloc_trim(0);
     else if (!strcmp(name, "malloc_usable_size"))
         REQUIRE(malloc_usable_size(NULL) == 0);
-    else if (!strcmp(name, "mallinfo2"))
-        REQUIRE(mallinfo2().uordblks < MEGA);
+    else if (!strcmp(name, "statistics"))
+        REQUIRE(preloaded_live_bytes() < MEGA);
     free(block);
     return NULL;
 }
@@ -156,6 +156,36 @@ static void use_up_the_limit(size_t block_size)
     on_a_thread(call_entry_point, "malloc");
 }
 
+static void print_settings(void)
+{
+    uint64_t (*get)(bs_heap_setting) = dlsym(RTLD_DEFAULT, "bs_heap_get");
+    for (int setting = BS_HEAP_HUGE_PAGES; setting <= BS_HEAP_LIMIT; setting++)
+        printf("%s%lld", setting ? " " : "", (long long)get((bs_heap_setting)setting));
+}
+
+/* As a daemon does, and then says which descriptors are open. */
+static void replace_stderr(const char *path)
+{
+    free(malloc(1));
+    REQUIRE(dup2(open(path, O_WRONLY | O_CLOEXEC), STDERR_FILENO) == STDERR_FILENO);
+    int count = 0;
+    for (int fd = 0; fd < 1024; fd++)
+        count += fcntl(fd, F_GETFD) >= 0;
+    printf("%d", count);
+}
+
+/* As a run time does that reserves gibibytes for each of its instances. */
+static void crowd_the_address_space(void)
+{
+    free(malloc(1));
+    for (int count = 0; count < 2000; count++)
+        if (mmap(NULL, 60000 * MEGA, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1,
+                 0) == MAP_FAILED)
+            break;
+    for (int count = 0; count < 10000; count++)
+        REQUIRE(malloc(MEGA));
+}
+
 static void dump_core(void)
 {
     char *block = memset(malloc(20 * MEGA), 1, 20 * MEGA);
@@ -172,9 +202,9 @@ int main(int argc, char **argv)
         on_a_thread(call_entry_point, argv[2]);
     } else if (!strcmp(argv[1], "keys")) {
         on_a_thread(set_the_last_key, set_the_last_key(NULL));
-        size_t in_use = mallinfo2().uordblks;
+        size_t in_use = preloaded_live_bytes();
         on_a_thread(set_the_last_key, NULL);
-        REQUIRE(mallinfo2().uordblks == in_use);
+        REQUIRE(preloaded_live_bytes() == in_use);
         for (int handler = 0; handler < 100; handler++)
             REQUIRE(atexit(allocate_each_tier) == 0);
     } else if (!strcmp(argv[1], "fork")) {
@@ -184,6 +214,15 @@ int main(int argc, char **argv)
         load_and_unload(argument);
     } else if (!strcmp(argv[1], "limit")) {
         use_up_the_limit(strtoul(argument, NULL, 10));
+    } else if (!strcmp(argv[1], "settings")) {
+        print_settings();
+    } else if (!strcmp(argv[1], "daemon")) {
+        replace_stderr(argument);
+    } else if (!strcmp(argv[1], "crowded")) {
+        crowd_the_address_space();
+    } else if (!strcmp(argv[1], "addresses")) {
+        printf("%lu %lu\n", (uintptr_t)malloc(1) >> 21,
+               (uintptr_t)mmap(NULL, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) >> 21);
     } else {
         dump_core();
     }

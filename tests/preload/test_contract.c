@@ -1,11 +1,14 @@
 /* The preloaded malloc keeps glibc's contract. */
 #include <errno.h>
+#include <limits.h>
 #include <malloc.h>
 #include <signal.h>
 
 #include "heap/heap_support.h"
 
 /* NOLINTBEGIN(clang-analyzer-*): these calls are odd on purpose */
+
+#ifdef __GLIBC__
 
 /* Which zero-size calls give a block, as bits, with the functions of `library`. */
 static unsigned zero_size_table(void *library)
@@ -33,6 +36,8 @@ START_TEST(zero_sizes_agree_with_glibc)
     ck_assert_uint_eq(malloc_usable_size(NULL), 0);
 }
 END_TEST
+
+#endif
 
 #define REQUIRE_FAILS(call, cause) REQUIRE((errno = 0, !(call)) && errno == (cause))
 
@@ -86,6 +91,8 @@ START_TEST(alignments_hold_from_one_byte_to_a_gibibyte)
 }
 END_TEST
 
+#ifdef __GLIBC__
+
 START_TEST(the_extras_work)
 {
     void (*free_sized)(void *, size_t) = dlsym(RTLD_DEFAULT, "free_sized");
@@ -103,6 +110,47 @@ START_TEST(the_extras_work)
 }
 END_TEST
 
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+START_TEST(glibcs_older_names_work)
+{
+    void *(*libc_malloc)(size_t) = dlsym(RTLD_DEFAULT, "__libc_malloc");
+    void (*libc_free)(void *) = dlsym(RTLD_DEFAULT, "__libc_free");
+    int before = mallinfo().uordblks;
+    void *block = libc_malloc(1024);
+    REQUIRE(mallinfo().uordblks == before + 1024);
+    free(block);
+    libc_free(malloc(100));
+    REQUIRE(mallinfo().uordblks == before);
+    REQUIRE(malloc(3000 * MEGA) && mallinfo().uordblks == INT_MAX);
+    capture_begin();
+    REQUIRE(malloc_info(0, stderr) == 0 && malloc_info(1, stderr) == -1 && errno == EINVAL);
+    const char *size = strstr(capture_end(), "<system type=\"current\" size=\"");
+    ck_assert(size && strtoul(strstr(size, "size=") + 6, NULL, 10) >= 3000 * MEGA);
+}
+END_TEST
+
+static size_t retained_after_freeing(size_t size)
+{
+    malloc_trim(0);
+    free(malloc(size));
+    return mallinfo2().keepcost;
+}
+
+START_TEST(mallopts_thresholds_mean_something)
+{
+    REQUIRE(retained_after_freeing(8 * MEGA) == 8 * MEGA &&
+            retained_after_freeing(300 * MEGA) == 0);
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, MEGA) == 1 && retained_after_freeing(8 * MEGA) <= MEGA);
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, -1) == 1 && retained_after_freeing(300 * MEGA) == 300 * MEGA);
+    REQUIRE(mallopt(M_MMAP_THRESHOLD, MEGA) == 1 && retained_after_freeing(MEGA) == 0);
+    REQUIRE(retained_after_freeing(MEGA / 2) == MEGA / 2);
+    ck_assert(mallopt(M_ARENA_MAX, 2) == 1 && mallopt(M_MMAP_THRESHOLD, -1) == 0);
+}
+END_TEST
+
+#endif
+
 START_TEST(a_foreign_pointer_aborts_before_it_is_read)
 {
     void *volatile unreadable = (char *)before_guard_page(0) + 64;
@@ -119,10 +167,14 @@ END_TEST
 
 static void add_tests(TCase *tests)
 {
-    tcase_add_test(tests, zero_sizes_agree_with_glibc);
     ADD_TABLE_TEST(tests, failure_sets_enomem_and_keeps_the_old_block, sizes);
     tcase_add_test(tests, alignments_hold_from_one_byte_to_a_gibibyte);
+#ifdef __GLIBC__
+    tcase_add_test(tests, zero_sizes_agree_with_glibc);
     tcase_add_test(tests, the_extras_work);
+    tcase_add_test(tests, glibcs_older_names_work);
+    tcase_add_test(tests, mallopts_thresholds_mean_something);
+#endif
     tcase_add_loop_test_raise_signal(tests, a_foreign_pointer_aborts_before_it_is_read, SIGABRT, 0,
                                      3);
 }

@@ -1,31 +1,187 @@
-/* Runs of whole pages, for slabs and large blocks. Each call takes the pages lock itself. */
+/*
+ * The page layer: runs of whole pages, large blocks, and when memory comes from the system and
+ * goes back to it. It knows no thread and no slab. Other layers include this header alone.
+ *
+ *   in use --free--> dirty, in a pool --purge--> clean, in a region's buddy --take--> in use
+ *      ^                   |
+ *      +-------take--------+
+ *
+ * Each call takes the locks that it needs.
+ */
 #ifndef BSI_PAGES_H
 #define BSI_PAGES_H
 
-#include "heap/pages/region.h"
+#include "heap/base/lock.h"
+
+/* The heap's page is a multiple of any system's, so the system's page size does not matter. */
+#define PAGE_SHIFT 16
+#define PAGE_BYTES ((size_t)1 << PAGE_SHIFT)
+#define LARGE_MAX (64 * MIB) /* up to here a block is a run; beyond, a mapping of its own */
+
+enum {
+    DESCRIPTOR_BYTES = 128,
+    MOST_MARKS = 4096, /* for one run */
+    MAX_POOLS = 64,
+    PRINTED_ORDERS = 11 /* up to LARGE_MAX; the last takes in all above */
+};
+
+enum page_kind {
+    PAGE_NONE, /* free, or past the first page of a large block */
+    PAGE_LARGE,
+    PAGE_LENT /* to the layer above, which sets and clears this kind */
+};
+
+/*
+ * The start of a page's descriptor. The rest of its DESCRIPTOR_BYTES is for whoever has the page.
+ * Descriptors are never unmapped, so it is always safe to look at a stale one.
+ */
+struct page {
+    char *start; /* this field and the next three are for a run's first page */
+    _Atomic uint32_t pages;
+    uint32_t asked; /* a large block's size in bytes, as the program last gave it */
+    uint8_t home;   /* the pool that the run goes back to */
+    _Atomic uint8_t kind;
+    _Atomic uint8_t idle_in; /* in both ends of a dirty run: its pool's number plus one */
+    struct page *next;       /* in that pool's list */
+    struct page *previous;
+};
+
+static inline struct page *page_plus(const struct page *page, ptrdiff_t pages)
+{
+    return (struct page *)((uintptr_t)page + (uintptr_t)pages * DESCRIPTOR_BYTES);
+}
 
 static inline size_t pages_for(size_t bytes)
 {
     return (bytes + PAGE_BYTES - 1) >> PAGE_SHIFT;
 }
 
-struct run_wish {
-    size_t pages;
-    size_t alignment;    /* in pages */
-    size_t zeroed_bytes; /* from the start */
-    bool will_fill;      /* all of it is about to be touched */
+/* From addresses to descriptors, with no lock */
+
+struct page_map {
+    _Alignas(64) _Atomic uintptr_t minus_base; /* adding it is an instruction shorter */
+    struct page *descriptors;
+    _Atomic size_t described; /* bytes from the base; rises once the other two are set */
 };
 
-/* Returns the run's first descriptor, with `start` and `pages` set, or NULL. */
-struct page *bsi_pages_take(const struct run_wish *wish);
+/* One for each region. */
+BSI_SHARED struct page_map bsi_page_maps[];
 
-/* Frees runs that are chained by `next`. */
-void bsi_pages_give(struct page *chain);
+/* The page around `address`, if it is in the first region. NULL and foreign pointers are not. */
+BSI_INLINE bool find_page(const void *address, struct page **page)
+{
+    const struct page_map *map = &bsi_page_maps[0];
+    size_t described = ACQUIRE_LOAD(map->described);
+    size_t offset = (uintptr_t)address + RELAXED_LOAD(map->minus_base);
+    if (BSI_UNLIKELY(offset >= described))
+        return false;
+    *page = page_plus(map->descriptors, (ptrdiff_t)(offset >> PAGE_SHIFT));
+    return true;
+}
 
-/* Makes the run `count` pages long where it is, if it can. */
-bool bsi_pages_resize(struct page *run, size_t count);
+/* The same in any region, or NULL. */
+struct page *bsi_page_of(const void *address);
 
-/* Why an address in a page of kind PAGE_NONE cannot be freed. */
-bs_status bsi_pages_diagnose(struct region *region, const void *address);
+/* Runs */
+
+/* Threads that use different pools share no lock while they have dirty pages to reuse. */
+void bsi_pool_open(unsigned pool); /* in order, one call at a time; pool 0 is always open */
+
+/* What the taker knows of a run's use, for prefault.c. All are bytes from its start. */
+struct use {
+    size_t filled; /* these are sure to be written */
+    size_t likely; /* these will go to the program, which may write them or not */
+    size_t handed; /* these go to it now */
+};
+
+struct run_wish {
+    size_t pages;
+    size_t alignment; /* in pages */
+    struct use use;
+    unsigned pool;
+};
+
+struct taken_run {
+    struct page *run; /* with `start` and `pages` set; NULL if there is no memory */
+    size_t dirty;     /* bytes from the start, past which it reads as zeros */
+    size_t resident;  /* bytes from the start, past which it is untouched */
+};
+
+struct taken_run bsi_run_take(const struct run_wish *wish);
+void bsi_run_give(struct page *run);
+
+/* `count` zero bytes that go with a run, outside it. Needs no lock, and cannot fail. */
+_Atomic uint8_t *bsi_marks_claim(const struct page *run, size_t count);
+/* They are all zero again. */
+void bsi_marks_release(const struct page *run, _Atomic uint8_t *marks, size_t count);
+
+/* Large blocks: runs, and direct mappings */
+
+struct large_wish {
+    size_t size;
+    size_t alignment;
+    size_t filled; /* as in struct use */
+    bool zeroed;
+    unsigned pool;
+};
+
+struct large {
+    char *start;
+    size_t bytes;
+    size_t asked;
+    struct page *run; /* NULL for a direct mapping */
+};
+
+void *bsi_large_alloc(const struct large_wish *wish);
+
+/* These take any address at all that is in no lent page, and say what is wrong with it. */
+bs_status bsi_large_measure(const void *address, size_t *usable);
+/* Takes the block from the program: to any other call, it is now free. Of two, one succeeds. */
+bs_status bsi_large_seize(void *address, struct large *block);
+
+/* These take a seized block. A resize copies nothing, and may fail. */
+bool bsi_large_resize(struct large *block, size_t size);
+void bsi_large_restore(const struct large *block);
+void bsi_large_release(const struct large *block);
+
+/* Zeros a block, and makes no page resident that is not. */
+void bsi_clear(char *start, size_t bytes);
+/* Copies to memory that is all zeros, and leaves out the pages that are too. */
+void bsi_copy_sparsely(char *to, const char *from, size_t bytes);
+
+/* Giving memory back */
+
+/* Purges the dirty pages that nobody has needed since the last call. */
+void bsi_pages_age(void);
+/* Purges all of them, and returns whether there was one. */
+bool bsi_pages_trim(void);
+/* Purges if the heap retains more than its bound allows. */
+void bsi_pages_keep_to_bound(void);
+/* Brings memory that the heap already has into line with the setting for huge pages. */
+void bsi_pages_readvise(void);
+
+/* Inspection */
+
+/* In use or dirty. Takes constant time. */
+size_t bsi_held_bytes(void);
+
+struct page_stats {
+    size_t large_blocks;
+    size_t large_bytes;
+    size_t direct_blocks;
+    size_t direct_bytes;
+    size_t active_bytes;
+    size_t retained_bytes;
+    size_t mapped_bytes;
+    uint64_t free_blocks[PRINTED_ORDERS];
+};
+
+void bsi_pages_count(struct page_stats *stats);
+
+/* These two need every lock. */
+bool bsi_pages_are_sound(void);
+bool bsi_run_is_taken(const struct page *run);
+
+void bsi_pages_for_each_lock(lock_action *act);
 
 #endif

@@ -1,19 +1,34 @@
-/* When free pages go back to the operating system. All of this needs the pages lock. */
+/* The bound on retained memory: dirty runs, and freed direct mappings. */
 #ifndef BSI_PURGE_H
 #define BSI_PURGE_H
 
-#include "heap/pages/region.h"
+#include "heap/pages/pool.h"
 
-/* `count` pages have come into use, of which `dirty` were still resident. */
-void bsi_purge_note_taken(size_t count, size_t dirty);
+/* Unlocks a pool that has gained pages, and purges if the heap now retains too many. */
+void bsi_purge_unlock_slowly(struct pool *pool);
 
-/* `count` pages have become dirty. Purges, if that makes too many. */
-void bsi_purge_note_given(size_t count);
+static inline void unlock_after_gain(struct pool *pool)
+{
+    if (BSI_UNLIKELY(RELAXED_LOAD(pool->pages) > pool->quota))
+        bsi_purge_unlock_slowly(pool);
+    else
+        bsi_unlock(&pool->lock);
+}
 
-/* Purges every dirty page, and forgets the allowance. Returns whether there was one. */
-bool bsi_purge_all(void);
+/* Makes a run dirty. */
+static inline void pool_give(struct pool *pool, struct page *run)
+{
+    bsi_lock(&pool->lock);
+    bsi_pool_put(pool, run);
+    unlock_after_gain(pool);
+}
 
-size_t bsi_active_pages(void);
-size_t bsi_dirty_pages(void);
+/* Before `bytes` of clean memory are taken for one block. */
+void bsi_purge_make_way(size_t bytes);
+
+/* `bytes` of clean memory have come into use. */
+void bsi_purge_note_taken(size_t bytes);
+
+size_t bsi_retained_bytes(void);
 
 #endif

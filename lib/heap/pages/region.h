@@ -2,43 +2,53 @@
  * A region is a stretch of address space, chosen far from all other mappings and mapped only as
  * far as the heap has grown:
  *
- *   | descriptors -->      | marks -->            | pages -->                              |
+ *   | descriptors -->   | claims -->   | marks -->         | pages -->                     |
  *
  * Nothing is reserved ahead, so address-space limits, strict overcommit, fork and core dumps see
  * only what is in use. If a region fills, or another mapping lands in its way, the next one
- * starts elsewhere. Only the first is on free's fast path.
+ * starts elsewhere. Where no such site can be had, the kernel places a smaller region, mapped
+ * whole. Only the first region is on free's fast path.
  */
 #ifndef BSI_REGION_H
 #define BSI_REGION_H
 
 #include <buddyslab/buddy.h>
 
-#include "heap/types.h"
+#include "heap/pages/pages.h"
+#include "os/os.h"
+
+#define HUGE_BYTES (2 * MIB) /* regions start and grow on these boundaries */
 
 enum {
     MAX_REGIONS = 64
 };
 
-struct region {
-    /* Read without a lock. The first two are set before `described` rises from 0. */
-    _Alignas(64) _Atomic uintptr_t minus_base; /* adding it is an instruction shorter */
-    struct page *descriptors;
-    _Atomic size_t described; /* bytes from the base that have descriptors; never falls */
-    _Atomic size_t mapped;    /* bytes from the base that are ours */
-    _Atomic uint8_t *marks;   /* a sheet per page */
-    _Atomic uint32_t *claims; /* a word per sheet; see marks.c */
-
-    /* Under the pages lock. */
-    _Alignas(64) size_t capacity;
-    size_t descriptor_bytes; /* mapped so far */
-    size_t mark_bytes;
-    bs_buddy *buddy;   /* over addresses; its range ends at the frontier */
-    size_t frontier;   /* in pages */
-    uint64_t *dirty;   /* a bit per page: free, and perhaps still resident */
-    size_t dirty_from; /* no bit is set below this page */
-    size_t dirty_pages;
+enum table {
+    DESCRIPTORS,
+    CLAIMS,
+    MARKS,
+    TABLES
 };
 
+struct region {
+    /* Read without a lock. */
+    _Alignas(64) struct page_map *map;
+    _Atomic size_t mapped;    /* bytes from the base that are ours */
+    _Atomic uint8_t *marks;   /* a sheet of MOST_MARKS for each page */
+    _Atomic uint64_t *claims; /* a word for each sheet; see marks.c */
+
+    /* Under the regions lock. */
+    _Alignas(64) size_t capacity;
+    struct {
+        void *start;
+        size_t bytes; /* mapped so far */
+    } tables[TABLES];
+    bs_buddy *buddy; /* its free blocks are the clean pages, and its range ends at the frontier */
+    size_t frontier; /* in pages */
+    bool is_whole;   /* placed by the kernel */
+};
+
+BSI_SHARED struct lock bsi_regions_lock;
 BSI_SHARED struct region bsi_regions[MAX_REGIONS];
 BSI_SHARED _Atomic size_t bsi_region_count;
 
@@ -51,51 +61,42 @@ BSI_SHARED _Atomic size_t bsi_region_count;
 
 static inline char *page_address(const struct region *region, size_t page)
 {
-    return (char *)((page << PAGE_SHIFT) - RELAXED_LOAD(region->minus_base));
+    return (char *)((page << PAGE_SHIFT) - RELAXED_LOAD(region->map->minus_base));
 }
 
-static inline size_t offset_in(const struct region *region, const void *address)
+static inline size_t page_number(const struct region *region, const void *address)
 {
-    return (uintptr_t)address + RELAXED_LOAD(region->minus_base);
+    return ((uintptr_t)address + RELAXED_LOAD(region->map->minus_base)) >> PAGE_SHIFT;
+}
+
+static inline struct page *descriptor(const struct region *region, size_t page)
+{
+    return page_plus(region->map->descriptors, (ptrdiff_t)page);
 }
 
 static inline struct region *region_of(const void *address)
 {
     FOR_EACH_REGION (region)
-        if (offset_in(region, address) < ACQUIRE_LOAD(region->mapped))
+        if (page_number(region, address) < ACQUIRE_LOAD(region->mapped) >> PAGE_SHIFT)
             return region;
     return NULL;
 }
 
-static inline struct page *page_in(const struct region *region, const void *address)
-{
-    return &region->descriptors[offset_in(region, address) >> PAGE_SHIFT];
-}
+/* Gives memory the standing advice on huge pages that the setting calls for. */
+void bsi_advise(void *start, size_t bytes);
 
-/* The page around `block`, if it is in the first region. NULL and foreign pointers are not. */
-BSI_INLINE bool find_page(const void *block, struct page **page)
-{
-    const struct region *region = &bsi_regions[0];
-    size_t described = ACQUIRE_LOAD(region->described);
-    size_t offset = offset_in(region, block);
-    if (BSI_UNLIKELY(offset >= described))
-        return false;
-    *page = &region->descriptors[offset >> PAGE_SHIFT];
-    return true;
-}
-
-/* These need the pages lock. */
+/* The rest need the regions lock. */
 
 /* Adds a region with room for `bytes`, or returns NULL. */
 struct region *bsi_region_add(size_t bytes);
 
-/* Where the last live run ends. */
+/* Where the last page that is not clean ends. */
 size_t bsi_region_used_pages(const struct region *region);
 
 /* Moves the frontier out to `pages`, mapping what it must. */
 enum placement bsi_region_extend(struct region *region, size_t pages);
 
-/* Pulls the frontier in to `pages`, which the buddy allows, and unmaps what lies well beyond. */
-void bsi_region_retract(struct region *region, size_t pages);
+/* Unmaps a clean top. It lets go of the lock meanwhile, and needs the retraction lock too. */
+void bsi_region_retract(struct region *region);
 
 #endif

@@ -1,38 +1,31 @@
 #include "heap/slabs/classes.h"
 
-#include "heap/meta.h"
-#include "heap/pages/pages.h"
+#include "heap/base/meta.h"
 
 enum {
-    MAX_DEPTH = 64,
+    MAX_DEPTH = 127,
     DEPTH_BYTES = 512 << 10,
     FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
     AMPLE_SLAB_BYTES = 512 << 10,
-    WASTE_SHARE = 16, /* a slab's tail is at most this share of it */
-    REOPEN_SHARE = 8  /* a full slab waits for this share of free slots, so refills are rare */
+    WASTE_SHARE = 16 /* a slab's tail is at most this share of it */
 };
 
-struct thread bsi_orphanage;
-
-static struct bs_cache size_classes[SIZE_CLASSES];
-static struct bs_cache **caches;
+struct lock bsi_registry_lock = {.rank = LOCK_REGISTRY};
+struct slab_class bsi_size_classes[SIZE_CLASSES];
+static bs_cache **caches;
 static size_t cache_capacity;
 
-static void shape(struct bs_cache *class, size_t id, size_t stride)
+static void shape(struct slab_class *class, size_t id, size_t stride)
 {
     size_t pages = pages_for(max_u64(stride, min_u64(FEWEST_SLOTS * stride, AMPLE_SLAB_BYTES)));
     while (pages * PAGE_BYTES % stride > pages * PAGE_BYTES / WASTE_SHARE)
         pages++;
-    class->id = id;
-    class->stride = stride;
-    class->pages = (uint32_t)pages;
-    class->slots = (uint32_t)(pages * PAGE_BYTES / stride);
-    class->marks = class->slots + (pages * PAGE_BYTES % stride != 0);
+    class->id = (uint32_t)id;
+    class->stride = (uint32_t)stride;
+    class->pages = (uint16_t)pages;
+    class->slots = (uint16_t)(pages * PAGE_BYTES / stride);
     class->reciprocal = UINT64_MAX / stride + 1;
-    class->depth = (uint32_t)min_u64(max_u64(DEPTH_BYTES / stride, 1), MAX_DEPTH);
-    class->reopen_at = (int32_t)(class->slots - max_u64(class->slots / REOPEN_SHARE, 1));
-    class->orphans.class = class;
-    class->orphans.thread = &bsi_orphanage;
+    class->depth = (uint8_t)min_u64(max_u64(DEPTH_BYTES / stride, 2), MAX_DEPTH);
 }
 
 /* The largest size that class_id_of maps to `id`. */
@@ -42,13 +35,17 @@ static size_t stride_of(size_t id)
     return (id - (shift << STEP_BITS) + 1) * GRANULE << shift;
 }
 
-struct bs_cache *bsi_class_at(size_t id)
+void bsi_classes_shape_sizes(void)
 {
-    if (id >= SIZE_CLASSES)
-        return id < bsi_class_id_limit() ? caches[id - SIZE_CLASSES] : NULL;
-    if (size_classes[id].stride == 0)
-        shape(&size_classes[id], id, stride_of(id));
-    return &size_classes[id];
+    for (size_t id = 0; id < SIZE_CLASSES; id++)
+        shape(&bsi_size_classes[id], id, stride_of(id));
+}
+
+struct slab_class *bsi_class_at(size_t id)
+{
+    if (id < SIZE_CLASSES)
+        return &bsi_size_classes[id];
+    return id < bsi_class_id_limit() ? (struct slab_class *)caches[id - SIZE_CLASSES] : NULL;
 }
 
 size_t bsi_class_id_limit(void)
@@ -56,22 +53,37 @@ size_t bsi_class_id_limit(void)
     return SIZE_CLASSES + cache_capacity;
 }
 
-bool bsi_class_add(struct bs_cache *cache, size_t stride)
+bool bsi_class_find(size_t id, struct slab_class **class)
 {
+    if (id < SIZE_CLASSES) {
+        *class = &bsi_size_classes[id];
+        return true;
+    }
+    bsi_lock(&bsi_registry_lock);
+    bool exists = id < bsi_class_id_limit();
+    *class = bsi_class_at(id);
+    bsi_unlock(&bsi_registry_lock);
+    return exists;
+}
+
+bool bsi_cache_add(bs_cache *cache, size_t stride)
+{
+    bsi_lock(&bsi_registry_lock);
     size_t index = 0;
     while (index < cache_capacity && caches[index])
         index++;
-    struct bs_cache **table =
-        bsi_meta_grow(caches, &cache_capacity, index + 1, sizeof(struct bs_cache *));
-    if (!table)
-        return false;
-    caches = table;
-    caches[index] = cache;
-    shape(cache, SIZE_CLASSES + index, stride);
-    return true;
+    bs_cache **table = bsi_meta_grow(caches, &cache_capacity, index + 1, sizeof(bs_cache *));
+    if (table) {
+        caches = table;
+        caches[index] = cache;
+        shape(&cache->class, SIZE_CLASSES + index, stride);
+        cache->class.free_mark = cache->construct || cache->destruct ? MARK_BUILT : MARK_FREE;
+    }
+    bsi_unlock(&bsi_registry_lock);
+    return table != NULL;
 }
 
-void bsi_class_remove(const struct bs_cache *cache)
+void bsi_class_remove(const bs_cache *cache)
 {
-    caches[cache->id - SIZE_CLASSES] = NULL;
+    caches[cache->class.id - SIZE_CLASSES] = NULL;
 }

@@ -1,170 +1,96 @@
-/* Where the slots come from when a bin's stack is empty. */
-#include "heap/slabs/bin.h"
+/*
+ * Where slots come from when a stack is empty: the thread's own shelf, one that another shard has
+ * offered, a slot not yet constructed, or a new slab.
+ */
+#include "heap/slabs/thread.h"
 
-enum {
-    PAGES_PER_TIDY = 32,
-    SLABS_TO_TRUST = 3,
-    DENSE_STRIDE = 4096
-};
+/* These three come with the thread's own shard locked, and leave it so. */
 
-/* A thread that keeps taking new slabs gives up what it holds for sizes that it has left. */
-static void tidy_now_and_then(struct thread *thread, unsigned new_pages)
+static void take_offered(struct slab_class *class, unsigned own, struct batch *batch)
 {
-    thread->untidy_pages += new_pages;
-    if (thread->untidy_pages < PAGES_PER_TIDY)
+    uint64_t offers = RELAXED_LOAD(class->offers) & ~bit(own);
+    if (!offers)
         return;
-    thread->untidy_pages = 0;
-    for (size_t id = 0; id < SIZE_CLASSES; id++) {
-        struct bin *bin = thread->bins[id];
-        if (!bin)
-            continue;
-        if (bin->top == bin->idle_top)
-            bsi_bin_flush(bin);
-        bin->idle_top = bin->top;
+    unlock_shard(own);
+    for (; offers && batch->count == 0; offers &= offers - 1) {
+        lock_shard(lowest_bit(offers));
+        bsi_shelf_take(class, lowest_bit(offers), batch);
+        unlock_shard(lowest_bit(offers));
     }
+    lock_shard(own);
 }
 
-/* Stacks the `free` ones of 64 slots below `entry`, and returns the last. */
-BSI_INLINE struct free_slot *stack_slots(struct free_slot *entry, struct free_slot first,
-                                         size_t stride, uint64_t free)
+static bool add_slab(struct slab_class *class, unsigned own)
 {
-    if (free == UINT64_MAX) {
-#pragma GCC unroll 8
-        for (size_t slot = 0; slot < 64; slot++)
-            *--entry = (struct free_slot){(char *)first.block + slot * stride, first.mark + slot};
-        return entry;
-    }
-    for (; free; free &= free - 1) {
-        size_t slot = lowest_bit(free);
-        *--entry = (struct free_slot){(char *)first.block + slot * stride, first.mark + slot};
-    }
-    return entry;
-}
-
-/*
- * Fills the empty stack from the slab's marks, 64 at a time, so that slots come off it in address
- * order. The stack being empty is what makes a clear mark mean "free in the slab".
- */
-static bool sweep(struct bin *bin, struct page *slab)
-{
-    const struct bs_cache *class = bin->class;
-    struct free_slot *const top = bin->stack + most_swept(class);
-    struct free_slot *entry = top;
-    size_t word = bin->cursor;
-    for (; word * 64 < class->slots && top - entry < ENOUGH_SWEPT; word++) {
-        uint64_t free = slots_free_in(live_bits(slab, word), word, class->slots);
-        struct free_slot first = {slab->start + word * 64 * class->stride, &slab->marks[word * 64]};
-        entry =
-            stack_slots(entry, first, class->stride, slab->built ? free & slab->built[word] : free);
-    }
-    bin->cursor = (uint32_t)word;
-    bin->bottom = entry;
-    bin->top = top;
-    bin->limit = top + class->depth;
-    RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + (uint32_t)(top - entry));
-    return entry < top;
-}
-
-static struct page *take_orphan(struct bin *orphans, bool must_be_ready)
-{
-    if (!first_of(orphans, LIST_PARTIAL))
-        return NULL;
-    bsi_lock(&bsi_orphanage.lock);
-    struct page *slab = bsi_slab_first_partial(orphans, must_be_ready);
+    size_t elders = shelf_of(class, own)->slabs;
+    unlock_shard(own);
+    struct slab *slab = bsi_slab_make(class, own, elders);
+    lock_shard(own);
     if (slab)
-        bsi_slab_detach(slab);
-    bsi_unlock(&bsi_orphanage.lock);
-    return slab;
+        bsi_shelf_add(slab);
+    return slab != NULL;
 }
 
-static bool has_room(const struct page *slab)
+/* If the batch stays empty, `unbuilt` is a slot to construct, or else there is no memory. */
+static void gather(struct slab_class *class, unsigned own, struct batch *batch,
+                   struct free_slot *unbuilt)
 {
-    return slots_in_use(slab) <=
-           (slab->built ? (int32_t)slab->class->slots - 1 : slab->class->reopen_at);
+    do {
+        bsi_shelf_take(class, own, batch);
+        if (batch->count == 0)
+            take_offered(class, own, batch);
+        if (batch->count || (has_callbacks(class) && bsi_shelf_take_unbuilt(class, own, unbuilt)))
+            return;
+    } while (add_slab(class, own));
 }
 
-/* A bin of small slots that has just filled several slabs will touch all of the next one too. */
-static bool will_fill_next_slab(const struct bin *bin)
+/* The slot is live while the constructor runs, so that may use the heap, and this very cache. */
+static void *construct(const bs_cache *cache, struct free_slot slot)
 {
-    return bin->class->stride <= DENSE_STRIDE && bin->slabs_made >= SLABS_TO_TRUST;
-}
-
-/*
- * Makes current a slab that has room, preferring one with slots ready to use: the current one,
- * one of the bin's own, an orphan, a new one. Returns it, or NULL.
- */
-static struct page *choose_slab(struct bin *bin)
-{
-    struct page *current = first_of(bin, LIST_CURRENT);
-    bool could_stay = current && has_room(current);
-    if (could_stay && bsi_slab_is_ready(current))
-        return current;
-
-    struct page *slab = bsi_slab_reopen(bin, could_stay);
-    if (slab)
-        return slab;
-    if (!(slab = take_orphan(&bin->class->orphans, could_stay))) {
-        if (could_stay)
-            return current;
-        tidy_now_and_then(bin->thread, bin->class->pages);
-        if (!(slab = bsi_slab_make(bin->class, will_fill_next_slab(bin))))
-            return NULL;
-        bin->slabs_made++;
-    }
-    bsi_slab_make_current(bin, slab);
-    return slab;
-}
-
-/* A slot that is neither built nor under construction. A slab with room may have none. */
-static bool find_unbuilt(const struct page *slab, uint64_t *slot)
-{
-    uint32_t slots = slab->class->slots;
-    for (size_t word = 0; word < slots_words(slots); word++) {
-        uint64_t unbuilt = slots_free_in(slab->built[word], word, slots);
-        if (unbuilt && (unbuilt &= ~live_bits(slab, word))) {
-            *slot = word * 64 + lowest_bit(unbuilt);
-            return true;
-        }
-    }
-    return false;
-}
-
-/*
- * Hands out a slot that was never constructed. It is live while the constructor runs, so that
- * may use the heap, and this very cache, as it likes.
- */
-static void *construct(struct page *slab, uint64_t slot)
-{
-    const struct bs_cache *class = slab->class;
-    RELAXED_STORE(slab->marks[slot], 1);
-    RELAXED_STORE(slab->taken, RELAXED_LOAD(slab->taken) + 1);
-    if (!class->construct || class->construct(object_for_callback(slab, slot), class->context)) {
-        slab->built[slot / 64] |= bit(slot);
-        RELAXED_STORE(slab->built_count, RELAXED_LOAD(slab->built_count) + 1);
-        return slab->start + slot * class->stride;
-    }
-    RELAXED_STORE(slab->marks[slot], 0);
-    return_slots(class, slab, 1);
+    char *object = (char *)slot.block + cache->front;
+    debug_allow(object, cache->size);
+    if (!cache->construct || cache->construct(object, cache->context))
+        return slot.block;
+    struct slab *slab = slab_of(slot.block);
+    unsigned shard = slab->page.home;
+    lock_shard(shard);
+    bsi_shelf_unbuild(slab, slot.mark);
+    unlock_shard(shard);
     return NULL;
 }
 
-bool bsi_bin_refill(struct bin *bin, void **block)
+/* Entries past the top are the thread's own, so a batch may be gathered there under any lock. */
+bool bsi_slot_take(size_t class_id, struct new_slot *slot)
 {
-    bin->overflows = 0;
-    bin->idle_top = NULL;
-    struct page *slab = first_of(bin, LIST_CURRENT);
-    while (!slab || !sweep(bin, slab)) {
-        struct page *tried = slab;
-        if (!(slab = choose_slab(bin)))
-            return false;
-        uint64_t slot;
-        bool none_is_ready = slab == tried && !bsi_slab_is_ready(slab);
-        if (none_is_ready && find_unbuilt(slab, &slot)) {
-            *block = construct(slab, slot);
-            return true;
-        }
-        bin->cursor = 0;
+    struct bin *bin = own_bin(class_id);
+    if (!bin)
+        return false;
+    struct thread *self = bsi_self;
+    struct free_slot first = {0};
+    lock_shard(self->shard);
+    bool has_turned = bin->has_overflowed;
+    bin->has_overflowed = false;
+    bin->allowed = bin->capacity;
+    size_t count = bsi_stack_adjust(self, bin, has_turned);
+    size_t most = has_turned ? bin->capacity / 2 + 1U : max_u64(bin->capacity, 1);
+    struct batch batch = {.end = bin->storage ? bin->storage + most : &first + 1, .most = most};
+    if (count == 0) { /* else a theft was in the way, and left some */
+        bsi_stack_set(self, bin, 0);
+        gather(bin->class, self->shard, &batch, &first);
+        count = batch.count;
+        for (size_t at = 0; count < most && at < count; at++)
+            bin->storage[at] = bin->storage[most - count + at];
     }
-    *block = bin_pop(bin);
+    if (count && bin->storage)
+        first = bin->storage[count - 1];
+    bsi_stack_set(self, bin, count ? count - 1 : 0);
+    unlock_shard(self->shard);
+    if (!first.block)
+        return false;
+    if (batch.untouched_bytes)
+        bsi_os_populate(batch.untouched, batch.untouched_bytes);
+    RELAXED_STORE(*first.mark, self->live_mark);
+    slot->block = count ? first.block : construct((bs_cache *)bin->class, first);
+    slot->is_zero = batch.first_is_zero;
     return true;
 }

@@ -1,221 +1,132 @@
 #include "heap/slabs/slab.h"
 
-#include "heap/meta.h"
-#include "heap/slabs/spare.h"
+_Static_assert(sizeof(struct slab) <= DESCRIPTOR_BYTES, "a slab is described in its descriptor");
+_Static_assert(PAGE_BYTES / GRANULE <= MOST_MARKS, "the smallest slots have a mark each");
 
-static size_t built_bytes(const struct bs_cache *class)
+enum {
+    ELDERS_TO_FILL = 2,  /* full slabs, after which the next one will fill too */
+    ELDERS_TO_GUESS = 4, /* the same for larger slots, which the program may not write */
+};
+
+/* Most programs have a block or two of most larger sizes, so a shelf's first slabs are short. */
+static size_t length_for(const struct slab_class *class, size_t elders)
 {
-    return slots_words(class->slots) * sizeof(uint64_t);
+    return is_cache(class) || elders >= ELDERS_TO_GUESS
+               ? class->pages
+               : min_u64(class->pages, pages_for((size_t) class->stride << elders));
 }
 
-struct page *bsi_slab_make(struct bs_cache *class, bool will_fill)
+static struct use foreseen_use(const struct slab_class *class, size_t elders)
 {
-    uint64_t *built = NULL;
-    if (has_callbacks(class) && !(built = bsi_meta_alloc(built_bytes(class))))
+    size_t bytes = class->pages * PAGE_BYTES;
+    if (class->stride <= DENSE_STRIDE)
+        return (struct use){.filled = elders >= ELDERS_TO_FILL ? bytes : 0};
+    return elders >= ELDERS_TO_GUESS ? (struct use){0, bytes, class->stride} : (struct use){0};
+}
+
+static struct slab *page_of_slab(struct slab *slab, size_t index)
+{
+    return (struct slab *)page_plus(&slab->page, (ptrdiff_t)index);
+}
+
+struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t elders)
+{
+    size_t pages = length_for(class, elders);
+    struct taken_run taken =
+        bsi_run_take(&(struct run_wish){pages, 1, foreseen_use(class, elders), shard});
+    struct slab *slab = (struct slab *)taken.run;
+    if (!slab)
         return NULL;
-    struct page *slab = bsi_run_take(&(struct run_wish){class->pages, 1, 0, will_fill});
-    if (!slab) {
-        bsi_meta_free(built, built_bytes(class));
-        return NULL;
-    }
-    bsi_marks_claim(slab, class->marks);
-    slab->built = built;
-    RELAXED_STORE(slab->built_count, built ? 0 : (int32_t) class->slots);
-    RELAXED_STORE(slab->taken, 0);
-    RELAXED_STORE(slab->freed_remotely, 0);
-    RELAXED_STORE(slab->is_shared, false);
-    for (struct page *page = slab; page < slab + class->pages; page++) {
-        page->past_head = (uint16_t)(page - slab);
-        page->start = slab->start;
-        page->marks = slab->marks;
+    slab->stride = class->stride;
+    slab->slots =
+        pages == class->pages ? class->slots : (uint16_t)(slab_bytes(slab) / class->stride);
+    slab->in_use = slab->cursor = 0;
+    slab->built = has_callbacks(class) ? 0 : slab->slots;
+    slab->zero_from = taken.dirty ? slab->slots : 0;
+    slab->resident = (uint32_t)taken.resident;
+    _Atomic uint8_t *marks = mark_count(slab) <= OWN_MARKS
+                                 ? slab->own_marks
+                                 : bsi_marks_claim(taken.run, mark_count(slab));
+    size_t bin_offset = offsetof(struct thread, bins) + class->id * sizeof(struct bin);
+    for (size_t index = 0; index < pages; index++) {
+        struct slab *page = page_of_slab(slab, index);
+        page->page.start = slab->page.start;
+        page->marks = marks;
+        page->stride = class->stride;
+        page->bin_offset = (uint16_t)bin_offset;
+        page->past_head = (uint16_t)index;
         page->class = class;
-        page->reciprocal = class->reciprocal;
-        RELEASE_STORE(page->kind, PAGE_SLAB);
+        page->reciprocal = is_cache(class) ? 0 : class->reciprocal;
+        RELEASE_STORE(page->page.kind, PAGE_LENT);
     }
     return slab;
 }
 
-void bsi_slab_destroy(struct page *slab)
+void bsi_slabs_destroy(struct slab *chain)
 {
-    for (uint32_t page = 0; page < slab->pages; page++)
-        RELAXED_STORE(slab[page].kind, PAGE_NONE);
-    bsi_meta_free(slab->built, built_bytes(slab->class));
-    bsi_run_give(slab);
+    for (struct slab *slab; (slab = chain);) {
+        chain = slab->next;
+        for (size_t index = 0, pages = RELAXED_LOAD(slab->page.pages); index < pages; index++) {
+            page_of_slab(slab, index)->reciprocal = 0;
+            RELAXED_STORE(page_of_slab(slab, index)->page.kind, PAGE_NONE);
+        }
+        if (slab->marks != slab->own_marks)
+            bsi_marks_release(&slab->page, slab->marks, mark_count(slab));
+        bsi_run_give(&slab->page);
+    }
 }
 
-size_t bsi_slab_live_count(const struct page *slab)
+/* Marks are read eight at a time. Only the lock's holder changes one that is free. */
+typedef uint64_t __attribute__((may_alias)) eight_marks;
+
+#define EACH_BYTE(value) ((uint64_t)0x0101010101010101U * (value))
+
+/* The top bit of each byte that is zero, with the first byte lowest. */
+BSI_INLINE uint64_t zero_bytes(uint64_t word)
+{
+    if (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)
+        word = __builtin_bswap64(word);
+    return ~(((word & EACH_BYTE(0x7f)) + EACH_BYTE(0x7f)) | word) & EACH_BYTE(0x80);
+}
+
+size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, size_t most)
+{
+    const size_t slots = slab->slots;
+    const size_t stride = slab->stride;
+    char *const start = slab->page.start;
+    _Atomic uint8_t *const marks = slab->marks;
+    const struct free_slot *const last = end - most;
+    struct free_slot *entry = end;
+    size_t first = align_down(slab->cursor, 8);
+    for (; first < slots; first += 8) {
+        eight_marks *word = (eight_marks *)(marks + first);
+        uint64_t differences = __atomic_load_n(word, __ATOMIC_RELAXED) ^ EACH_BYTE(wanted);
+        if (differences == 0 && entry - last > 8 && first + 8 <= slots) {
+            __atomic_store_n(word, EACH_BYTE(MARK_STACKED), __ATOMIC_RELAXED);
+#pragma GCC unroll 8
+            for (size_t slot = first; slot < first + 8; slot++)
+                *--entry = (struct free_slot){start + slot * stride, marks + slot};
+            continue;
+        }
+        for (uint64_t found = zero_bytes(differences); found && entry > last; found &= found - 1) {
+            size_t slot = first + lowest_bit(found) / 8;
+            if (slot >= slots)
+                break;
+            RELAXED_STORE(marks[slot], MARK_STACKED);
+            *--entry = (struct free_slot){start + slot * stride, marks + slot};
+        }
+        if (entry == last)
+            break;
+    }
+    slab->cursor = (uint16_t)(first < slots ? first : 0);
+    slab->in_use = (uint16_t)(slab->in_use + (end - entry));
+    return (size_t)(end - entry);
+}
+
+size_t bsi_slab_count_marks(const struct slab *slab, uint8_t least)
 {
     size_t count = 0;
-    for (size_t word = 0; word < slots_words(slab->class->marks); word++)
-        count += count_bits(live_bits(slab, word));
+    for (size_t slot = 0; slot < mark_count(slab); slot++)
+        count += RELAXED_LOAD(slab->marks[slot]) >= least;
     return count;
-}
-
-bool bsi_slab_is_ready(const struct page *slab)
-{
-    return slots_in_use(slab) < RELAXED_LOAD(slab->built_count);
-}
-
-static void unlink_slab(struct page *slab)
-{
-    slab->previous->next = slab->next;
-    slab->next->previous = slab->previous;
-    if (first_of(slab->bin, slab->list) == slab)
-        RELAXED_STORE(slab->bin->lists[slab->list], slab->next == slab ? NULL : slab->next);
-}
-
-/*
- * A slab that its owner has just freed into is warm, and goes first. One that others are freeing
- * into goes last, so that the owner keeps out of their way. But constructing costs more than
- * either, so a cache's slab goes first exactly when it has an object ready.
- */
-static bool goes_first(const struct page *slab)
-{
-    return slab->built ? bsi_slab_is_ready(slab) : slab->bin->thread == bsi_self;
-}
-
-static void link_slab(struct page *slab, enum slab_list list)
-{
-    const int32_t watermarks[LIST_COUNT] = {
-        [LIST_PARTIAL] = 0, [LIST_FULL] = slab->class->reopen_at, [LIST_CURRENT] = -1};
-    struct page *first = first_of(slab->bin, list);
-    slab->next = first ? first : slab;
-    slab->previous = first ? first->previous : slab;
-    slab->next->previous = slab->previous->next = slab;
-    if (!first || goes_first(slab))
-        RELAXED_STORE(slab->bin->lists[list], slab);
-    slab->list = (uint8_t)list;
-    RELEASE_STORE(slab->watermark, watermarks[list]);
-}
-
-static void move_slab(struct page *slab, enum slab_list list)
-{
-    unlink_slab(slab);
-    link_slab(slab, list);
-}
-
-struct page *bsi_slab_after(const struct bin *bin, const struct page *slab)
-{
-    unsigned list = slab ? slab->list : 0;
-    if (slab && slab->next != first_of(bin, list++))
-        return slab->next;
-    for (; list < LIST_COUNT; list++)
-        if (first_of(bin, list))
-            return first_of(bin, list);
-    return NULL;
-}
-
-static void attach_slab(struct bin *bin, struct page *slab, enum slab_list list)
-{
-    for (struct page *page = slab; page < slab + slab->pages; page++) {
-        page->bin = bin;
-        RELAXED_STORE(page->key, is_cache(bin->class) ? (const void *)bin : bin->thread);
-    }
-    RELEASE_STORE(slab->owner, bin->thread);
-    link_slab(slab, list);
-}
-
-void bsi_slab_detach(struct page *slab)
-{
-    unlink_slab(slab);
-    for (struct page *page = slab; page < slab + slab->pages; page++)
-        RELAXED_STORE(page->key, NULL);
-    RELAXED_STORE(slab->owner, NULL);
-}
-
-/* Moves the slab to the partial or the full list, or detaches it to be released: then false. */
-static bool file_slab(struct page *slab)
-{
-    atomic_store(&slab->watermark, INT32_MAX); /* while we count; see remote.c */
-    int32_t in_use = slots_in_use(slab);
-    bool stays = in_use || (slab->built && slab->bin == &slab->class->orphans);
-    if (stays)
-        move_slab(slab, in_use <= slab->class->reopen_at ? LIST_PARTIAL : LIST_FULL);
-    else
-        bsi_slab_detach(slab);
-    return stays;
-}
-
-static bool attach_unless_empty(struct bin *bin, struct page *slab)
-{
-    bsi_lock(&bin->thread->lock);
-    attach_slab(bin, slab, LIST_FULL);
-    bool stays = file_slab(slab);
-    bsi_unlock(&bin->thread->lock);
-    return stays;
-}
-
-void bsi_slab_release(struct page *slab)
-{
-    if (slab->built)
-        attach_unless_empty(&slab->class->orphans, slab);
-    else
-        bsi_slab_destroy(slab);
-}
-
-void bsi_slab_hand_to(struct bin *bin, struct page *slab)
-{
-    if (!attach_unless_empty(bin, slab))
-        bsi_slab_release(slab);
-}
-
-struct page *bsi_slab_first_partial(const struct bin *bin, bool must_be_ready)
-{
-    struct page *slab = first_of(bin, LIST_PARTIAL);
-    return slab && (!must_be_ready || bsi_slab_is_ready(slab)) ? slab : NULL;
-}
-
-static void replace_current_and_unlock(struct bin *bin, struct page *slab)
-{
-    struct page *old = first_of(bin, LIST_CURRENT);
-    bool old_stays = !old || file_slab(old);
-    if (slab && RELAXED_LOAD(slab->owner))
-        move_slab(slab, LIST_CURRENT);
-    else if (slab)
-        attach_slab(bin, slab, LIST_CURRENT);
-    bsi_unlock(&bin->thread->lock);
-    if (!old_stays)
-        bsi_slab_release(old);
-}
-
-void bsi_slab_make_current(struct bin *bin, struct page *slab)
-{
-    bsi_lock(&bin->thread->lock);
-    replace_current_and_unlock(bin, slab);
-}
-
-struct page *bsi_slab_reopen(struct bin *bin, bool must_be_ready)
-{
-    if (!first_of(bin, LIST_PARTIAL))
-        return NULL;
-    bsi_lock(&bin->thread->lock);
-    struct page *slab = bsi_slab_first_partial(bin, must_be_ready);
-    if (slab)
-        replace_current_and_unlock(bin, slab);
-    else
-        bsi_unlock(&bin->thread->lock);
-    return slab;
-}
-
-/* Locks the slab's owner and returns it, or returns NULL if it has none. */
-static struct thread *lock_owner(struct page *slab)
-{
-    for (struct thread *owner; (owner = ACQUIRE_LOAD(slab->owner));) {
-        bsi_lock(&owner->lock);
-        if (RELAXED_LOAD(slab->owner) == owner)
-            return owner;
-        bsi_unlock(&owner->lock);
-    }
-    return NULL;
-}
-
-void bsi_slab_settle(struct page *slab, const struct bs_cache *class)
-{
-    struct thread *owner = lock_owner(slab);
-    if (!owner)
-        return;
-    bool stays = slab->class != class || slab->list == LIST_CURRENT || file_slab(slab);
-    bsi_unlock(&owner->lock);
-    if (!stays)
-        bsi_slab_release(slab);
 }

@@ -1,237 +1,237 @@
+/* Each thread's state, from its first allocation to its end. */
 #include "heap/slabs/thread.h"
 
 #include <pthread.h>
 
-#include "heap/meta.h"
-#include "heap/slabs/spare.h"
+#include "heap/base/meta.h"
 
 enum {
+    FIRST_NUMBER = MARK_LIVE + 1,
+    NUMBERS = MARK_NONE - FIRST_NUMBER,
     PROBES_PER_NEW_THREAD = 2
 };
 
+/* Threads that share it push the tops of its bins about, but never above 0. */
+static struct thread no_thread;
 static struct bin no_bin;
 __extension__ static struct thread no_thread = {
-    .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin}};
+    .own_mark = MARK_NONE, .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin}};
 
 BSI_THREAD_LOCAL struct thread *bsi_self = &no_thread;
-/* Under the registry lock: every state that there is, and those not in use. */
-static struct thread *threads;
-static struct thread *idle_threads;
+static _Atomic bool is_taken[NUMBERS];
 static pthread_key_t exit_key;
 
-static void orphan_slabs(struct bin *bin)
+/* Numbers go round, so that a new thread seldom takes a dead one's blocks for its own. */
+static void take_number(struct thread *thread)
 {
-    for (;;) {
-        bsi_lock(&bin->thread->lock);
-        struct page *slab = bsi_slab_after(bin, NULL);
-        if (slab)
-            bsi_slab_detach(slab);
-        bsi_unlock(&bin->thread->lock);
-        if (!slab)
+    static _Atomic unsigned next;
+    thread->live_mark = MARK_LIVE;
+    thread->own_mark = MARK_NONE;
+    for (unsigned turn = 0, first = RELAXED_LOAD(next); turn < NUMBERS; turn++) {
+        unsigned number = (first + turn) % NUMBERS;
+        if (!RELAXED_LOAD(is_taken[number]) && !atomic_exchange(&is_taken[number], true)) {
+            RELAXED_STORE(next, number + 1);
+            thread->live_mark = thread->own_mark = (uint8_t)(FIRST_NUMBER + number);
             return;
-        bsi_slab_hand_to(&bin->class->orphans, slab);
-    }
-}
-
-/* Gives up the thread's slabs, and keeps its state for the next. Needs the registry lock. */
-static void retire(struct thread *thread)
-{
-    for (size_t id = 0; id < thread->bin_count; id++) {
-        if (thread->bins[id]) {
-            bsi_bin_flush(thread->bins[id]);
-            orphan_slabs(thread->bins[id]);
         }
     }
-    bsi_spares_flush(thread);
-    thread->in_use = false;
-    thread->next_idle = idle_threads;
-    idle_threads = thread;
 }
 
-static void at_thread_exit(void *thread)
+static void give_up_number(const struct thread *thread)
 {
-    if (thread != bsi_self)
+    if (thread->own_mark != MARK_NONE)
+        atomic_store(&is_taken[thread->own_mark - FIRST_NUMBER], false);
+}
+
+static void start_running(struct shard *shard, struct thread *thread)
+{
+    thread->next = shard->running ? shard->running : thread;
+    thread->previous = shard->running ? shard->running->previous : thread;
+    thread->next->previous = thread->previous->next = thread;
+    shard->running = thread->next;
+}
+
+static void stop_running(struct shard *shard, struct thread *thread)
+{
+    thread->next->previous = thread->previous;
+    thread->previous->next = thread->next;
+    if (shard->running == thread)
+        shard->running = thread->next == thread ? NULL : thread->next;
+    thread->next = shard->idle;
+    shard->idle = thread;
+}
+
+void bsi_stacks_empty_own(void)
+{
+    struct thread *self = bsi_self;
+    for (struct bin *bin = self->bins; bin < self->bins + SIZE_CLASSES; bin++)
+        if (bin->was_used)
+            bsi_stack_empty(self, bin);
+}
+
+/* The upkeep lock keeps a cache from being destroyed while its slots are on their way back. */
+static void empty_stacks(struct thread *self)
+{
+    bsi_stacks_empty_own();
+    if (!self->cache_bin_count)
+        return;
+    bsi_lock(&bsi_upkeep_lock);
+    size_t id = SIZE_CLASSES;
+    for (struct bin *bin; (bin = next_bin(self, &id));)
+        bsi_stack_empty(self, bin);
+    bsi_unlock(&bsi_upkeep_lock);
+}
+
+static void at_thread_exit(void *state)
+{
+    struct thread *self = state;
+    if (self != bsi_self)
         return; /* left in the key by an earlier thread on this stack */
+    empty_stacks(self);
     bsi_self = &no_thread;
-    bsi_lock(&bsi_registry_lock);
-    retire(thread);
-    bsi_unlock(&bsi_registry_lock);
+    give_up_number(self);
+    unsigned shard = self->shard;
+    lock_shard(shard);
+    stop_running(&bsi_shards[shard], self);
+    if (atomic_fetch_sub(&bsi_shard_threads[shard], 1) == 1)
+        for (size_t id = 0; id < SIZE_CLASSES; id++)
+            if (bsi_shards[shard].shelves[id].slabs)
+                bsi_shelf_offer(&bsi_size_classes[id], shard);
+    unlock_shard(shard);
 }
 
 bool bsi_thread_make_key(void)
 {
-    static bool made;
-    bsi_lock(&bsi_registry_lock);
-    bool exists = made = made || pthread_key_create(&exit_key, at_thread_exit) == 0;
-    bsi_unlock(&bsi_registry_lock);
-    return exists;
+    static _Atomic bool exists;
+    if (!ACQUIRE_LOAD(exists)) {
+        bsi_lock(&bsi_registry_lock);
+        RELEASE_STORE(exists, exists || pthread_key_create(&exit_key, at_thread_exit) == 0);
+        bsi_unlock(&bsi_registry_lock);
+    }
+    return ACQUIRE_LOAD(exists);
 }
 
 /*
  * A thread that allocates after its last destructor leaves a state behind, so we ask the kernel.
- * States from before a fork are never retired: their threads may have stopped halfway through a
- * call. They stay as idle threads, whose blocks can be freed and whose slabs reaped.
+ * Its stacks are as good as any, and go to the new thread as they are.
  */
-static void retire_if_ended(struct thread *thread, struct os_thread self)
+static struct thread *find_ended(unsigned shard, struct os_thread self)
 {
-    if (thread->in_use && bsi_os_has_ended(thread->identity, self))
-        retire(thread);
-}
-
-static void probe_a_few(struct os_thread self)
-{
-    static struct thread *next_to_probe;
-    for (int probe = 0; probe < PROBES_PER_NEW_THREAD && threads; probe++) {
-        struct thread *thread = next_to_probe ? next_to_probe : threads;
-        next_to_probe = thread->next;
-        retire_if_ended(thread, self);
+    struct thread **running = &bsi_shards[shard].running;
+    for (int probe = 0; probe < PROBES_PER_NEW_THREAD && *running; probe++) {
+        struct thread *thread = *running;
+        *running = thread->next;
+        if (bsi_os_has_ended(thread->identity, self)) {
+            give_up_number(thread);
+            atomic_fetch_sub(&bsi_shard_threads[shard], 1);
+            return thread;
+        }
     }
+    return NULL;
 }
 
-static struct thread *new_thread(void)
+static struct thread *new_state(unsigned shard)
 {
     struct thread *thread = bsi_meta_alloc(sizeof *thread);
     if (!thread)
         return NULL;
-    *thread = no_thread;
-    thread->bins = bsi_meta_grow(NULL, &thread->bin_count, SIZE_CLASSES, sizeof(struct bin *));
-    if (!thread->bins) {
-        bsi_meta_free(thread, sizeof *thread);
-        return NULL;
-    }
-    thread->next = threads;
-    return threads = thread;
+    thread->shard = shard;
+    for (size_t granules = 0; granules <= TABLED_MAX / GRANULE; granules++)
+        thread->by_size[granules] = &thread->bins[class_id_of(max_u64(granules, 1) * GRANULE)];
+    return thread;
 }
 
-static bool enrol(void)
+/* Needs the shard's lock. */
+static struct thread *find_state(unsigned shard, struct os_thread self)
+{
+    struct thread *thread = bsi_shards[shard].idle;
+    if (thread)
+        bsi_shards[shard].idle = thread->next;
+    else if ((thread = find_ended(shard, self)))
+        return thread;
+    else if (!(thread = new_state(shard)))
+        return NULL;
+    start_running(&bsi_shards[shard], thread);
+    return thread;
+}
+
+bool bsi_thread_enrol(void)
 {
     if (bsi_self != &no_thread)
         return true;
-    struct os_thread self = bsi_os_this_thread();
-    bsi_lock(&bsi_registry_lock);
-    if (!idle_threads)
-        probe_a_few(self);
-    struct thread *thread = idle_threads ? idle_threads : new_thread();
-    if (thread) {
-        idle_threads = thread->next_idle;
-        thread->in_use = true;
-        thread->identity = self;
-        bsi_self = thread;
+    struct os_thread identity = bsi_os_this_thread();
+    unsigned shard = bsi_shard_join();
+    lock_shard(shard);
+    struct thread *thread = find_state(shard, identity);
+    if (thread)
+        thread->identity = identity;
+    unlock_shard(shard);
+    if (!thread) {
+        atomic_fetch_sub(&bsi_shard_threads[shard], 1);
+        return false;
     }
-    bsi_unlock(&bsi_registry_lock);
-    if (thread && bsi_thread_make_key())
+    take_number(thread);
+    bsi_self = thread;
+    if (bsi_thread_make_key())
         pthread_setspecific(exit_key, thread); /* may allocate, and now it can */
-    return thread != NULL;
+    return true;
 }
 
-static size_t bin_bytes(const struct bs_cache *class)
-{
-    return sizeof(struct bin) + (most_swept(class) + class->depth) * sizeof(struct free_slot);
-}
-
-static struct bin *add_bin(struct thread *thread, struct bs_cache *class)
+/* Needs the shard's lock. */
+static struct bin *add_cache_bin(struct thread *self, size_t index)
 {
     struct bin **bins =
-        bsi_meta_grow(thread->bins, &thread->bin_count, class->id + 1, sizeof(struct bin *));
+        bsi_meta_grow(self->cache_bins, &self->cache_bin_count, index + 1, sizeof(struct bin *));
     if (!bins)
         return NULL;
-    thread->bins = bins;
-    struct bin *bin = bsi_meta_alloc(bin_bytes(class));
-    if (!bin)
-        return NULL;
-    bin->top = bin->bottom = bin->limit = bin->stack = (struct free_slot *)(bin + 1);
-    bin->class = class;
-    bin->thread = thread;
-    for (size_t granules = 0; granules <= TABLED_MAX / GRANULE; granules++)
-        if (class_id_of(max_u64(granules, 1) * GRANULE) == class->id)
-            thread->by_size[granules] = bin;
-    return bins[class->id] = bin;
+    self->cache_bins = bins;
+    if (!bins[index])
+        bins[index] = bsi_meta_alloc(sizeof(struct bin));
+    return bins[index];
 }
 
-struct bin *bsi_thread_bin(size_t class_id)
+struct bin *bsi_thread_bin_slowly(size_t class_id)
 {
-    if (!enrol())
+    struct slab_class *class;
+    if (!bsi_thread_enrol() || !bsi_class_find(class_id, &class))
         return NULL;
-    struct bin *bin = bin_of(bsi_self, class_id);
-    if (!bin) {
-        bsi_lock(&bsi_registry_lock);
-        bin = add_bin(bsi_self, bsi_class_at(class_id));
-        bsi_unlock(&bsi_registry_lock);
-    }
+    struct thread *self = bsi_self;
+    lock_shard(self->shard);
+    struct bin *bin =
+        is_cache(class) ? add_cache_bin(self, class_id - SIZE_CLASSES) : &self->bins[class_id];
+    if (bin)
+        bin->class = class;
+    unlock_shard(self->shard);
     return bin;
 }
 
-void bsi_thread_trim(void)
+static void drop_bin(struct thread *thread, size_t class_id)
 {
-    struct os_thread self = bsi_os_this_thread();
-    bsi_lock(&bsi_registry_lock);
-    for (size_t id = 0; id < bsi_self->bin_count; id++)
-        if (bsi_self->bins[id])
-            bsi_bin_flush(bsi_self->bins[id]);
-    for (struct thread *thread = threads; thread; thread = thread->next)
-        retire_if_ended(thread, self);
-    bsi_unlock(&bsi_registry_lock);
-    bsi_spares_flush(bsi_self);
-}
-
-void bsi_bin_visit(struct bin *bin, bin_visitor *visit, void *context)
-{
-    bsi_lock(&bin->thread->lock);
-    visit(bin, context);
-    bsi_unlock(&bin->thread->lock);
-}
-
-void bsi_class_visit_bins(struct bs_cache *class, bin_visitor *visit, void *context)
-{
-    bsi_bin_visit(&class->orphans, visit, context);
-    for (struct thread *thread = threads; thread; thread = thread->next)
-        if (bin_of(thread, class->id))
-            bsi_bin_visit(bin_of(thread, class->id), visit, context);
-}
-
-void bsi_class_drop_bins(const struct bs_cache *cache)
-{
-    for (struct thread *thread = threads; thread; thread = thread->next) {
-        if (bin_of(thread, cache->id)) {
-            bsi_meta_free(thread->bins[cache->id], bin_bytes(cache));
-            thread->bins[cache->id] = NULL;
-        }
-    }
-}
-
-/* Enrols first, so that no state appears, unlocked, while the rest are held. */
-void bsi_lock_all(void)
-{
-    if (bsi_holds_all_locks) {
-        bsi_holds_all_locks++;
+    struct bin *bin = cache_bin_of(thread, class_id);
+    if (!bin)
         return;
-    }
-    enrol();
-    bsi_lock(&bsi_registry_lock);
-    for (struct thread *thread = threads; thread; thread = thread->next)
-        bsi_lock(&thread->lock);
-    bsi_lock(&bsi_orphanage.lock);
-    bsi_lock(&bsi_pages_lock);
-    bsi_lock(&bsi_meta_lock);
-    bsi_holds_all_locks = 1;
+    bsi_stack_close(thread, bin);
+    thread->cache_bins[class_id - SIZE_CLASSES] = NULL;
+    bsi_meta_free(bin->storage, bin->storage_slots * sizeof *bin->storage);
+    bsi_meta_free(bin, sizeof *bin);
 }
 
-void bsi_unlock_all(void)
+void bsi_threads_drop_bins(unsigned shard, const bs_cache *cache)
 {
-    if (--bsi_holds_all_locks)
-        return;
-    bsi_unlock(&bsi_meta_lock);
-    bsi_unlock(&bsi_pages_lock);
-    bsi_unlock(&bsi_orphanage.lock);
-    for (struct thread *thread = threads; thread; thread = thread->next)
-        bsi_unlock(&thread->lock);
-    bsi_unlock(&bsi_registry_lock);
+    for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
+        drop_bin(thread, cache->class.id);
+    for (struct thread *thread = bsi_shards[shard].idle; thread; thread = thread->next)
+        drop_bin(thread, cache->class.id);
 }
 
-/* The parent's process id may come round again, so no state keeps it. */
-void bsi_unlock_all_in_child(void)
+/*
+ * The other threads may have stopped halfway through a call, so their states are never reused.
+ * They stay as sleeping threads, whose stacks a trim can take. The parent's process id may come
+ * round again, so no state keeps it.
+ */
+void bsi_threads_forget_others(void)
 {
-    for (struct thread *thread = threads; thread; thread = thread->next)
-        thread->identity = thread == bsi_self ? bsi_os_this_thread() : (struct os_thread){0};
-    bsi_unlock_all();
+    FOR_EACH_SHARD (shard)
+        for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
+            thread->identity = thread == bsi_self ? bsi_os_this_thread() : (struct os_thread){0};
 }

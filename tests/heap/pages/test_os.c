@@ -5,6 +5,7 @@
 #include <sys/syscall.h>
 
 #include "heap/heap_support.h"
+#include "heap/pages/clean.h"
 #include "heap/pages/region.h"
 #include "os/call.h"
 
@@ -20,7 +21,12 @@ static struct {
     } purge;
     size_t page_size;
     size_t populated_bytes;
-} os = {0, -1, SIZE_MAX, UINTPTR_MAX, PURGE_WORKS, 0, 0};
+    long refused_call; /* with EPERM, as a sandbox does */
+    void (*while_giving_back)(void);
+} os = {.maps_until_refusal = -1,
+        .largest_map = SIZE_MAX,
+        .farthest_hint = UINTPTR_MAX,
+        .refused_call = -1};
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names */
 long __real_syscall(long number, ...);
@@ -36,7 +42,7 @@ static long fake_mmap(uintptr_t hint, size_t size, long protection, long flags)
     if (size > os.largest_map || os.maps_until_refusal == 0)
         return errno = size > os.largest_map ? EINVAL : ENOMEM, -1;
     os.maps_until_refusal--;
-    if ((uintptr_t)stderr - hint > os.farthest_hint)
+    if ((uintptr_t)stderr - hint > os.farthest_hint && !(flags & MAP_FIXED))
         hint = 0;
     if (hint || !os.page_size)
         return __real_syscall(SYS_mmap, hint, size, protection, flags, -1, 0L);
@@ -47,9 +53,14 @@ static long fake_mmap(uintptr_t hint, size_t size, long protection, long flags)
 long __wrap_syscall(long number, long a, long b, long c, long d, long e)
 {
     os.calls++;
+    if (number == os.refused_call)
+        return errno = EPERM, -1;
+    if (os.while_giving_back && (number == SYS_munmap || number == SYS_mremap ||
+                                 (number == SYS_madvise && (int)c == MADV_DONTNEED)))
+        os.while_giving_back();
     if (number == SYS_mmap)
         return fake_mmap((uintptr_t)a, (size_t)b, c, d);
-    if (os.page_size && (number == SYS_madvise || number == SYS_munmap || number == SYS_mincore))
+    if (os.page_size && (number == SYS_madvise || number == SYS_munmap))
         REQUIRE((size_t)(a | b) % os.page_size == 0);
     if (number == SYS_madvise && (int)c == MADV_POPULATE_WRITE)
         os.populated_bytes += (size_t)b;
@@ -104,15 +115,16 @@ START_TEST(realloc_does_without_headroom)
 }
 END_TEST
 
-START_TEST(only_a_busy_bin_of_small_slots_has_its_slabs_faulted_in)
+START_TEST(only_small_slots_are_faulted_in_ahead)
 {
-    for (size_t at = 0; at < 100; at++)
+    for (size_t at = 0; at < 1000; at++)
         bs_malloc(16384);
-    for (size_t at = 0; at < 3 * PAGE_BYTES / 64; at++)
+    size_t samples = os.populated_bytes;
+    ck_assert_uint_lt(samples, 1000 * 16384 / 100);
+    for (size_t at = 0; at < 10000; at++)
         bs_malloc(64);
-    ck_assert_uint_eq(os.populated_bytes, 0);
-    bs_malloc(64);
-    ck_assert_uint_eq(os.populated_bytes, PAGE_BYTES);
+    ck_assert_uint_ge(os.populated_bytes - samples, 10000 * 64);
+    ck_assert_uint_le(os.populated_bytes - samples, 10000 * 64 + 2 * PAGE_BYTES);
 }
 END_TEST
 
@@ -139,6 +151,8 @@ START_TEST(a_small_address_space_or_a_limit_on_mappings_will_do)
 {
     if (_i == 0)
         os.farthest_hint = (uintptr_t)64 << 30;
+    else if (_i == 1)
+        os.farthest_hint = 0; /* the kernel chooses every address */
     else
         os.largest_map = 4 * MEGA;
     use_much_memory(MEGA);
@@ -181,8 +195,9 @@ END_TEST
 
 START_TEST(a_loop_on_one_block_makes_no_system_call)
 {
-    size_t size = _i ? 30 * MEGA : MEGA;
-    for (int turn = 0; turn < 100; turn++) {
+    size_t size = (size_t[]){MEGA, 30 * MEGA, 80 * MEGA}[_i];
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (int turn = 0; turn < 15; turn++) {
         if (turn == 5)
             os.calls = 0;
         bs_free(memset(bs_malloc(size), 1, size));
@@ -191,17 +206,111 @@ START_TEST(a_loop_on_one_block_makes_no_system_call)
 }
 END_TEST
 
+static const long optional_calls[] = {SYS_madvise,    SYS_mremap,  SYS_munmap,    SYS_getrusage,
+                                      SYS_membarrier, SYS_sysinfo, SYS_prlimit64, SYS_tgkill};
+
+static void *stock_up_and_sleep(void *is_ready)
+{
+    bs_free(bs_malloc(100));
+    *(_Atomic bool *)is_ready = true;
+    pause();
+    return NULL;
+}
+
+START_TEST(a_refused_call_has_a_fallback)
+{
+    _Atomic bool is_ready = false;
+    start_thread(stock_up_and_sleep, &is_ready);
+    while (!is_ready)
+        sched_yield();
+    os.refused_call = optional_calls[_i];
+    size_t start = resident();
+    use_much_memory(140000);
+    char *block = bs_realloc(filled(bs_malloc(65 * MEGA), 65 * MEGA), 70 * MEGA);
+    ck_assert(is_filled(block, 1, 65 * MEGA));
+    bs_free(block);
+    bs_free(filled(bs_malloc(30 * MEGA), 30 * MEGA));
+    bs_malloc(MEGA);
+    bs_heap_trim();
+    ck_assert_uint_lt(resident(), start + 8 * MEGA);
+    ck_assert(is_filled(bs_calloc(30, MEGA), 0, 30 * MEGA));
+}
+END_TEST
+
+static int times_given_back;
+
+static void *allocate_each_tier(void *unused)
+{
+    for (size_t at = 0; at < COUNT_OF(sizes); at++)
+        REQUIRE(bs_malloc(sizes[at]));
+    return unused;
+}
+
+/* If the caller held a lock that an allocation needs, this would never return. */
+static void let_another_thread_allocate(void)
+{
+    os.while_giving_back = NULL;
+    on_a_thread(allocate_each_tier, NULL);
+    times_given_back++;
+    os.while_giving_back = let_another_thread_allocate;
+}
+
+START_TEST(other_threads_allocate_while_memory_goes_back)
+{
+    static char *blocks[300];
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        blocks[at] = bs_malloc(at < 200 ? 3000 : MEGA);
+    char *direct = bs_malloc(90 * MEGA);
+    os.while_giving_back = let_another_thread_allocate;
+    bs_free(bs_realloc(direct, 70 * MEGA));
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        if (at >= 200 || at % 20)
+            bs_free(blocks[at]);
+    bs_heap_trim();
+    os.while_giving_back = NULL;
+    ck_assert_int_gt(times_given_back, 10);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+static char *late_blocks[100];
+
+static void grow_past_the_top(void)
+{
+    if (bsi_retraction_lock.is_held) {
+        os.while_giving_back = NULL;
+        for (size_t at = 0; at < COUNT_OF(late_blocks) / 2; at++)
+            late_blocks[at] = bs_malloc(MEGA);
+    }
+}
+
+START_TEST(a_region_may_grow_while_its_top_is_unmapped)
+{
+    bs_free(bs_malloc(20 * MEGA));
+    os.while_giving_back = grow_past_the_top;
+    bs_heap_trim();
+    ck_assert_ptr_nonnull(late_blocks[0]);
+    for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
+        filled(late_blocks[at] ? late_blocks[at] : bs_malloc(MEGA), MEGA);
+    ck_assert_uint_eq(bsi_region_count, 1);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
 static void add_tests(TCase *tests)
 {
+    ADD_TABLE_TEST(tests, a_refused_call_has_a_fallback, optional_calls);
+    tcase_add_test(tests, other_threads_allocate_while_memory_goes_back);
+    tcase_add_test(tests, a_region_may_grow_while_its_top_is_unmapped);
     tcase_add_loop_test(tests, a_refused_mapping_gives_enomem_and_a_sound_heap, 0, 10);
     tcase_add_test(tests, a_cache_gets_the_slabs_that_malloc_had_at_hand);
     tcase_add_test(tests, realloc_does_without_headroom);
-    tcase_add_test(tests, only_a_busy_bin_of_small_slots_has_its_slabs_faulted_in);
-    tcase_add_loop_test(tests, a_small_address_space_or_a_limit_on_mappings_will_do, 0, 2);
+    tcase_add_test(tests, only_small_slots_are_faulted_in_ahead);
+    tcase_add_loop_test(tests, a_small_address_space_or_a_limit_on_mappings_will_do, 0, 3);
     tcase_add_test(tests, the_heap_goes_on_past_a_mapping_in_its_way);
     tcase_add_loop_test(tests, calloc_is_zero_after_a_purge_that_failed, 0, 3);
     tcase_add_loop_test(tests, larger_system_pages_work, 0, 2);
-    tcase_add_loop_test(tests, a_loop_on_one_block_makes_no_system_call, 0, 2);
+    tcase_add_loop_test(tests, a_loop_on_one_block_makes_no_system_call, 0, 3);
 }
 
 int main(void)

@@ -2,8 +2,6 @@
  */
 #include <stdatomic.h>
 
-#include <buddyslab/cache.h>
-
 #include "heap/heap_support.h"
 
 enum {
@@ -45,7 +43,7 @@ static struct header *stamp(struct header *block, size_t size, bs_cache *cache, 
 
 static size_t any_size(uint64_t *seed)
 {
-    return sizeof(struct header) + random_size(seed, random_below(seed, 50) ? 9 : 19);
+    return sizeof(struct header) + random_size(seed, random_below(seed, 50) ? 9 : 20);
 }
 
 static struct header *make(uint64_t *seed)
@@ -136,6 +134,7 @@ static void *lane(void *seed)
 
 START_TEST(contents_survive_and_nothing_is_lost)
 {
+    bs_heap_set(BS_HEAP_KEEP_MS, (uint64_t[]){1000, 20, 0}[_i % 3]);
     for (size_t at = 0; at < CACHES; at++)
         caches[at] = bs_cache_create("stress", object_size(at), 0, at % 2 ? construct : NULL, NULL,
                                      &caches[at]);
@@ -153,9 +152,7 @@ START_TEST(contents_survive_and_nothing_is_lost)
     for (size_t at = 0; at < CACHES; at++)
         ck_assert_int_eq(bs_cache_destroy(caches[at]), BS_OK);
     bs_heap_trim();
-    bs_heap_stats stats;
-    bs_heap_get_stats(&stats);
-    ck_assert_uint_eq(stats.active_bytes, 0);
+    ck_assert_uint_eq(stats_now().active_bytes, 0);
 }
 END_TEST
 

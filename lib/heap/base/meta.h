@@ -2,7 +2,9 @@
 #ifndef BSI_META_H
 #define BSI_META_H
 
-#include <stddef.h>
+#include "heap/base/lock.h"
+
+BSI_SHARED struct lock bsi_meta_lock;
 
 /* Zeroed and aligned to 64, or NULL. */
 void *bsi_meta_alloc(size_t bytes);

@@ -2,11 +2,12 @@
  * Blocks cut from chunks and kept for reuse. Small ones are whole cache lines, not powers of two:
  * those would put every bin in the same few sets of the processor's cache.
  */
-#include "heap/meta.h"
+#include "heap/base/meta.h"
 
 #include <string.h>
 
-#include "heap/types.h"
+#include "heap/base/lock.h"
+#include "os/os.h"
 
 enum {
     LINE_BYTES = 64,
@@ -14,6 +15,7 @@ enum {
     CHUNK_BYTES = 256 << 10
 };
 
+struct lock bsi_meta_lock = {.rank = LOCK_META};
 static void *spare[MOST_LINES + 64]; /* by size; each block holds the address of the next */
 static char *chunk;
 static size_t chunk_left;

@@ -1,0 +1,21 @@
+/* The settings' values. Any thread may read them at any time; lib/heap/control.c changes them. */
+#ifndef BSI_SETTINGS_H
+#define BSI_SETTINGS_H
+
+#include "heap/base/base.h"
+
+#define DEFAULT_KEEP_MS 1000
+
+struct settings {
+    _Atomic uint64_t huge_pages;
+    _Atomic uint64_t keep_ms;
+    _Atomic uint64_t limit;
+
+    /* These two are mallopt's, in bytes. By default they are BS_HEAP_UNLIMITED, and do nothing. */
+    _Atomic uint64_t trim_threshold; /* replaces the bound on retained pages */
+    _Atomic uint64_t mmap_threshold; /* a large block of this size goes back when it is freed */
+};
+
+BSI_SHARED struct settings bsi_settings;
+
+#endif

@@ -1,0 +1,52 @@
+/* A small malloc and its free, to be inlined wherever the heap has a public name. */
+#ifndef BSI_FAST_H
+#define BSI_FAST_H
+
+#include "heap/upkeep.h"
+
+/* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
+void *bsi_malloc_slow(size_t size);
+void *bsi_slot_slow(size_t class_id);
+void *bsi_aligned_malloc(size_t alignment, size_t size);
+void bsi_free_slow(void *pointer, bs_cache *cache);
+void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark);
+void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark);
+
+BSI_INLINE void *heap_malloc(size_t size)
+{
+    struct thread *self = bsi_self;
+    void *block;
+    if (BSI_LIKELY(size <= TABLED_MAX) &&
+        try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], &block))
+        return block;
+    return bsi_malloc_slow(size);
+}
+
+/* The slot is marked as stacked. */
+BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
+                           const struct slab *slab, _Atomic uint8_t *mark)
+{
+    if (!try_push(bin, block, mark))
+        bsi_free_overflow(block, slab, mark);
+    else if (BSI_UNLIKELY(--self->calls_to_look < 0))
+        bsi_look_at_clock();
+}
+
+BSI_INLINE void heap_free(void *block)
+{
+    struct slab *slab;
+    _Atomic uint8_t *mark;
+    if (BSI_UNLIKELY(!find_mark(block, &slab, &mark))) {
+        bsi_free_slow(block, NULL);
+        return;
+    }
+    struct thread *self = bsi_self;
+    if (BSI_UNLIKELY(RELAXED_LOAD(*mark) != self->own_mark)) {
+        bsi_free_foreign(block, slab, mark);
+        return;
+    }
+    RELAXED_STORE(*mark, MARK_STACKED);
+    stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
+}
+
+#endif

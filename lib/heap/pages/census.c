@@ -1,0 +1,99 @@
+/* The page layer as a whole: its figures, its invariants and its locks. */
+#include "heap/pages/clean.h"
+#include "heap/pages/direct.h"
+#include "heap/pages/purge.h"
+#include "heap/pages/region.h"
+
+/* Counts free pages as the aligned blocks that a buddy would make of them. */
+static void count_free(uintptr_t start, size_t pages, struct page_stats *stats)
+{
+    for (size_t page = start >> PAGE_SHIFT, end = page + pages; page < end;) {
+        unsigned order = lowest_bit(page | bit(highest_bit(end - page)) | bit(PRINTED_ORDERS - 1));
+        stats->free_blocks[order]++;
+        page += bit(order);
+    }
+}
+
+static void count_large_blocks(const struct region *region, size_t from, size_t to,
+                               struct page_stats *stats)
+{
+    for (size_t page = from; page < to; page++) {
+        const struct page *run = descriptor(region, page);
+        if (ACQUIRE_LOAD(run->kind) == PAGE_LARGE) {
+            size_t pages = max_u64(RELAXED_LOAD(run->pages), 1);
+            stats->large_blocks++;
+            stats->large_bytes += pages << PAGE_SHIFT;
+            page += pages - 1;
+        }
+    }
+}
+
+static void count_region(const struct region *region, struct page_stats *stats)
+{
+    stats->mapped_bytes += RELAXED_LOAD(region->mapped);
+    for (bs_buddy_block block = {0}; bs_buddy_walk(region->buddy, &block);) {
+        size_t page = page_number(region, (void *)block.address);
+        if (block.live)
+            count_large_blocks(region, page, page + (block.size >> PAGE_SHIFT), stats);
+        else
+            count_free(block.address, block.size >> PAGE_SHIFT, stats);
+    }
+}
+
+static void count_pool(struct pool *pool, struct page_stats *stats)
+{
+    bsi_lock(&pool->lock);
+    for (unsigned list = 0; list <= POOL_LISTS; list++)
+        for (const struct page *run = list < POOL_LISTS ? pool->lists[list] : pool->ready; run;
+             run = list < POOL_LISTS ? run->next : NULL)
+            count_free((uintptr_t)run->start, RELAXED_LOAD(run->pages), stats);
+    bsi_unlock(&pool->lock);
+}
+
+void bsi_pages_count(struct page_stats *stats)
+{
+    *stats = (struct page_stats){.retained_bytes = bsi_retained_bytes()};
+    size_t held = bsi_held_bytes();
+    stats->active_bytes = held - min_u64(held, stats->retained_bytes);
+    bsi_direct_totals(&stats->direct_blocks, &stats->direct_bytes);
+    stats->mapped_bytes = stats->direct_bytes + bsi_direct_retained_bytes();
+    FOR_EACH_POOL (pool)
+        count_pool(pool, stats);
+    bsi_lock(&bsi_regions_lock);
+    FOR_EACH_REGION (region)
+        count_region(region, stats);
+    bsi_unlock(&bsi_regions_lock);
+}
+
+bool bsi_run_is_taken(const struct page *run)
+{
+    const struct region *region = region_of(run->start);
+    if (!region || bsi_page_of(run->start) != run)
+        return false;
+    uint64_t end = (uintptr_t)run->start + ((uint64_t)RELAXED_LOAD(run->pages) << PAGE_SHIFT);
+    bs_buddy_block block;
+    for (uint64_t at = (uintptr_t)run->start; at < end; at = block.address + block.size)
+        if (bs_buddy_find(region->buddy, at, &block) != BS_OK || !block.live)
+            return false;
+    return true;
+}
+
+bool bsi_pages_are_sound(void)
+{
+    FOR_EACH_REGION (region)
+        if (bs_buddy_check(region->buddy) != BS_OK)
+            return false;
+    FOR_EACH_POOL (pool)
+        if (!bsi_pool_is_sound(pool))
+            return false;
+    return bsi_retained_bytes() <= bsi_held_bytes();
+}
+
+void bsi_pages_for_each_lock(lock_action *act)
+{
+    act(&bsi_retraction_lock);
+    FOR_EACH_POOL (pool)
+        act(&pool->lock);
+    act(&bsi_direct_lock);
+    act(&bsi_regions_lock);
+}

@@ -1,0 +1,84 @@
+/*
+ * A pool of dirty runs: free, and perhaps still resident. Neighbours in one pool merge, and lists
+ * by length find a good fit, both in constant time.
+ *
+ *   pages = the lengths of the listed runs + that of `ready`
+ */
+#ifndef BSI_POOL_H
+#define BSI_POOL_H
+
+#include "heap/pages/pages.h"
+
+enum {
+    POOL_LISTS = 64
+};
+
+/* What prefault.c has learnt of the pool's users, in bytes. */
+struct evidence {
+    size_t filled; /* sure to have been written, of all the clean memory taken */
+    size_t proven; /* that, and what passed as written, since a sample last failed */
+    size_t credit; /* may be prefaulted before the next sample */
+    char *sample;
+    size_t sample_bytes;
+    size_t sample_weight; /* how much it stands for */
+    unsigned failures;    /* in a row */
+    unsigned to_skip;     /* requests, before the next sample */
+};
+
+/* All under the lock. Others may peek at the atomic fields. */
+struct pool {
+    _Alignas(128) struct lock lock;
+    _Atomic uint64_t occupied; /* a bit for each list */
+    _Atomic size_t pages;
+    size_t fewest; /* pages, since the pool last aged */
+    size_t quota;  /* pages that it may have and tell nobody; see purge.c */
+    struct page *lists[POOL_LISTS];
+    struct page *ready; /* the rest of a huge page: zeros, and kept for runs that will be filled */
+    bool ready_was_used;
+    struct evidence evidence;
+};
+
+BSI_SHARED struct pool bsi_pools[MAX_POOLS];
+BSI_SHARED _Atomic unsigned bsi_pool_count;
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name to declare */
+#define FOR_EACH_POOL(pool)                                                                        \
+    for (struct pool *pool = bsi_pools, *past_last = bsi_pools + ACQUIRE_LOAD(bsi_pool_count);     \
+         pool < past_last; pool++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Cuts a run that the caller has after `count` pages, and returns the rest, or NULL. */
+static inline struct page *split_run(struct page *run, size_t count)
+{
+    uint32_t left = RELAXED_LOAD(run->pages) - (uint32_t)count;
+    if (left == 0)
+        return NULL;
+    struct page *rest = page_plus(run, (ptrdiff_t)count);
+    rest->start = run->start + (count << PAGE_SHIFT);
+    RELAXED_STORE(rest->pages, left);
+    RELAXED_STORE(run->pages, (uint32_t)count);
+    return rest;
+}
+
+/* A peek, with no lock. */
+bool bsi_pool_may_have(const struct pool *pool, size_t count);
+
+/* The rest need the pool's lock. Those that take a run give NULL if they cannot. */
+
+void bsi_pool_put(struct pool *pool, struct page *run);
+struct page *bsi_pool_take(struct pool *pool, size_t count, size_t alignment);
+
+/* About the longest run, or its last `most` pages. */
+struct page *bsi_pool_take_longest(struct pool *pool, size_t most);
+
+/* Lengthens a run by the dirty pages after it, `most` at most, and returns how many. */
+size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most);
+
+/* The first `count` pages of `ready`. */
+struct page *bsi_pool_take_ready(struct pool *pool, size_t count);
+/* What was ready before becomes an ordinary dirty run. */
+void bsi_pool_set_ready(struct pool *pool, struct page *run);
+
+bool bsi_pool_is_sound(const struct pool *pool);
+
+#endif

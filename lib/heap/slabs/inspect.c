@@ -1,0 +1,88 @@
+/* The slab layer's figures and invariants. Fast paths run on meanwhile, but change no count. */
+#include <string.h>
+
+#include "heap/slabs/stack.h"
+
+static void count_shelf(struct slab_class *class, unsigned shard, struct class_stats *stats)
+{
+    lock_shard(shard);
+    for (struct slab *slab = NULL; (slab = bsi_shelf_after(shelf_of(class, shard), slab));) {
+        size_t live = bsi_slab_count_marks(slab, MARK_LIVE);
+        stats->live += live;
+        stats->all_slots += slab->slots;
+        stats->slabs++;
+        stats->active_slabs += live > 0;
+    }
+    unlock_shard(shard);
+}
+
+bool bsi_class_count(size_t id, struct class_stats *stats)
+{
+    *stats = (struct class_stats){0};
+    bsi_lock(&bsi_registry_lock);
+    bool exists = id < bsi_class_id_limit();
+    struct slab_class *class = bsi_class_at(id);
+    if (class) {
+        if (is_cache(class))
+            memcpy(stats->name, ((bs_cache *)class)->name, sizeof stats->name);
+        stats->stride = class->stride;
+        stats->slots = class->slots;
+        stats->pages = class->pages;
+        FOR_EACH_SHARD (shard)
+            count_shelf(class, shard, stats);
+    }
+    bsi_unlock(&bsi_registry_lock);
+    return exists;
+}
+
+static bool slab_is_sound(const struct slab *slab, const struct slab_class *class, unsigned shard)
+{
+    return slab->class == class && slab->page.home == shard && slab->next->previous == slab &&
+           RELAXED_LOAD(slab->page.kind) == PAGE_LENT && bsi_run_is_taken(&slab->page) &&
+           slab->slots == slab_bytes(slab) / class->stride &&
+           (mark_count(slab) == slab->slots || !RELAXED_LOAD(slab->marks[slab->slots])) &&
+           bsi_slab_count_marks(slab, MARK_STACKED) == slab->in_use &&
+           (has_callbacks(class) ? bsi_slab_count_marks(slab, MARK_BUILT) : slab->slots) ==
+               slab->built &&
+           (slab->list != LIST_WARM || ready_slots(slab) > 0);
+}
+
+static bool shelf_is_sound(struct slab_class *class, unsigned shard)
+{
+    const struct shelf *shelf = shelf_of(class, shard);
+    size_t slabs = 0;
+    for (const struct slab *slab = NULL; (slab = bsi_shelf_after(shelf, slab)); slabs++)
+        if (!slab_is_sound(slab, class, shard))
+            return false;
+    return slabs == shelf->slabs;
+}
+
+/* Only the caller's own entries hold still. */
+static bool thread_is_sound(struct thread *thread)
+{
+    size_t room = 0;
+    size_t id = 0;
+    for (const struct bin *bin; (bin = next_bin(thread, &id));) {
+        const struct free_slot *slots = (const struct free_slot *)RELAXED_LOAD(bin->bottom);
+        size_t count = slots_between((intptr_t)slots, RELAXED_LOAD(bin->top));
+        for (size_t at = 0; thread == bsi_self && at < count; at++)
+            if (RELAXED_LOAD(*slots[at].mark) != MARK_STACKED ||
+                slab_of(slots[at].block)->class != bin->class)
+                return false;
+        room += bin->capacity ? (size_t)bin->capacity * bin->class->stride : 0;
+    }
+    return room == thread->room && room <= BASE_ROOM + thread->borrowed;
+}
+
+bool bsi_slabs_are_sound(void)
+{
+    FOR_EACH_SHARD (shard) {
+        for (size_t id = 0; id < bsi_class_id_limit(); id++)
+            if (bsi_class_at(id) && !shelf_is_sound(bsi_class_at(id), shard))
+                return false;
+        for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
+            if (!thread_is_sound(thread))
+                return false;
+    }
+    return true;
+}

@@ -1,0 +1,263 @@
+/* What becomes resident, and what goes back: each limit is worked out from the pages touched. */
+#include <semaphore.h>
+#include <sys/mman.h>
+
+#include "heap/heap_support.h"
+
+#define SLACK (8 * MEGA) /* bookkeeping, the rest of a huge page, and the tables below */
+
+static size_t page_size;
+static size_t start;
+static char *blocks[200000];
+
+static size_t growth(void)
+{
+    size_t now = resident();
+    return now > start ? now - start : 0;
+}
+
+static void begin(void)
+{
+    page_size = (size_t)sysconf(_SC_PAGESIZE);
+    start = resident();
+}
+
+static size_t fill(size_t size, size_t total)
+{
+    for (size_t count = 0; count < total / size; count++)
+        filled(bs_malloc(size), size);
+    return total;
+}
+
+/* Whether memory that asks for huge pages gets them, here and now. */
+static bool system_gives_huge_pages(void)
+{
+    size_t before = in_huge_pages();
+    char *memory =
+        mmap(NULL, 64 * MEGA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    madvise(memory, 64 * MEGA, MADV_HUGEPAGE);
+    filled(memory, 64 * MEGA);
+    bool gives = in_huge_pages() >= before + 60 * MEGA;
+    munmap(memory, 64 * MEGA);
+    return gives;
+}
+
+static const size_t dense_sizes[] = {200, 24 * KILO, 4 * MEGA};
+static const size_t sparse_sizes[] = {40 * KILO, 128 * KILO, 300 * KILO, 9 * MEGA, 70 * MEGA};
+
+START_TEST(blocks_barely_touched_after_dense_ones_cost_a_quarter_of_those_at_most)
+{
+    begin();
+    size_t dense = fill(dense_sizes[_i % 3], 32 * MEGA);
+    size_t size = sparse_sizes[_i / 3];
+    for (size_t count = 0; count < 280 * MEGA / size; count++)
+        *(char *)bs_malloc(size) = 1;
+    ck_assert_uint_le(growth(), dense / 4 * 5 + 280 * MEGA / size * page_size + SLACK);
+}
+END_TEST
+
+START_TEST(blocks_barely_touched_among_dense_ones_get_no_huge_pages)
+{
+    begin();
+    size_t dense = 0;
+    for (int round = 0; round < 400; round++) {
+        dense += fill(dense_sizes[_i % 2], 72 * KILO);
+        *(char *)bs_malloc(sparse_sizes[1 + _i / 2]) = 1;
+    }
+    ck_assert_uint_le(growth(), dense / 4 * 5 + 400 * page_size + SLACK);
+}
+END_TEST
+
+START_TEST(dense_memory_gets_huge_pages_unless_the_setting_says_never)
+{
+    bool is_never = _i >= 3;
+    bs_heap_set(BS_HEAP_HUGE_PAGES, is_never ? BS_HUGE_PAGES_NEVER : BS_HUGE_PAGES_AUTO);
+    bool is_possible = system_gives_huge_pages();
+    size_t before = in_huge_pages();
+    fill(dense_sizes[_i % 3], 96 * MEGA);
+    if (is_never)
+        ck_assert_uint_le(in_huge_pages(), before);
+    else if (is_possible)
+        ck_assert_uint_ge(in_huge_pages(), before + 32 * MEGA);
+}
+END_TEST
+
+START_TEST(always_gives_huge_pages_with_no_evidence)
+{
+    bs_free(bs_malloc(1));
+    bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_ALWAYS);
+    bool is_possible = system_gives_huge_pages();
+    size_t before = in_huge_pages();
+    filled(bs_malloc(sparse_sizes[3 + _i]), 8 * MEGA);
+    ck_assert(!is_possible || in_huge_pages() >= before + 4 * MEGA);
+}
+END_TEST
+
+/* Whether the mapping around `address` has this flag in /proc/self/smaps. */
+static bool has_flag(const void *address, const char *flag)
+{
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    bool is_inside = false;
+    bool has = false;
+    for (char line[512], *end; fgets(line, sizeof line, maps);) {
+        uintptr_t from = strtoul(line, &end, 16);
+        if (*end == '-')
+            is_inside =
+                from <= (uintptr_t)address && (uintptr_t)address < strtoul(end + 1, NULL, 16);
+        has |= is_inside && strncmp(line, "VmFlags:", 8) == 0 && strstr(line, flag);
+    }
+    fclose(maps);
+    return has;
+}
+
+/* "nh" is what keeps the kernel from making huge pages by itself, even under THP=always. */
+START_TEST(our_advice_never_stands_and_the_programs_stands_until_the_block_is_purged)
+{
+    char *own = bs_aligned_alloc(2 * MEGA, 8 * MEGA);
+    if (madvise(own, 8 * MEGA, MADV_HUGEPAGE) != 0)
+        return; /* a kernel with no huge pages */
+    fill(200, 24 * MEGA);
+    ck_assert(has_flag(bs_malloc(200), " nh") && has_flag(bs_malloc(70 * MEGA), " nh"));
+    ck_assert(has_flag(own, " hg"));
+    bs_free(own);
+    bs_heap_trim();
+    ck_assert(has_flag(own, " nh"));
+}
+END_TEST
+
+START_TEST(calloc_of_memory_barely_touched_makes_none_resident)
+{
+    const size_t size = sparse_sizes[_i];
+    const size_t count = size > 30 * MEGA ? 1 : 30 * MEGA / size;
+    begin();
+    for (size_t round = 0; round < 4; round++) {
+        for (size_t at = 0; at < count; at++) {
+            blocks[at] = bs_calloc(size, 1);
+            REQUIRE(blocks[at][size / 2] == 0 && blocks[at][size - 1] == 0);
+            blocks[at][size / 2] = blocks[at][size - 1] = 1;
+        }
+        for (size_t at = 0; at < count; at++)
+            bs_free(blocks[at]);
+    }
+    ck_assert_uint_le(growth(), 4 * 2 * count * page_size + 2 * MEGA);
+}
+END_TEST
+
+START_TEST(realloc_moves_a_block_barely_touched_and_makes_none_resident)
+{
+    begin();
+    char *block = bs_malloc(20 * MEGA);
+    block[0] = block[7 * MEGA] = block[20 * MEGA - 1] = 1;
+    bs_malloc(MEGA);
+    block = bs_realloc(block, 40 * MEGA);
+    ck_assert(block[0] && block[7 * MEGA] && block[20 * MEGA - 1] && !block[MEGA]);
+    ck_assert_uint_le(growth(), 2 * MEGA);
+}
+END_TEST
+
+static sem_t is_done;
+static size_t survivor_size, survivor_count;
+
+static void *leave_survivors_and_sleep(void *unused)
+{
+    size_t count = 48 * MEGA / survivor_size;
+    for (size_t at = 0; at < count; at++)
+        blocks[at] = filled(bs_malloc(survivor_size), survivor_size);
+    for (size_t at = 0; at < count; at++) {
+        if (at % (60 * KILO / survivor_size) == 0)
+            blocks[survivor_count++] = blocks[at];
+        else
+            bs_free(blocks[at]);
+    }
+    sem_post(&is_done);
+    pause();
+    return unused;
+}
+
+static bool only_survivors_are_resident(void)
+{
+    return growth() <= survivor_count * (survivor_size + 2 * page_size) + 4 * MEGA;
+}
+
+static void trickle(void)
+{
+    bs_free(bs_malloc(100));
+}
+
+START_TEST(free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age)
+{
+    survivor_size = (size_t[]){256, 3000, 10000}[_i / 2];
+    begin();
+    sem_init(&is_done, 0, 0);
+    start_thread(leave_survivors_and_sleep, NULL);
+    sem_wait(&is_done);
+    if (_i % 2) {
+        ck_assert(bs_heap_trim() && only_survivors_are_resident());
+    } else {
+        bs_heap_set(BS_HEAP_KEEP_MS, 50);
+        ck_assert(comes_true(only_survivors_are_resident, trickle));
+    }
+    for (size_t at = 0; at < survivor_count; at++)
+        REQUIRE(is_filled(blocks[at], 1, survivor_size));
+}
+END_TEST
+
+static void *hold_one_of_each_and_sleep(void *unused)
+{
+    for (size_t size = 16; size <= 1024; size += size / 4 + 16)
+        filled(bs_malloc(size), size);
+    sem_post(&is_done);
+    pause();
+    return unused;
+}
+
+/* Each has about 5 KiB of blocks, and its own stack and state. */
+START_TEST(many_light_threads_share_slabs)
+{
+    const size_t threads = 1000;
+    begin();
+    sem_init(&is_done, 0, 0);
+    for (size_t count = 0; count < threads; count++) {
+        start_thread(hold_one_of_each_and_sleep, NULL);
+        sem_wait(&is_done);
+    }
+    ck_assert_uint_le(growth(), threads * (20 * KILO + 4 * page_size) + SLACK);
+}
+END_TEST
+
+START_TEST(a_purge_that_fails_makes_nothing_resident)
+{
+    char *block = bs_malloc(60 * MEGA);
+    bs_malloc(MEGA);
+    if (mlock(block + MEGA, page_size) != 0)
+        return; /* no right to lock memory */
+    block[MEGA] = 1;
+    begin();
+    bs_free(block);
+    bs_heap_trim();
+    ck_assert(is_filled(bs_calloc(60, MEGA), 0, 60 * MEGA));
+    ck_assert_uint_le(growth(), MEGA);
+}
+END_TEST
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(
+        tests, blocks_barely_touched_after_dense_ones_cost_a_quarter_of_those_at_most, 0, 15);
+    tcase_add_loop_test(tests, blocks_barely_touched_among_dense_ones_get_no_huge_pages, 0, 6);
+    tcase_add_loop_test(tests, dense_memory_gets_huge_pages_unless_the_setting_says_never, 0, 6);
+    tcase_add_loop_test(tests, always_gives_huge_pages_with_no_evidence, 0, 2);
+    tcase_add_test(tests,
+                   our_advice_never_stands_and_the_programs_stands_until_the_block_is_purged);
+    ADD_TABLE_TEST(tests, calloc_of_memory_barely_touched_makes_none_resident, sparse_sizes);
+    tcase_add_test(tests, realloc_moves_a_block_barely_touched_and_makes_none_resident);
+    tcase_add_loop_test(
+        tests, free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age, 0, 6);
+    tcase_add_test(tests, many_light_threads_share_slabs);
+    tcase_add_test(tests, a_purge_that_fails_makes_nothing_resident);
+}
+
+int main(void)
+{
+    return run_tests("resident memory", add_tests);
+}

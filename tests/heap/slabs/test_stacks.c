@@ -1,0 +1,197 @@
+/* Threads' stacks: their bounds, their theft, and the shards behind them. CI runs it under TSan. */
+#include <semaphore.h>
+
+#include "heap/heap_support.h"
+#include "heap/slabs/stack.h"
+
+static _Atomic bool is_over;
+static _Atomic size_t turns;
+
+/* Each block is written whole, so one that was handed out twice, or purged, shows. */
+static void *churn_and_verify(void *seed_pointer)
+{
+    uint64_t seed = (uintptr_t)seed_pointer;
+    unsigned char *blocks[6] = {0};
+    const size_t size = seed % 2 ? 48 : 5000;
+    for (unsigned char fill = 1; !is_over; fill = fill % 255 + 1, turns++) {
+        size_t count = 1 + random_below(&seed, COUNT_OF(blocks));
+        for (size_t at = 0; at < count; at++)
+            memset(blocks[at] = bs_malloc(size), fill + (int)at, size);
+        for (size_t at = 0; at < count; at++) {
+            REQUIRE(is_filled(blocks[at], fill + (int)at, size));
+            bs_free(blocks[at]);
+        }
+    }
+    return NULL;
+}
+
+START_TEST(trimming_busy_threads_takes_nothing_that_they_use)
+{
+    pthread_t threads[3];
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        threads[at] = start_thread(churn_and_verify, (void *)at);
+    for (int trim = 0; trim < 1500; trim++) {
+        for (size_t seen = turns; turns < seen + 3 && trim % 8 == 0;)
+            sched_yield();
+        bs_heap_trim();
+    }
+    is_over = true;
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        join_thread(threads[at]);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+    bs_heap_trim();
+    ck_assert_uint_eq(bs_heap_held_bytes(), 0);
+}
+END_TEST
+
+static sem_t is_stocked;
+static _Atomic size_t all_room;
+
+static void *stock_up_and_sleep(void *seed_pointer)
+{
+    uint64_t seed = (uintptr_t)seed_pointer;
+    void *blocks[100] = {0};
+    for (size_t step = 0; step < 5000 + COUNT_OF(blocks); step++) {
+        bs_free(blocks[step % COUNT_OF(blocks)]);
+        blocks[step % COUNT_OF(blocks)] = step < 5000 ? bs_malloc(random_size(&seed, 17)) : NULL;
+    }
+    all_room += bsi_self->room;
+    sem_post(&is_stocked);
+    while (!is_over)
+        usleep(20000);
+    return NULL;
+}
+
+START_TEST(sleeping_threads_hold_a_bounded_amount_and_a_trim_takes_it)
+{
+    pthread_t threads[70];
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    sem_init(&is_stocked, 0, 0);
+    for (size_t at = 0; at < COUNT_OF(threads); at++) {
+        threads[at] = start_thread(stock_up_and_sleep, (void *)at);
+        sem_wait(&is_stocked);
+    }
+    ck_assert_uint_le(all_room, COUNT_OF(threads) * 256 * KILO + 32 * MEGA);
+    ck_assert_uint_gt(stats_now().active_bytes, 0);
+    bs_heap_trim();
+    if (bsi_os_fence_all_threads())
+        ck_assert_uint_eq(bs_heap_held_bytes(), 0);
+    is_over = true;
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        join_thread(threads[at]);
+}
+END_TEST
+
+START_TEST(one_block_of_any_size_stays_on_the_fast_paths)
+{
+    uint64_t seed = 1;
+    size_t misses = 0;
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (int turn = 0; turn < 100000; turn++) {
+        size_t size = 1 + random_below(&seed, SMALL_MAX);
+        const struct bin *bin = &bsi_self->bins[class_id_of(size)];
+        misses += turn >= 50000 && bin->top == bin->bottom;
+        bs_free(bs_malloc(size));
+    }
+    ck_assert_uint_le(misses, 50000 / 100);
+}
+END_TEST
+
+static void *blocks[120000];
+
+START_TEST(freeing_everything_in_any_order_pins_few_slabs)
+{
+    uint64_t seed = 1;
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (size_t at = 0; at < COUNT_OF(blocks); at++) {
+        size_t other = random_below(&seed, at + 1);
+        blocks[at] = blocks[other];
+        blocks[other] = bs_malloc(256 + at % 8 * 96);
+    }
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        bs_free(blocks[at]);
+    ck_assert_uint_le(stats_now().active_bytes, 8 * 4 * PAGE_BYTES);
+}
+END_TEST
+
+static void *serve(void *request)
+{
+    bs_free(request);
+    for (size_t at = 0; at < 300; at++)
+        blocks[at] = bs_malloc(32);
+    void **reply = bs_malloc(32);
+    *reply = bs_malloc(32);
+    for (size_t at = 0; at < 300; at++)
+        bs_free(blocks[at]);
+    return reply;
+}
+
+START_TEST(threads_that_come_and_go_strand_no_slab)
+{
+    for (int request = 0; request < 500; request++)
+        bs_free(on_a_thread(serve, bs_malloc(32)));
+    ck_assert_uint_le(stats_now().active_bytes, 4 * PAGE_BYTES);
+}
+END_TEST
+
+static void *allocate_all(void *unused)
+{
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        blocks[at] = bs_malloc(128);
+    return unused;
+}
+
+START_TEST(a_thread_fills_the_holes_in_a_dead_ones_slabs)
+{
+    bs_free(bs_malloc(1));
+    on_a_thread(allocate_all, NULL);
+    size_t before = stats_now().active_bytes;
+    for (size_t at = 0; at < COUNT_OF(blocks); at += 2)
+        bs_free(blocks[at]);
+    for (size_t at = 0; at < COUNT_OF(blocks); at += 2)
+        bs_malloc(128);
+    ck_assert_uint_le(stats_now().active_bytes, before + 2 * PAGE_BYTES);
+}
+END_TEST
+
+static pthread_barrier_t all_started;
+static _Atomic unsigned holders[256];
+
+static void *note_number(void *unused)
+{
+    void *block = bs_malloc(10);
+    holders[bsi_self->own_mark]++;
+    pthread_barrier_wait(&all_started);
+    bs_free(block);
+    return unused;
+}
+
+START_TEST(no_two_running_threads_have_one_number)
+{
+    pthread_t threads[300];
+    pthread_barrier_init(&all_started, NULL, COUNT_OF(threads));
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        threads[at] = start_thread(note_number, NULL);
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        join_thread(threads[at]);
+    for (unsigned mark = 0; mark < MARK_NONE; mark++)
+        ck_assert_uint_eq(holders[mark], mark > MARK_LIVE && mark != bsi_self->own_mark);
+    ck_assert_uint_eq(stats_now().live_blocks, 0);
+}
+END_TEST
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, trimming_busy_threads_takes_nothing_that_they_use);
+    tcase_add_test(tests, sleeping_threads_hold_a_bounded_amount_and_a_trim_takes_it);
+    tcase_add_test(tests, one_block_of_any_size_stays_on_the_fast_paths);
+    tcase_add_test(tests, freeing_everything_in_any_order_pins_few_slabs);
+    tcase_add_test(tests, threads_that_come_and_go_strand_no_slab);
+    tcase_add_test(tests, a_thread_fills_the_holes_in_a_dead_ones_slabs);
+    tcase_add_test(tests, no_two_running_threads_have_one_number);
+}
+
+int main(void)
+{
+    return run_tests("stacks", add_tests);
+}
