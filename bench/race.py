@@ -1,7 +1,9 @@
 """Races our malloc against its peers. Run it with `make bench`; RACE='--help' lists options."""
 
 import argparse
+import re
 import sys
+import tempfile
 from pathlib import Path
 
 import costs
@@ -25,19 +27,32 @@ def race(workload: Workload, libraries: dict[str, str], rounds: int) -> report.R
     return report.Result(workload, runs)
 
 
-def main() -> None:
+def main(folder: Path) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--output", type=Path, default=Path("bench/results"))
-    parser.add_argument("names", nargs="*", help="only these workloads, or 'costs'")
-    options = parser.parse_args()
-    libraries = allocators()
-    known = workloads()
-    unknown = set(options.names) - {workload.name for workload in known} - {"costs"}
+    parser.add_argument(
+        "words",
+        nargs="*",
+        help="NAME=LIBRARY for a further peer, or NAME= to drop one; "
+        "and workloads, 'programs', 'patterns' or 'costs', to run only those",
+    )
+    options = parser.parse_intermixed_args()
+    names = {word for word in options.words if "=" not in word}
+    peers = dict(word.split("=", 1) for word in options.words if "=" in word)
+    if not all(re.fullmatch(r"\w[\w.+-]*", name) for name in peers):
+        parser.error("a peer's name may have letters, digits and . + - in it")
+    libraries = allocators(peers)
+    known = workloads(folder)
+    unknown = names - {workload.name for workload in known} - {"programs", "patterns", "costs"}
     if unknown or options.rounds < 1:
         parser.error(f"no such workload: {' '.join(unknown)}" if unknown else "no rounds")
 
-    chosen = [each for each in known if each.name in options.names or not options.names]
+    chosen = [
+        each
+        for each in known
+        if not names or names & {each.name, "programs" if each.is_program else "patterns"}
+    ]
     results = [race(workload, libraries, options.rounds) for workload in chosen]
     if results:
         print(report.tables(results))
@@ -45,8 +60,9 @@ def main() -> None:
         (options.output / "race.csv").write_text(report.csv(results))
         (options.output / "race.svg").write_text(report.chart(results))
         print(f"CSV and chart: {options.output}/race.csv and race.svg\n")
-    if "costs" in options.names or not options.names:
+    if "costs" in names or not names:
         print(costs.table(libraries, options.rounds))
 
 
-main()
+with tempfile.TemporaryDirectory() as scratch:
+    main(Path(scratch))

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from html import escape
+from itertools import cycle
 from math import log2
 from statistics import geometric_mean, median, quantiles
 
-from workloads import GLIBC, OURS, PEER_LIBRARIES, Run, Workload
+from workloads import OURS, Run, Workload
 
-RIVALS = [*PEER_LIBRARIES, GLIBC]
-COLOURS = dict(zip(RIVALS, ["#0969da", "#bf3989", "#bc6c00", "#6e7781"]))
+COLOURS = ["#0969da", "#bf3989", "#bc6c00", "#6e7781", "#8250df", "#1b7c83", "#cf222e"]
+ROUT = 1 / 3  # a peer that loses threefold has met its bad case, which says little of ours
 Metric = Callable[[Run], float]
 
 
@@ -34,8 +36,14 @@ class Result:
         return quantiles(ratios, method="inclusive") if len(ratios) > 1 else ratios * 3
 
 
+def rivals(results: list[Result]) -> list[str]:
+    return list(dict.fromkeys(name for each in results for name in each.runs if name != OURS))
+
+
 def mean_ratio(results: list[Result], name: str, metric: Metric) -> float | None:
+    """Without the workloads in which the peer is routed."""
     ratios = [each.ratio(name, metric)[1] for each in results if name in each.runs]
+    ratios = [ratio for ratio in ratios if ratio > ROUT]
     return geometric_mean(ratios) if ratios else None
 
 
@@ -53,18 +61,24 @@ def cell(result: Result, name: str, metric: Metric) -> str:
 
 
 def table(results: list[Result], title: str, metric: Metric, form: str) -> str:
-    rows = [[title, OURS, *(f"÷ {name}" for name in RIVALS)]]
+    names = rivals(results)
+    rows = [[title, OURS, *(f"÷ {name}" for name in names)]]
     for each in results:
         ours = form.format(each.value(OURS, metric))
-        rows.append([each.workload.name, ours, *(cell(each, name, metric) for name in RIVALS)])
-    means = [mean_ratio(results, name, metric) for name in RIVALS]
+        rows.append([each.workload.name, ours, *(cell(each, name, metric) for name in names)])
+    means = [mean_ratio(results, name, metric) for name in names]
     rows.append(["geometric mean", "", *(f"{mean:.2f}" if mean else "-" for mean in means)])
     return markdown(rows)
 
 
 def tables(results: list[Result]) -> str:
-    times = table(results, "Time", seconds, "{:.3f} s")
-    return f"{times}\n{table(results, 'Peak memory', mebibytes, '{:.1f} MiB')}"
+    parts = []
+    for title, is_program in (("Programs", True), ("Patterns", False)):
+        group = [each for each in results if each.workload.is_program == is_program]
+        if group:
+            parts.append(table(group, f"{title}: time", seconds, "{:.3f} s"))
+            parts.append(table(group, f"{title}: memory", mebibytes, "{:.1f} MiB"))
+    return "\n".join(parts)
 
 
 def csv(results: list[Result]) -> str:
@@ -85,7 +99,7 @@ TOP, ROW, PANEL = 86, 22, 320
 
 
 def text(x: float, y: float, words: str, attributes: str = "") -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" {attributes}>{words}</text>'
+    return f'<text x="{x:.0f}" y="{y:.0f}" {attributes}>{escape(words)}</text>'
 
 
 def panel(results: list[Result], left: int, title: str, metric: Metric) -> list[str]:
@@ -102,12 +116,12 @@ def panel(results: list[Result], left: int, title: str, metric: Metric) -> list[
         parts.append(f'<path d="M{x:.0f} {TOP - 12}V{bottom}" stroke="{colour}"/>')
         label = {1: OURS, 8: "≥ 8×"}.get(int(multiple), f"{multiple}×")
         parts.append(text(x, bottom + 16, label, 'text-anchor="middle"'))
-    for name, colour in COLOURS.items():
+    for at, (name, colour) in enumerate(zip(rivals(results), cycle(COLOURS))):
         ratios = [each.ratio(name, metric) if name in each.runs else [] for each in results]
         mean = mean_ratio(results, name, metric)
         for row, ratio in enumerate([*ratios, [mean] * 3 if mean else []]):
             if ratio:
-                y = TOP + ROW * row + 3 * RIVALS.index(name) - 4
+                y = TOP + ROW * row + 2 * at - 5
                 high, middle, low = (f"{x_of(each):.1f}" for each in ratio)
                 parts.append(f'<path d="M{low} {y}H{high}" stroke="{colour}"/>')
                 parts.append(f'<circle cx="{middle}" cy="{y}" r="3.5" fill="{colour}"/>')
@@ -121,8 +135,8 @@ def chart(results: list[Result]) -> str:
         f'<rect {size} fill="#fff"/>',
         text(12, 26, f"Right of the green line, {OURS} is ahead", 'font-size="15"'),
     ]
-    for at, (name, colour) in enumerate(COLOURS.items()):
-        parts.append(text(520 + 92 * at, 26, f"● {name}", f'fill="{colour}"'))
+    for at, (name, colour) in enumerate(zip(rivals(results), cycle(COLOURS))):
+        parts.append(text(160 + 100 * at, 44, f"● {name}", f'fill="{colour}"'))
     for row, name in enumerate([*(each.workload.name for each in results), "geometric mean"]):
         y = TOP + ROW * row
         if row % 2:

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import inputs
+
 OURS = "buddyslab"
 GLIBC = "glibc"
-PEER_LIBRARIES = {
+PACKAGED_PEERS = {
     "mimalloc": "libmimalloc.so.2",
     "tcmalloc": "libtcmalloc_minimal.so.4",
     "jemalloc": "libjemalloc.so.2",
@@ -37,15 +39,20 @@ class Workload:
     has_glibc: bool = True
 
 
-def allocators() -> dict[str, str]:
-    """Each allocator's library. One that cannot be preloaded ends the race."""
-    ours = str(Path(".libs/libbuddyslab-malloc.so").resolve())
-    libraries = {OURS: ours, **PEER_LIBRARIES}
+def allocators(peers: dict[str, str]) -> dict[str, str]:
+    """Each allocator's library. A peer with a known name replaces it, and one with none drops it."""
+    ours = ".libs/libbuddyslab-malloc.so"
+    named = {OURS: ours, **PACKAGED_PEERS, **peers}
+    libraries = {
+        name: str(Path(library).resolve()) if os.path.isfile(library) else library
+        for name, library in named.items()
+        if library or name == OURS
+    }
     for name, library in libraries.items():
         environment = {**os.environ, "LD_PRELOAD": library}
         if subprocess.run("true", env=environment, capture_output=True).stderr:
             sys.exit(f"cannot preload {name} ({library}): see docs/performance.md")
-    return {**libraries, GLIBC: ""}
+    return libraries if GLIBC in peers else {**libraries, GLIBC: ""}
 
 
 def read_report(path: str, output: bytes) -> Run:
@@ -99,21 +106,33 @@ def run_redis(library: str) -> Run:
         return Run(seconds, read_report(report.name, output).peak_kib, output)
 
 
-def workloads() -> list[Workload]:
-    for tool in ("/usr/bin/python3", "lua5.4", "sqlite3", "g++", "redis-server"):
-        if not shutil.which(tool):
-            sys.exit(f"{tool} is missing: see docs/performance.md")
-    patterns = subprocess.check_output("bench/patterns", text=True).split()
+def workloads(folder: Path) -> list[Workload]:
+    """Real programs first. The inputs that are generated go in `folder`."""
+    python = "/usr/bin/python3"
+    modules = "asyncio, decimal, email.parser, http.server, json, unittest, xml.dom.minidom"
     programs = {
-        "python3": ["/usr/bin/python3", f"{PROGRAMS}/objects.py"],
+        "python3": [python, f"{PROGRAMS}/objects.py"],
         "lua5.4": ["lua5.4", f"{PROGRAMS}/trees.lua"],
         "sqlite3": ["sqlite3", ":memory:", f".read '{PROGRAMS}/tables.sql'"],
         "g++": ["g++", "-S", "-o", "-", f"{PROGRAMS}/templates.cc"],
         "c++-maps": ["bench/maps"],
+        "python-imports": [python, "-c", f"import {modules}"],
+        "git-log": ["git", "-C", f"{folder}/history", "log", "-p", "main"],
+        "jq": ["jq", "-c", "group_by(.city) | map(map(.tags) | add | unique)", f"{folder}/json"],
+        "gawk": ["gawk", "-f", f"{PROGRAMS}/pairs.awk", f"{folder}/words"],
+        "perl": ["perl", f"{PROGRAMS}/index.pl", f"{folder}/words"],
+        "clang-format": ["clang-format", "--style=LLVM", f"{folder}/source.c"],
     }
+    for tool in ("redis-server", *(line[0] for line in programs.values())):
+        if not shutil.which(tool):
+            sys.exit(f"{tool} is missing: see docs/performance.md")
+    inputs.write_all(folder)
+    names = subprocess.check_output("bench/patterns", text=True).split()
+    patterns = {name: ["bench/patterns", name] for name in names}
+    patterns["new-and-delete"] = ["bench/new_delete"]
     return [
-        *(Workload(name, partial(run_command, ["bench/patterns", name])) for name in patterns),
         *(Workload(name, partial(run_command, line), True) for name, line in programs.items()),
         # Debian links redis with jemalloc, so with nothing preloaded it is not glibc that runs.
         Workload("redis", run_redis, True, has_glibc=False),
+        *(Workload(name, partial(run_command, line)) for name, line in patterns.items()),
     ]
