@@ -1,5 +1,5 @@
 /*
- * A request takes the buddy's choice, with the tail given back, or else new pages at the
+ * A request takes the buddy's choice, or else new pages at the
  * frontier. Pools split and merge runs without the buddy, whose live blocks thus say only which
  * pages are held.
  */
@@ -11,7 +11,7 @@
 
 #define NO_PAGE SIZE_MAX
 
-struct lock bsi_retraction_lock = {.rank = LOCK_RETRACTION};
+struct lock bsi_retraction_lock;
 static _Atomic size_t held_bytes;
 static _Atomic bool a_purge_failed;
 
@@ -54,20 +54,26 @@ static bool reserve(struct region *region, size_t from, size_t to)
                                           (to - from) << PAGE_SHIFT) == BS_OK;
 }
 
-static size_t take_any_run(struct region *region, struct request *request)
+static size_t place(struct region *region, const struct request *request, uint64_t flags)
 {
     uint64_t address;
-    if (bs_buddy_alloc_exact(region->buddy, request->count << PAGE_SHIFT,
-                             request->alignment << PAGE_SHIFT, &address) != BS_OK)
-        return NO_PAGE;
-    return page_number(region, (void *)address);
+    bs_buddy_request wish = {.size = request->count << PAGE_SHIFT,
+                             .alignment = request->alignment << PAGE_SHIFT,
+                             .flags = flags};
+    return bs_buddy_place(region->buddy, &wish, &address) == BS_OK
+               ? page_number(region, (void *)address)
+               : NO_PAGE;
 }
 
-/* Only if one free block will do: the buddy's search of runs is slow, and kept for last. */
-static size_t take_free_block(struct region *region, struct request *request)
+static size_t take_near_fit(struct region *region, struct request *request)
 {
-    size_t bytes = max_u64(request->count, request->alignment) << PAGE_SHIFT;
-    return bytes <= bs_buddy_largest(region->buddy) ? take_any_run(region, request) : NO_PAGE;
+    return place(region, request, BS_PLACE_BOUNDED);
+}
+
+/* The buddy's search of all runs is slow, and kept for last. */
+static size_t take_any_run(struct region *region, struct request *request)
+{
+    return place(region, request, 0);
 }
 
 static size_t take_at_frontier(struct region *region, struct request *request)
@@ -81,7 +87,7 @@ static size_t take_at_frontier(struct region *region, struct request *request)
 
 static struct region *find_run(struct request *request, size_t *page)
 {
-    static way_to_take *const ways[] = {take_free_block, take_at_frontier, take_any_run};
+    static way_to_take *const ways[] = {take_near_fit, take_at_frontier, take_any_run};
     for (size_t way = 0; way < sizeof ways / sizeof ways[0]; way++)
         FOR_EACH_REGION (region)
             if ((*page = ways[way](region, request)) != NO_PAGE)
@@ -128,18 +134,16 @@ bool bsi_clean_append(struct page *run, size_t count)
     return appended;
 }
 
-/* Frees pages [from, to), whichever of the buddy's blocks they lie in. */
-static void unreserve(struct region *region, size_t from, size_t to)
+/* Frees the addresses [from, to), whichever of the buddy's blocks they lie in. */
+static void unreserve(bs_buddy *buddy, uint64_t from, uint64_t to)
 {
-    for (size_t page = from; page < to;) {
-        bs_buddy_block block;
-        bs_buddy_find(region->buddy, (uintptr_t)page_address(region, page), &block);
-        bs_buddy_free(region->buddy, block.address);
-        size_t first = page_number(region, (void *)block.address);
-        size_t end = first + (block.size >> PAGE_SHIFT);
-        reserve(region, first, page);
-        page = min_u64(end, to);
-        reserve(region, page, end);
+    for (bs_buddy_block block; from < to; from = block.address + block.size) {
+        bs_buddy_find(buddy, from, &block);
+        if (block.address + block.size > to)
+            bs_buddy_split(buddy, block.address, to - block.address);
+        if (block.address < from)
+            bs_buddy_split(buddy, block.address, from - block.address);
+        bs_buddy_free(buddy, from);
     }
 }
 
@@ -160,7 +164,7 @@ static void purge(struct page *run)
     bsi_marks_purge(region, page, page + count);
     bsi_os_purge(run, count * DESCRIPTOR_BYTES);
     bsi_lock(&bsi_regions_lock);
-    unreserve(region, page, page + count);
+    unreserve(region->buddy, (uintptr_t)start, (uintptr_t)start + (count << PAGE_SHIFT));
     bsi_unlock(&bsi_regions_lock);
     bsi_unhold(count << PAGE_SHIFT);
 }
