@@ -42,7 +42,7 @@ TEST_EXTENSIONS = .sh
 LOG_COMPILER = $(EMULATOR)
 SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
-	CC='$(CC)' VERSION='$(VERSION)';
+	CC='$(CC)' CXX='$(CXX)' VERSION='$(VERSION)';
 
 LDADD = tests/libsupport.la runner/librunner.la $(LAYERS) $(CHECK_LIBS)
 check_LTLIBRARIES = tests/libsupport.la

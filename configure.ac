@@ -50,6 +50,7 @@ AS_IF([test "$enable_asan" = yes],
 
 dnl A sanitizer brings its own malloc, and an emulator's loader is not the one that we preload into.
 AS_CASE(["$CC $CFLAGS:$cross_compiling"], [*-fsanitize=*|*:yes], [can_preload=no], [can_preload=yes])
+AM_CONDITIONAL([HAVE_SHARED], [test "$enable_shared" = yes])
 AM_CONDITIONAL([CAN_PRELOAD], [test "$can_preload" = yes && test "$enable_shared" = yes])
 
 PKG_CHECK_MODULES([CHECK], [check >= 0.12], [have_check=yes], [have_check=no])

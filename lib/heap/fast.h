@@ -12,14 +12,17 @@ void bsi_free_slow(void *pointer, bs_cache *cache);
 void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark);
 void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark);
 
-BSI_INLINE void *heap_malloc(size_t size)
+BSI_INLINE bool try_malloc(size_t size, void **block)
 {
     struct thread *self = bsi_self;
+    return BSI_LIKELY(size <= TABLED_MAX) &&
+           try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], block);
+}
+
+BSI_INLINE void *heap_malloc(size_t size)
+{
     void *block;
-    if (BSI_LIKELY(size <= TABLED_MAX) &&
-        try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], &block))
-        return block;
-    return bsi_malloc_slow(size);
+    return try_malloc(size, &block) ? block : bsi_malloc_slow(size);
 }
 
 /* The slot is marked as stacked. */

@@ -1,30 +1,27 @@
-/* The heap's locks. A waiter spins briefly and then sleeps. */
+/*
+ * The heap's locks, in the order in which they may be taken:
+ *
+ *   upkeep        one trim or ageing at a time; its holder alone may hold two shards' locks
+ *   registry      the tables of classes and of shards
+ *   each shard    its slabs, its threads, and the slow paths of their stacks
+ *   retraction    one unmapping of a region's top at a time
+ *   each pool     its dirty runs
+ *   direct        the table of direct mappings
+ *   regions       the regions and their buddies
+ *   meta          the heap's own memory
+ *
+ * Only fork and the checker take them all. None is held across a constructor, a destructor or the
+ * fault handler. Memory is purged or unmapped under none but upkeep and retraction, for which an
+ * allocation waits only once it has failed. A waiter spins briefly and then sleeps.
+ */
 #ifndef BSI_LOCK_H
 #define BSI_LOCK_H
 
 #include "heap/base/base.h"
 
-/*
- * In the order in which they may be taken. Only fork and the checker take them all. None is held
- * across a constructor, a destructor or the fault handler. Memory is purged or unmapped under
- * none but the two for which no allocation waits: upkeep and retraction.
- */
-enum lock_rank {
-    LOCK_UPKEEP,     /* one trim or ageing at a time; its holder alone may hold two shards */
-    LOCK_REGISTRY,   /* the tables of classes and of shards */
-    LOCK_SHARD,      /* each: its slabs, its threads, and the slow paths of their stacks */
-    LOCK_RETRACTION, /* one unmapping of a region's top at a time */
-    LOCK_POOL,       /* each: its dirty runs */
-    LOCK_DIRECT,     /* the table of direct mappings */
-    LOCK_REGIONS,    /* the regions and their buddies */
-    LOCK_META,       /* the heap's own memory */
-    LOCK_RANKS
-};
-
 struct lock {
     _Atomic uint32_t is_held;
     _Atomic bool has_sleepers;
-    uint8_t rank;
 };
 
 /* While above 0, this thread's lock calls do nothing, so other fork handlers may allocate. */

@@ -15,7 +15,7 @@ enum {
     CHUNK_BYTES = 256 << 10
 };
 
-struct lock bsi_meta_lock = {.rank = LOCK_META};
+struct lock bsi_meta_lock;
 static void *spare[MOST_LINES + 64]; /* by size; each block holds the address of the next */
 static char *chunk;
 static size_t chunk_left;

@@ -15,7 +15,7 @@ enum {
     MOST_RETAINED = 8
 };
 
-struct lock bsi_direct_lock = {.rank = LOCK_DIRECT};
+struct lock bsi_direct_lock;
 
 static struct large *live; /* sorted by address */
 static size_t live_count;

@@ -11,7 +11,6 @@ _Atomic unsigned bsi_pool_count = 1;
 
 void bsi_pool_open(unsigned pool)
 {
-    bsi_pools[pool].lock.rank = LOCK_POOL;
     RELEASE_STORE(bsi_pool_count, pool + 1);
 }
 

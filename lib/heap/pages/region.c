@@ -8,7 +8,7 @@
 #define FARTHEST_SITE ((size_t)1 << 44)
 #define FIRST_WHOLE (16 * MIB)
 
-struct lock bsi_regions_lock = {.rank = LOCK_REGIONS};
+struct lock bsi_regions_lock;
 struct page_map bsi_page_maps[MAX_REGIONS];
 struct region bsi_regions[MAX_REGIONS];
 _Atomic size_t bsi_region_count;

@@ -10,7 +10,7 @@ enum {
     WASTE_SHARE = 16 /* a slab's tail is at most this share of it */
 };
 
-struct lock bsi_registry_lock = {.rank = LOCK_REGISTRY};
+struct lock bsi_registry_lock;
 struct slab_class bsi_size_classes[SIZE_CLASSES];
 static bs_cache **caches;
 static size_t cache_capacity;

@@ -1,6 +1,6 @@
 #include "heap/slabs/shard.h"
 
-struct lock bsi_upkeep_lock = {.rank = LOCK_UPKEEP};
+struct lock bsi_upkeep_lock;
 struct shard bsi_shards[MAX_SHARDS];
 _Atomic unsigned bsi_shard_count;
 _Atomic unsigned bsi_shard_threads[MAX_SHARDS];
@@ -13,7 +13,6 @@ static bool open_shard(unsigned *opened)
         bsi_classes_shape_sizes();
     if (shard < MAX_SHARDS) {
         bsi_pool_open(shard);
-        bsi_shards[shard].lock.rank = LOCK_SHARD;
         RELAXED_STORE(bsi_shard_threads[shard], 1);
         RELEASE_STORE(bsi_shard_count, shard + 1);
     }
