@@ -3,6 +3,7 @@
 #define RUNNER_COMMANDS_H
 
 #include "base/options.h"
+#include "guest/fault.h"
 #include "guest/guest.h"
 #include "trace/trace.h"
 
@@ -12,7 +13,11 @@ int command_record(const struct options *options);
 int command_test(const struct options *options);
 int command_generate(const struct options *options);
 
-/* The replay of command_run, on `guest` unless that is NULL. For test, it only draws. */
-int run_trace(const struct options *options, struct trace *trace, struct guest *guest);
+/*
+ * The replay of command_run, on `guest` unless that is NULL. With a `known` fault it prints
+ * nothing but what it is to draw, and the page ends with that fault.
+ */
+int run_trace(const struct options *options, struct trace *trace, struct guest *guest,
+              const struct fault *known);
 
 #endif

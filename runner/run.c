@@ -110,7 +110,7 @@ static bool open_extras(struct run *run)
         return false;
     if (run->allocator.arena && (options->expect || options->explain || options->html))
         bs_arena_observe(run->allocator.arena, run->html ? on_block : NULL, on_reason, run);
-    if (options->check || options->command == COMMAND_TEST)
+    if (options->check)
         run->checker = checker_wrap(&run->allocator);
     return true;
 }
@@ -131,7 +131,8 @@ static bool open_allocator(struct run *run)
     return true;
 }
 
-int run_trace(const struct options *options, struct trace *trace, struct guest *guest)
+int run_trace(const struct options *options, struct trace *trace, struct guest *guest,
+              const struct fault *known)
 {
     if (!options_suit(options, trace_has_ids(trace)))
         return EXIT_USAGE;
@@ -139,11 +140,12 @@ int run_trace(const struct options *options, struct trace *trace, struct guest *
                       .trace = trace,
                       .guest = guest,
                       .replay = {&run.allocator, on_event, &run, .keep_going = options->keep_going},
-                      .results = {trace, .explain = options->explain,
-                                  .is_silent = options->command == COMMAND_TEST}};
+                      .results = {trace, .explain = options->explain, .is_silent = known != NULL}};
     if (!open_allocator(&run))
         return EXIT_FAILURE;
     bool done = open_extras(&run) && replay_all(&run);
+    if (done && known && run.html)
+        html_add_fault(run.html, 0, "", known->text);
     done = html_close(run.html) && done;
     results_close(&run.results);
     run.allocator.close(run.allocator.calls.self);
@@ -159,7 +161,7 @@ int command_run(const struct options *options)
     if (trace && options->path_count)
         status = guest_load(&guest, options->paths[0], options);
     if (status == EXIT_SUCCESS)
-        status = run_trace(options, trace, options->path_count ? &guest : NULL);
+        status = run_trace(options, trace, options->path_count ? &guest : NULL, NULL);
     guest_clear(&guest);
     trace_close(trace);
     return status;

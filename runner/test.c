@@ -8,9 +8,9 @@
 #include "hunt/shrink.h"
 
 #define SEARCH_SECONDS 8.0
+#define FIRST_ROUND_SHARE 0.65
 #define SHRINK_SECONDS 4.0
 #define SHRINK_FILE_SECONDS 20.0
-#define BRIEF_CALL_SHARE 0.03 /* of the limit on a call: a hang is met many times in shrinking */
 
 enum {
     SHORT_ENOUGH = 10
@@ -48,23 +48,21 @@ static double limit_or(const struct test *test, double seconds)
 static void take_failure(struct test *test, const struct script *script,
                          const struct verdict *verdict, double deadline)
 {
-    struct trial brief = test->trial;
-    brief.call_seconds *= BRIEF_CALL_SHARE;
-    brief.deadline = deadline;
-    brief.tells_of_lines = false;
-    struct trial full = brief;
-    full.call_seconds = test->trial.call_seconds;
+    struct trial limited = test->trial;
+    limited.deadline = deadline;
+    limited.tells_of_lines = false;
+    struct trial full = limited;
     full.deadline = 0;
     struct script shrunk;
-    bool is_smallest = shrink(&brief, script, verdict, &shrunk);
+    bool is_smallest = shrink(&limited, script, verdict, &shrunk);
     if (test->has_failed && shrunk.count >= test->shortest.count) {
         script_clear(&shrunk);
         return;
     }
     if (!(test->repeats = judge(&full, &shrunk, &test->verdict))) {
         script_clear(&shrunk);
-        brief.deadline = 0;
-        is_smallest = shrink(&brief, script, verdict, &shrunk);
+        limited.deadline = 0;
+        is_smallest = shrink(&limited, script, verdict, &shrunk);
         if (!(test->repeats = judge(&full, &shrunk, &test->verdict)))
             test->verdict = *verdict;
     }
@@ -105,7 +103,7 @@ static bool search(struct test *test, double seconds)
             show_progress("trace %zu, of %zu lines", test->traces + 1, stages[stage].length);
             struct recipe recipe = recipe_for(test, number, stages[stage].length);
             struct script script;
-            struct verdict verdict;
+            struct verdict verdict = {0};
             bool is_made = shapes_make(&recipe, &script);
             if (is_made && judge(&test->trial, &script, &verdict)) {
                 if (!test->has_failed)
@@ -113,8 +111,10 @@ static bool search(struct test *test, double seconds)
                         seconds_now() + limit_or(test, SHRINK_SECONDS);
                 take_failure(test, &script, &verdict, deadline);
             }
-            test->traces++;
-            test->lines += script.count;
+            bool is_late = verdict.fault.kind == FAULT_OUT_OF_TIME;
+            test->is_cut_short |= is_late;
+            test->traces += !is_late;
+            test->lines += is_late ? 0 : script.count;
             script_clear(&script);
             if (!is_made || (test->has_failed && test->shortest.count <= SHORT_ENOUGH))
                 return is_made;
@@ -126,11 +126,10 @@ static bool search(struct test *test, double seconds)
 /* What the course's driver would object to comes before what only a stricter judge would. */
 static bool test_generated(struct test *test)
 {
-    bool has_two_rounds = test->guest.kind->family != FAMILY_FOUR_CALLS;
-    double seconds = limit_or(test, SEARCH_SECONDS) / (has_two_rounds ? 2 : 1);
-    bool done = search(test, seconds);
-    test->trial.is_strict = !test->has_failed && has_two_rounds;
-    return done && (!test->trial.is_strict || search(test, seconds));
+    double seconds = limit_or(test, SEARCH_SECONDS);
+    bool done = search(test, seconds * FIRST_ROUND_SHARE);
+    test->trial.is_strict = !test->has_failed;
+    return done && (test->has_failed || search(test, seconds * (1 - FIRST_ROUND_SHARE)));
 }
 
 static bool test_file(struct test *test, const char *file)
@@ -138,7 +137,7 @@ static bool test_file(struct test *test, const char *file)
     struct script script;
     struct verdict verdict = {0};
     bool is_read = script_read(&script, file, test->options->keep_going);
-    int rounds = test->guest.kind->family == FAMILY_MALLOC_LAB ? 2 : 1;
+    int rounds = test->guest.kind->family == FAMILY_REAL_MALLOC ? 1 : 2;
     for (int round = 0; is_read && round < rounds && !test->has_failed && !verdict.is_bad_trace;
          round++) {
         show_progress("%s", file_name_of(file));
@@ -192,6 +191,10 @@ static void report_failure(struct test *test)
                 "This is on its second run, after mem_reset_brk and %s, as the course's driver\n"
                 "does it: %s must reset every global, and cannot count on zeroed memory.\n",
                 test->guest.kind->start, test->guest.kind->start);
+    if (test->trial.is_strict && test->guest.kind->family == FAMILY_FOUR_CALLS)
+        fputs("Here each block was written to, as a program would and the course's driver does "
+              "not.\n",
+              stderr);
     fprintf(stderr, "Rule: %s\n", fault_rule(verdict->fault.kind));
     if (!test->repeats)
         fputs("It did not fail when run again, so the trace is not shrunk.\n", stderr);
@@ -210,7 +213,7 @@ static void draw_failure(struct test *test)
     struct trace *trace = trace_open(
         text_from(must_have(fmemopen(text, size, "r")), "the shortest failing trace"), false);
     if (trace)
-        run_trace(test->options, trace, &test->guest);
+        run_trace(test->options, trace, &test->guest, &test->verdict.fault);
     trace_close(trace);
     free(text);
 }

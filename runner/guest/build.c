@@ -141,7 +141,7 @@ static bool add_folder(struct build *build, const char *known)
 static void add_lab_adapter(struct build *build, struct words *command)
 {
     const struct kind *kind = build->guest->kind;
-    const struct unit *checker = units_definer(&build->units, kind->check);
+    const struct unit *checker = kind->check ? units_definer(&build->units, kind->check) : NULL;
     const char *type = checker ? checker->signatures.check_type : NULL;
     if (kind == &kinds[KIND_MIT])
         type = checker ? "int" : NULL;

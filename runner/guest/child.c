@@ -16,6 +16,7 @@
 #include "guest/tool.h"
 
 #define LOOK_SECONDS 0.01
+#define START_SECONDS 1.0
 #define SLOWEST_COPY 50e6 /* bytes a second: a call on a large block may take this much longer */
 
 enum {
@@ -265,7 +266,7 @@ static uint64_t take_a_look(const struct child *child, struct watch *watch)
     return pages * (uint64_t)getpagesize();
 }
 
-/* Ends the process if it is past a limit. */
+/* Ends the process if it is past a limit. The deadline waits for a call that may be hanging. */
 static void enforce_limits(struct child *child, struct watch *watch, double allowed)
 {
     double now = seconds_now();
@@ -277,7 +278,7 @@ static void enforce_limits(struct child *child, struct watch *watch, double allo
                   child->limits.resident_bytes >> 20);
     else if (watch->spent > allowed)
         fault_set(&child->fault, FAULT_HANG, "did not return within %.2g s", allowed);
-    else if (child->limits.deadline > 0 && now > child->limits.deadline)
+    else if (watch->spent <= 0 && child->limits.deadline > 0 && now > child->limits.deadline)
         fault_set(&child->fault, FAULT_OUT_OF_TIME, "ran out of time");
     else
         return;
@@ -291,6 +292,8 @@ uint64_t child_ask(struct child *child, struct request request)
     struct counter *answered = &child->mailbox->answered;
     struct watch watch = {.processor_seconds = -1};
     double allowed = child->limits.call_seconds + (double)request.size / SLOWEST_COPY;
+    if (request.verb == VERB_START && allowed < START_SECONDS)
+        allowed = START_SECONDS;
     child->mailbox->request = request;
     child->printed = 0;
     publish(&child->mailbox->asked, ++child->asked, child->bell);

@@ -125,3 +125,10 @@ struct words compiler_command(const char *last)
     words_add(&command, "sh");
     return command;
 }
+
+bool user_gave_flag(const char *flag)
+{
+    const char *compiler = getenv("CC");
+    const char *flags = getenv("CFLAGS");
+    return (compiler && strstr(compiler, flag)) || (flags && strstr(flags, flag));
+}

@@ -25,6 +25,9 @@ bool run_tool(struct words *command, char **output);
 /* Starts a command for $CC. The user's $CFLAGS will follow its words, and `last` those. */
 struct words compiler_command(const char *last);
 
+/* Whether $CC or $CFLAGS holds this flag. */
+bool user_gave_flag(const char *flag);
+
 /* A file's text, up to a size that no source has; or an empty one. For the caller to free. */
 char *read_text(const char *path);
 

@@ -164,13 +164,11 @@ static const struct kind *refine(const struct units *units, const struct kind *k
     return is_newest ? &kinds[KIND_NEWEST_213] : kind;
 }
 
-/* A broken mm.c must not let an older try beside it be taken for the allocator. */
-static bool log_errors(const struct units *units, bool all, FILE *log)
+static bool log_errors(const struct units *units, bool of_course_names_only, FILE *log)
 {
     bool found = false;
     for (const struct unit *unit = units->items; unit < units->items + units->count; unit++) {
-        if (unit->errors &&
-            (all || unit->is_named || (has_course_name(unit) && !units->items[0].is_named))) {
+        if (unit->errors && (!of_course_names_only || has_course_name(unit))) {
             fputs(unit->errors, log);
             found = true;
         }
@@ -180,20 +178,25 @@ static bool log_errors(const struct units *units, bool all, FILE *log)
 
 const struct kind *units_choose(struct units *units, FILE *log)
 {
-    if (log_errors(units, false, log))
+    bool is_named = units->items[0].is_named;
+    if (is_named && units->items[0].errors) {
+        fputs(units->items[0].errors, log);
         return NULL;
+    }
     for (const struct kind *kind = kinds; kind < kinds + NAMED_KINDS; kind++) {
         struct unit *rival;
         struct unit *root = find_root(units, kind, &rival);
         if (!root || !choose_as(units, kind, root))
             continue;
+        if (!is_named && !has_course_name(root) && log_errors(units, true, log))
+            return NULL; /* a broken mm.c must not let an older try pass for the allocator */
         if (!rival)
             return refine(units, kind);
         fprintf(log, "%s and %s both define %smalloc: name the file that you mean\n", rival->path,
                 root->path, kind->prefix);
         return NULL;
     }
-    if (units->items[0].is_named || !log_errors(units, true, log))
+    if (is_named || !log_errors(units, false, log))
         fputs(
             "It defines none of these sets of functions:\n"
             "  my_setup (or setup), my_malloc, my_free    my_init, my_malloc, my_realloc, my_free\n"

@@ -8,6 +8,15 @@
 
 #include "host/host.h"
 
+/* Beside another libc, the compiler's unwinder may not link. It is used if it is there anyway. */
+#ifdef __GLIBC__
+#define CAN_UNWIND true
+#else
+#pragma weak _Unwind_Backtrace
+#pragma weak _Unwind_GetIPInfo
+#define CAN_UNWIND (_Unwind_Backtrace != NULL)
+#endif
+
 static struct last_words *last_words;
 static uintptr_t stack_top;
 static struct {
@@ -43,7 +52,8 @@ static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *depth
 
 static void note_frames(void)
 {
-    _Unwind_Backtrace(note_frame, &(int){0});
+    if (CAN_UNWIND)
+        _Unwind_Backtrace(note_frame, &(int){0});
 }
 
 /* Not safe in a handler, but the process is lost anyway, and the runner ends it if it sticks. */

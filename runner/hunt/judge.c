@@ -7,6 +7,7 @@
 #include "replay/checker.h"
 
 #define NOWHERE UINT64_MAX
+#define MOST_REASONS 4
 
 /* One of our arenas, which makes each call too, for as long as the guest agrees with it. */
 struct model {
@@ -15,6 +16,8 @@ struct model {
     size_t capacity;
     uint64_t answer;
     bool has_parted;
+    size_t reason_count;
+    size_t last_reason; /* where it starts */
     char reasons[sizeof((struct verdict *)0)->reasons];
 };
 
@@ -26,9 +29,15 @@ struct hearing {
     size_t model_count;
 };
 
+/* Keeps the first few and the last, which leaves out the middle of a long run of splits. */
 static void on_reason(void *context, const char *sentence)
 {
     struct model *model = context;
+    if (++model->reason_count <= MOST_REASONS)
+        model->last_reason = strlen(model->reasons);
+    model->reasons[model->last_reason] = '\0';
+    if (model->reason_count > MOST_REASONS)
+        append(model->reasons, sizeof model->reasons, "    ...\n");
     append(model->reasons, sizeof model->reasons, "    %s\n", sentence);
 }
 
@@ -38,6 +47,7 @@ static void follow(struct model *model, const struct event *event)
     size_t serial = (size_t)event->serial;
     model->blocks = grow(model->blocks, &model->capacity, serial + 1, sizeof(void *));
     model->reasons[0] = '\0';
+    model->reason_count = 0;
     bool allocates = event->kind != CALL_FREE && (event->size > 0 || !event->failed);
     char *block = allocates && event->size == (size_t)event->size
                       ? bs_arena_alloc(model->arena, (size_t)event->size)
@@ -146,7 +156,8 @@ static void run_once(struct hearing *hearing, const struct trial *trial,
     verdict->is_bad_trace = !goes_on && !allocator_has_fault(&hearing->allocator);
     if ((verdict->is_at_end = goes_on)) {
         verdict->extent = remote_extent(hearing->allocator.child);
-        checker_finish(checker);
+        if (checker)
+            checker_finish(checker);
         remote_finish(hearing->allocator.child);
     }
 }
@@ -163,8 +174,9 @@ bool judge(const struct trial *trial, const struct script *script, struct verdic
     remote_open(allocator, trial->guest, &config, limits, NULL);
     if (!trial->is_strict)
         allocator->is_sound = NULL;
-    struct checker *checker = checker_wrap(allocator);
     open_models(&hearing, trial, &config);
+    struct checker *checker =
+        trial->is_strict || !hearing.model_count ? checker_wrap(allocator) : NULL;
     run_once(&hearing, trial, script, checker);
     if (trial->is_strict && trial->guest->kind->family == FAMILY_MALLOC_LAB && verdict->is_at_end &&
         !allocator_has_fault(allocator)) {

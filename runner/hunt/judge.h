@@ -9,9 +9,12 @@ struct trial {
     struct guest *guest;
     const struct options *options;
     double call_seconds;
-    double deadline; /* 0 for none */
-    bool is_strict;  /* also asks the allocator's own checker, and starts a malloc lab's twice */
+    double deadline;     /* 0 for none */
     bool tells_of_lines; /* gives the trace's warnings */
+
+    /* Also asks the allocator's own checker, runs a lab's twice, and writes to the four calls'
+     * blocks. */
+    bool is_strict;
 };
 
 struct verdict {

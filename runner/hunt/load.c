@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "guest/tool.h"
 #include "hunt/judge.h"
 #include "hunt/shapes.h"
 
@@ -39,11 +40,7 @@ static bool is_much_further(size_t reach, size_t other)
 
 static bool width_is_open(void)
 {
-    const char *const words[] = {getenv("CC"), getenv("CFLAGS")};
-    for (size_t index = 0; index < COUNT_OF(words); index++)
-        if (words[index] && (strstr(words[index], "-m32") || strstr(words[index], "-m64")))
-            return false;
-    return sizeof(void *) > 4;
+    return sizeof(void *) > 4 && !user_gave_flag("-m32") && !user_gave_flag("-m64");
 }
 
 static bool build_narrow(struct guest *guest, const char *path, struct build_wishes wishes)
@@ -95,7 +92,7 @@ static bool settle_width(struct guest *guest, struct build_wishes wishes)
 
 static bool build(struct guest *guest, const char *path, const struct options *options)
 {
-    struct build_wishes wishes = {.is_optimized = options->command == COMMAND_COMPARE};
+    struct build_wishes wishes = {user_gave_flag("-m32"), .is_optimized = options->command == COMMAND_COMPARE};
     char *errors;
     show_progress("building %s", path);
     bool built = guest_build(guest, path, wishes, &errors);

@@ -5,7 +5,12 @@
  */
 #include "hunt/shrink.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
+
+/* Of the limit on a call, as a hang may be met many times. */
+#define HANG_SHARE 0.03
+#define OTHER_SHARE 0.1
 
 enum {
     FEW_LINES = 60, /* the edits that try pairs of lines wait for this */
@@ -24,26 +29,30 @@ struct shrinker {
     bool is_late;
 };
 
+static bool allocates(const struct operation *operation)
+{
+    return operation->kind == OP_ALLOC_MANY || operation->kind == OP_ALLOC;
+}
+
 /* The M lines that have used one name, oldest first; or the present block of an id. */
 struct history {
-    uint32_t *names;
+    struct use {
+        uint32_t name;
+        uint64_t count;
+    } * uses;
     size_t count;
     size_t capacity;
 };
 
 /* An F takes the oldest line of its name that has such a block and has not freed it. */
-static uint32_t owner_of(const struct history *history, const struct operation *operation,
-                         const struct script *script, struct names *freed)
+static uint32_t owner_of(const struct history *history, uint64_t index, struct names *freed)
 {
     for (size_t at = 0; at < history->count; at++) {
-        uint32_t name = history->names[at];
-        char *key = text_of("%u %llu", name, (unsigned long long)operation->number);
+        char block[40];
+        snprintf(block, sizeof block, "%" PRIu32 " %" PRIu64, history->uses[at].name, index);
         size_t before = freed->count;
-        if (name <= script->count && operation->number <= script->operations[name - 1].number)
-            names_number(freed, key);
-        free(key);
-        if (freed->count > before)
-            return name;
+        if (index <= history->uses[at].count && names_number(freed, block) == before)
+            return history->uses[at].name;
     }
     return NO_BLOCK;
 }
@@ -55,31 +64,28 @@ static void rename_apart(const struct script *failing, size_t count, struct scri
     size_t capacity = 0;
     struct names freed = {0};
     for (size_t index = 0; index < count; index++) {
-        struct operation operation = failing->operations[index];
-        histories =
-            grow(histories, &capacity, (size_t)operation.name_number + 1, sizeof *histories);
-        struct history *history = &histories[operation.name_number];
-        bool is_new = operation.kind == OP_REALLOC && history->count == 0;
-        if (operation.kind == OP_WRITE)
-            continue;
-        if (operation.kind == OP_ALLOC_MANY || operation.kind == OP_ALLOC || is_new) {
-            history->names =
-                grow(history->names, &history->capacity, history->count + 1, sizeof(uint32_t));
-            history->count = failing->has_ids ? 0 : history->count;
-            history->names[history->count++] = (uint32_t)script->count + 1;
+        struct operation line = failing->operations[index];
+        histories = grow(histories, &capacity, (size_t)line.name_number + 1, sizeof *histories);
+        struct history *history = &histories[line.name_number];
+        bool is_from_null = line.kind == OP_REALLOC && history->count == 0;
+        if (allocates(&line) || is_from_null) {
+            history->count = failing->has_ids ? 1 : history->count + 1;
+            history->uses =
+                grow(history->uses, &history->capacity, history->count, sizeof(struct use));
+            history->uses[history->count - 1] = (struct use){(uint32_t)index + 1, line.number};
         }
-        if (operation.kind == OP_FREE_INDEX)
-            operation.name_number = owner_of(history, &operation, script, &freed);
+        if (line.kind == OP_FREE_INDEX)
+            line.name_number = owner_of(history, line.number, &freed);
         else
-            operation.name_number = history->count ? history->names[history->count - 1] : NO_BLOCK;
-        if (is_new)
-            operation.number = FROM_NULL;
-        else if (operation.kind == OP_FREE || (operation.kind == OP_REALLOC && operation.size == 0))
+            line.name_number = history->count ? history->uses[history->count - 1].name : NO_BLOCK;
+        if (is_from_null)
+            line.number = FROM_NULL;
+        else if (line.kind == OP_FREE || (line.kind == OP_REALLOC && line.size == 0))
             history->count = 0;
-        script_add(script, operation);
+        script_add(script, line);
     }
     for (size_t index = 0; index < capacity; index++)
-        free(histories[index].names);
+        free(histories[index].uses);
     free(histories);
     names_clear(&freed);
 }
@@ -132,8 +138,8 @@ static bool try_draft(struct shrinker *shrinker)
     if ((shrinker->is_late = seconds_now() > shrinker->trial->deadline))
         return false;
     if (shrinker->tries++ % 8 == 0)
-        show_progress("shrinking: %zu lines, after %llu tries", shrinker->best.count,
-                      (unsigned long long)shrinker->tries);
+        show_progress("shrinking: %zu lines, after %" PRIu64 " tries", shrinker->best.count,
+                      shrinker->tries);
     repair(shrinker);
     struct verdict verdict;
     if (!judge(shrinker->trial, &shrinker->draft, &verdict) ||
@@ -160,11 +166,6 @@ static void drop_stretches(struct shrinker *shrinker)
             start += try_draft(shrinker) ? 0 : width;
         }
     }
-}
-
-static bool allocates(const struct operation *operation)
-{
-    return operation->kind == OP_ALLOC_MANY || operation->kind == OP_ALLOC;
 }
 
 /* An edit of the draft that concerns two of its lines. False if it does not apply to them. */
@@ -304,7 +305,9 @@ static void shrink_until_stuck(struct shrinker *shrinker)
 bool shrink(const struct trial *trial, const struct script *failing, const struct verdict *verdict,
             struct script *result)
 {
-    struct shrinker shrinker = {trial,
+    struct trial brief = *trial;
+    brief.call_seconds *= class_of(verdict->fault.kind) == FAULT_HANG ? HANG_SHARE : OTHER_SHARE;
+    struct shrinker shrinker = {&brief,
                                 verdict->fault.kind,
                                 {.has_ids = failing->has_ids},
                                 .draft = {.has_ids = failing->has_ids}};

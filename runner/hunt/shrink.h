@@ -6,8 +6,8 @@
 
 /*
  * `result` gets a valid trace with names of its own, and is never longer than `failing`. It has
- * been run only with the trial's limits, which may be brief: the caller confirms it. Returns
- * whether it came to an end before the trial's deadline.
+ * been run only with a briefer limit on a call, so the caller confirms it. Returns whether it came
+ * to an end before the trial's deadline.
  */
 bool shrink(const struct trial *trial, const struct script *failing, const struct verdict *verdict,
             struct script *result);

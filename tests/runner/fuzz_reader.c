@@ -22,7 +22,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct trace *trace =
         trace_open(text_from(fmemopen((void *)data, size, "r"), "fuzz"), options.keep_going);
     if (trace)
-        run_trace(&options, trace, NULL);
+        run_trace(&options, trace, NULL, NULL);
     trace_close(trace);
     return 0;
 }
