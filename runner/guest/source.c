@@ -24,7 +24,7 @@ static char *read_code(const char *path)
     for (char *at = code; *at; at++) {
         char *end = at;
         if (at[0] == '/' && at[1] == '/') {
-            end += strcspn(at, "\n");
+            end += strcspn(at, "\r\n");
         } else if (at[0] == '/' && at[1] == '*') {
             end = strstr(at + 2, "*/");
             end = end ? end + 2 : at + strlen(at);
@@ -169,7 +169,7 @@ bool makefile_asks_for_32_bits(const char *folder)
     for (size_t name = 0; name < COUNT_OF(names); name++) {
         char *path = text_of("%s/%s", folder, names[name]);
         char *text = read_text(path);
-        words_split(&lines, text, "\n");
+        words_split(&lines, text, "\r\n");
         free(text);
         free(path);
     }

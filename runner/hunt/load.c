@@ -92,7 +92,8 @@ static bool settle_width(struct guest *guest, struct build_wishes wishes)
 
 static bool build(struct guest *guest, const char *path, const struct options *options)
 {
-    struct build_wishes wishes = {user_gave_flag("-m32"), .is_optimized = options->command == COMMAND_COMPARE};
+    struct build_wishes wishes = {user_gave_flag("-m32"),
+                                  .is_optimized = options->command == COMMAND_COMPARE};
     char *errors;
     show_progress("building %s", path);
     bool built = guest_build(guest, path, wishes, &errors);
