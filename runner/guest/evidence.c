@@ -62,8 +62,8 @@ static void print_output(const struct guest *guest)
     words_split(&lines, guest->evidence.output, "\r\n");
     if (lines.count)
         fputs("  The last that it printed:\n", stderr);
-    for (size_t index = lines.count - least_of(lines.count, SHOWN_LINES); index < lines.count;
-         index++)
+    for (size_t index = lines.count - (size_t)least_of(lines.count, SHOWN_LINES);
+         index < lines.count; index++)
         fprintf(stderr, "    %.200s\n", lines.items[index]);
     words_clear(&lines);
 }

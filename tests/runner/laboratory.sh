@@ -100,7 +100,8 @@ if [ -z "${EMULATOR-}" ]; then
 fi
 if [ -z "${EMULATOR-}" ] && is_64_bit && [ -x /usr/bin/time ]; then
     seq -f 'r 1 %.0f' 1000 1000 1000000 >"$scratch/growth" # its copies add up to 500 MB
-    /usr/bin/time -f %M -o "$scratch/peak" ./run_allocator compare "$scratch/growth" --policies=implicit >/dev/null
+    ASAN_OPTIONS=quarantine_size_mb=0 \
+        /usr/bin/time -f %M -o "$scratch/peak" ./run_allocator compare "$scratch/growth" --policies=implicit >/dev/null
     check "old copies do not stay resident" test "$(cat "$scratch/peak")" -lt 200000
 fi
 
