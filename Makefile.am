@@ -23,7 +23,7 @@ CLEANFILES = $(EXTRA_PROGRAMS)
 
 ## The library
 
-LAYERS = lib/libarena.la $(HEAP_LAYER) lib/libcore.la lib/libos.la
+LAYERS = lib/libarena.la $(HEAP_LAYER) lib/libzone.la lib/libcore.la lib/libos.la
 
 noinst_LTLIBRARIES = lib/libos.la
 lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/clock.c lib/os/memory.c \
@@ -73,8 +73,11 @@ EXTRA_DIST += $(script_tests) tests/lib.sh tests/installed.sh
 ## Each part names its own sources, headers, man pages and tests.
 
 include lib/core/part.am
+include lib/zone/part.am
 include lib/arena/part.am
 include lib/heap/part.am
 include runner/part.am
 include examples/part.am
+include packaging/part.am
 include bench/part.am
+include bench/ranges/part.am

@@ -6,7 +6,7 @@ step_freestanding() {
     for compiler in gcc clang i686-linux-gnu-gcc aarch64-linux-gnu-gcc; do
         for level in -O0 -O2 -Os; do
             "$compiler" -std=c11 "$level" -ffreestanding -fno-pic -fno-stack-protector -nostdlib -nostdinc \
-                -isystem "$("$compiler" -print-file-name=include)" -Iinclude -Ilib -r lib/core/*.c \
+                -isystem "$("$compiler" -print-file-name=include)" -Iinclude -Ilib -r lib/{core,zone}/*.c \
                 -o "$work/core.o"
             nm -u "$work/core.o" | awk '$2 != "memset" && $2 != "memcpy" { print; exit 1 }'
         done

@@ -6,5 +6,6 @@
 #include <buddyslab/buddy.h>
 #include <buddyslab/cache.h>
 #include <buddyslab/heap.h>
+#include <buddyslab/zone.h>
 
 #endif

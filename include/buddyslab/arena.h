@@ -18,9 +18,10 @@ BS_BEGIN_API
 typedef struct bs_arena bs_arena;
 
 /*
- * Buddy and slab keep their bookkeeping outside the region and catch every bad free. Their
- * addresses follow the placement rules even where that leaves them unaligned. The others align
- * to 8 and, but for bump, keep headers in the region, where a wild write can damage them.
+ * Buddy, slab and zone keep their bookkeeping outside the region and catch every bad free. The
+ * addresses of buddy and slab follow the placement rules even where that leaves them unaligned;
+ * zone's offsets are multiples of 16. The others align to 8 and, but for bump, keep headers in the
+ * region, where a wild write can damage them.
  */
 typedef enum bs_policy {
     BS_POLICY_BUDDY = 0,
@@ -30,7 +31,8 @@ typedef enum bs_policy {
     BS_POLICY_EXPLICIT = 4,
     BS_POLICY_BINNED = 5,
     BS_POLICY_BUCKET = 6,
-    BS_POLICY_SEGREGATED = 7
+    BS_POLICY_SEGREGATED = 7,
+    BS_POLICY_ZONE = 8
 } bs_policy;
 
 /* Which partial slab, or which block of an explicit list, comes first. */
@@ -67,7 +69,10 @@ typedef enum bs_block_kind {
     BS_BLOCK_FREE_SLOT = 4
 } bs_block_kind;
 
-/* Offsets count from the region's start. */
+/*
+ * Offsets count from the region's start. A free block that segregated has filed in a bin has that
+ * bin's least size as its `stride`, and as `slots` how many sizes, 8 apart, the bin takes.
+ */
 typedef struct bs_arena_block {
     bs_block_kind kind;
     uint64_t offset;

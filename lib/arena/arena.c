@@ -61,9 +61,22 @@ BSI_INLINE bs_status release(bs_arena *arena, void *block, struct place place)
     return BS_OK;
 }
 
-void *bs_arena_alloc(bs_arena *arena, size_t size)
+void bsi_arena_choose_calls(bs_arena *arena)
+{
+    bool is_plain = !arena->observed && arena->padded.count == 0 && !debugger_is_watching();
+    arena->calls = is_plain && arena->policy->short_cuts.alloc
+                       ? arena->policy->short_cuts
+                       : (struct calls){bsi_arena_alloc, bsi_arena_free};
+}
+
+void *bsi_arena_alloc(bs_arena *arena, size_t size)
 {
     return take(arena, size, 1, 0);
+}
+
+void *bs_arena_alloc(bs_arena *arena, size_t size)
+{
+    return arena->calls.alloc(arena, size);
 }
 
 void *bs_arena_aligned_alloc(bs_arena *arena, size_t alignment, size_t size)
@@ -100,11 +113,16 @@ void *bs_arena_realloc(bs_arena *arena, void *block, size_t size)
     return moved;
 }
 
-bs_status bs_arena_free(bs_arena *arena, void *block)
+bs_status bsi_arena_free(bs_arena *arena, void *block)
 {
     if (!block)
         return BS_OK;
     struct place place;
     bs_status status = locate(arena, block, &place);
     return status == BS_OK ? release(arena, block, place) : status;
+}
+
+bs_status bs_arena_free(bs_arena *arena, void *block)
+{
+    return arena->calls.free(arena, block);
 }

@@ -19,6 +19,7 @@ static const struct policy *policy_of(bs_policy policy)
         [BS_POLICY_BINNED] = &bsi_policy_binned,
         [BS_POLICY_BUCKET] = &bsi_policy_bucket,
         [BS_POLICY_SEGREGATED] = &bsi_policy_segregated,
+        [BS_POLICY_ZONE] = &bsi_policy_zone,
     };
     return (size_t)policy < sizeof policies / sizeof policies[0] ? policies[policy] : NULL;
 }
@@ -83,6 +84,7 @@ bs_arena *bs_arena_create(const bs_arena_config *config)
     if (arena) {
         arena->policy = policy;
         arena->config = *config;
+        bsi_arena_choose_calls(arena);
         if (!config->region) {
             arena->config.region = bsi_os_map_sparse((size_t)config->memory_size);
             arena->owns_region = arena->config.region != NULL;

@@ -12,6 +12,12 @@
 
 #define NO_OFFSET UINT64_MAX
 
+/* bs_arena_alloc and bs_arena_free, or something that does the same. */
+struct calls {
+    void *(*alloc)(bs_arena *arena, size_t size);
+    bs_status (*free)(bs_arena *arena, void *block);
+};
+
 struct policy {
     const char *name;
     size_t state_size;  /* of the policy's struct, which starts with a bs_arena and is zeroed */
@@ -32,12 +38,20 @@ struct policy {
     bool (*check)(const bs_arena *arena);
     /* Optional: the most bookkeeping kept beyond the policy's struct, up to high_water. */
     uint64_t (*metadata_bytes)(const bs_arena *arena);
+
+    /*
+     * Optional: the common case in one step, for an arena with no observer, padding or debugger.
+     * They count live_blocks, and leave all else to bsi_arena_alloc and bsi_arena_free.
+     */
+    struct calls short_cuts;
 };
 
 struct bs_arena {
     const struct policy *policy;
+    struct calls calls;
     bs_arena_config config; /* with the region filled in */
     bool owns_region;
+    bool observed; /* `changed` or `explain` is set */
     uint64_t live_blocks;
     uint64_t high_water;
     struct map padded;        /* see padding.h */
@@ -49,7 +63,14 @@ struct bs_arena {
 };
 
 extern const struct policy bsi_policy_buddy, bsi_policy_slab, bsi_policy_bump, bsi_policy_implicit,
-    bsi_policy_explicit, bsi_policy_binned, bsi_policy_bucket, bsi_policy_segregated;
+    bsi_policy_explicit, bsi_policy_binned, bsi_policy_bucket, bsi_policy_segregated,
+    bsi_policy_zone;
+
+void *bsi_arena_alloc(bs_arena *arena, size_t size);
+bs_status bsi_arena_free(bs_arena *arena, void *block);
+
+/* Sets `calls`, after any change to what allows the short cuts. */
+void bsi_arena_choose_calls(bs_arena *arena);
 
 /* A policy calls this with the end of each block that it puts to use. */
 static inline void arena_reach(bs_arena *arena, uint64_t end)

@@ -8,7 +8,7 @@
  * Shifts by a variable `count`, modulo 64. The freestanding code makes all of those here, as a
  * compiler for 32 bits may turn them into calls to its run time.
  */
-static inline uint64_t shift_left(uint64_t value, uint64_t count)
+BSI_STEP uint64_t shift_left(uint64_t value, uint64_t count)
 {
     if (BSI_WIDE_WORDS)
         return value << ((unsigned)count & 63);
@@ -18,7 +18,7 @@ static inline uint64_t shift_left(uint64_t value, uint64_t count)
     return count & 32 ? (uint64_t)low << 32 : (uint64_t)high << 32 | low;
 }
 
-static inline uint64_t shift_right(uint64_t value, uint64_t count)
+BSI_STEP uint64_t shift_right(uint64_t value, uint64_t count)
 {
     if (BSI_WIDE_WORDS)
         return value >> ((unsigned)count & 63);
@@ -28,7 +28,7 @@ static inline uint64_t shift_right(uint64_t value, uint64_t count)
     return count & 32 ? high : (uint64_t)high << 32 | low;
 }
 
-static inline uint64_t bit(uint64_t index)
+BSI_STEP uint64_t bit(uint64_t index)
 {
     return shift_left(1, index);
 }
@@ -64,7 +64,7 @@ static inline unsigned highest_bit(uint64_t word)
 }
 
 /* The index of the lowest set bit. `word` is not 0. */
-static inline unsigned lowest_bit(uint64_t word)
+BSI_STEP unsigned lowest_bit(uint64_t word)
 {
 #if BSI_COUNTS_ZEROS && BSI_WIDE_WORDS
     return (unsigned)__builtin_ctzll(word);

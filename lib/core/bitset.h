@@ -12,7 +12,7 @@
 
 #include "core/bits.h"
 
-#define BITSET_NONE UINT64_MAX
+#define BITSET_NONE SIZE_MAX
 
 /* A view of a set whose level n starts at words[starts[n]]. */
 struct bitset {
@@ -22,22 +22,22 @@ struct bitset {
 };
 
 /* The words that `level` needs, for members 0 to `last`. */
-static inline uint64_t bitset_level_words(uint64_t last, unsigned level)
+static inline size_t bitset_level_words(size_t last, unsigned level)
 {
-    return (shift_right(last, 6 * level) >> 6) + 1;
+    return (last >> 6 * level >> 6) + 1;
 }
 
-static inline unsigned bitset_levels(uint64_t last)
+static inline unsigned bitset_levels(size_t last)
 {
     return highest_bit(last | 1) / 6 + 1;
 }
 
-BSI_INLINE uint64_t *bitset_word(struct bitset set, unsigned level, uint64_t index)
+BSI_INLINE uint64_t *bitset_word(struct bitset set, unsigned level, size_t index)
 {
     return &set.words[set.starts[level] + index / 64];
 }
 
-BSI_INLINE bool bitset_has(struct bitset set, uint64_t member)
+BSI_STEP bool bitset_has(struct bitset set, size_t member)
 {
     return shift_right(*bitset_word(set, 0, member), member) & 1;
 }
@@ -46,7 +46,7 @@ BSI_INLINE bool bitset_has(struct bitset set, uint64_t member)
  * Flips the bit of `index` in `level`, and all that follows from it in the levels above. Returns
  * whether the level has no other.
  */
-BSI_INLINE bool bitset_flip_from(struct bitset set, unsigned level, uint64_t index)
+BSI_INLINE bool bitset_flip_from(struct bitset set, unsigned level, size_t index)
 {
     for (; level < set.levels; level++, index /= 64)
         if ((*bitset_word(set, level, index) ^= bit(index)) & ~bit(index))
@@ -60,11 +60,11 @@ BSI_INLINE bool bitset_has_short_cut(struct bitset set)
 }
 
 /* Adds `member` if it is absent, and else removes it. Returns whether the set has no other. */
-BSI_INLINE bool bitset_flip(struct bitset set, uint64_t member)
+BSI_STEP bool bitset_flip(struct bitset set, size_t member)
 {
     if (!bitset_has_short_cut(set))
         return bitset_flip_from(set, 0, member);
-    uint64_t index = member / 64;
+    size_t index = member / 64;
     uint64_t *word = &set.words[set.starts[0] + index];
     uint64_t *summary = bitset_word(set, 1, index);
     uint64_t before = *summary;
@@ -75,7 +75,7 @@ BSI_INLINE bool bitset_flip(struct bitset set, uint64_t member)
 }
 
 /* Returns whether the set was empty. */
-BSI_INLINE bool bitset_add(struct bitset set, uint64_t member)
+BSI_INLINE bool bitset_add(struct bitset set, size_t member)
 {
     if (!bitset_has_short_cut(set))
         return !bitset_has(set, member) && bitset_flip(set, member);
@@ -88,36 +88,36 @@ BSI_INLINE bool bitset_add(struct bitset set, uint64_t member)
 }
 
 /* `member` is in the set. Returns whether that is now empty. */
-BSI_INLINE bool bitset_remove(struct bitset set, uint64_t member)
+BSI_INLINE bool bitset_remove(struct bitset set, size_t member)
 {
     return bitset_flip(set, member);
 }
 
 /* The lowest word under word `index` of `level`, which is not zero; under level 0, a member. */
-BSI_INLINE uint64_t bitset_step_down(struct bitset set, unsigned level, uint64_t index)
+BSI_INLINE size_t bitset_step_down(struct bitset set, unsigned level, size_t index)
 {
     return index * 64 + lowest_bit(set.words[set.starts[level] + index]);
 }
 
 /* The set is not empty. */
-BSI_INLINE uint64_t bitset_lowest(struct bitset set)
+BSI_INLINE size_t bitset_lowest(struct bitset set)
 {
-    uint64_t index = 0;
+    size_t index = 0;
     for (unsigned level = set.levels; level-- > 0;)
         index = bitset_step_down(set, level, index);
     return index;
 }
 
 /* Removes the lowest member, and says whether the set is now empty. */
-BSI_INLINE bool bitset_take_lowest(struct bitset set, uint64_t *member)
+BSI_INLINE bool bitset_take_lowest(struct bitset set, size_t *member)
 {
     if (!bitset_has_short_cut(set))
         return bitset_remove(set, *member = bitset_lowest(set));
-    uint64_t top = 0;
+    size_t top = 0;
     for (unsigned level = set.levels; --level > 1;)
         top = bitset_step_down(set, level, top);
     uint64_t *summary = &set.words[set.starts[1] + top];
-    uint64_t index = bitset_step_down(set, 1, top);
+    size_t index = bitset_step_down(set, 1, top);
     uint64_t *word = &set.words[set.starts[0] + index];
     *member = bitset_step_down(set, 0, index);
     uint64_t summary_before = *summary;
@@ -127,7 +127,7 @@ BSI_INLINE bool bitset_take_lowest(struct bitset set, uint64_t *member)
 }
 
 /* The nearest member above `member`, or below it if `downward`; or BITSET_NONE. */
-BSI_INLINE uint64_t bitset_beyond(struct bitset set, uint64_t member, bool downward)
+BSI_INLINE size_t bitset_beyond(struct bitset set, size_t member, bool downward)
 {
     unsigned level = 0;
     uint64_t word;
@@ -146,7 +146,7 @@ BSI_INLINE uint64_t bitset_beyond(struct bitset set, uint64_t member, bool downw
     }
 }
 
-static inline uint64_t bitset_after(struct bitset set, uint64_t member)
+static inline size_t bitset_after(struct bitset set, size_t member)
 {
     return bitset_beyond(set, member, false);
 }

@@ -17,19 +17,19 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
     uint64_t last = unit_at(buddy, size - 1);
     if (BSI_UNLIKELY(last >= buddy->free_orders))
         return BS_NO_SPACE;
-    unsigned wanted = highest_bit(2 * last + 1);
-    uint64_t fitting = shift_right(buddy->free_orders, wanted);
+    unsigned wanted = high_order(2 * (unit_t)last + 1);
+    unit_t fitting = free_orders(buddy) >> wanted;
     if (BSI_UNLIKELY(!fitting))
         return BS_NO_SPACE;
 
-    unsigned order = wanted + lowest_bit(fitting);
-    uint64_t unit = bucket_take_lowest(buddy, order);
+    unsigned order = wanted + low_order(fitting);
+    unit_t unit = bucket_take_lowest(buddy, order);
     buddy->live_blocks++;
     *tag_of(buddy, unit) = (uint8_t)(wanted + 1);
-    *address = bytes_of(buddy, unit);
+    *address = address_of(buddy, unit);
     if (order == wanted)
         return BS_OK;
-    return give_back_halves(buddy, (struct span){unit + bit(wanted), unit + bit(order)});
+    return give_back_halves(buddy, (struct span){unit + units_in(wanted), unit + units_in(order)});
 }
 
 /*
@@ -37,35 +37,34 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
  * the span absorbs it; if not, the piece leaves the span for its bucket. Either way one bit flips,
  * and one edge moves over it, so no branch has to guess which.
  */
-BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, uint64_t start, uint64_t end)
+BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, unit_t start, unit_t end)
 {
     while (start != end) {
-        unsigned order = lowest_bit(start | end);
-        uint64_t at_start = 0 - (shift_right(start, order) & 1); /* all ones, or 0 */
-        uint64_t edge = end ^ ((start ^ end) & at_start);
+        unsigned order = low_order(start | end);
+        unit_t at_start = 0 - (start >> order & 1); /* all ones, or 0 */
+        unit_t edge = end ^ ((start ^ end) & at_start);
         struct row *row = row_of(buddy, order);
         struct bitset bucket = bucket_of(buddy, order);
-        uint64_t outside = member_of(buddy, order, edge) + at_start;
-        uint64_t settles = !bitset_has(bucket, outside);
-        uint64_t member = outside ^ settles;
-        uint64_t move = shift_left(2 * (member & 1) - 1, order);
+        unit_t outside = member_of(buddy, order, edge) + at_start;
+        bool settles = !bitset_has(bucket, outside);
+        unit_t member = outside ^ settles;
+        unit_t move = (2 * (member & 1) - 1) << order;
         start += move & at_start;
         end += move & ~at_start;
         count_change(buddy, order, row, 2 * settles - 1, bitset_flip(bucket, member));
     }
 }
 
-static BSI_NOINLINE bs_status free_pieces(bs_buddy *buddy, uint64_t unit)
+static BSI_NOINLINE bs_status free_pieces(bs_buddy *buddy, unit_t unit)
 {
     bsi_buddy_release(buddy, unit, untag_block(buddy, unit));
     return BS_OK;
 }
 
-static BSI_NOINLINE bs_status merge_and_add(bs_buddy *buddy, unsigned order, uint64_t unit)
+static BSI_NOINLINE bs_status merge_and_add(bs_buddy *buddy, unsigned order, unit_t unit)
 {
-    do
-        bucket_remove(buddy, order, unit ^ bit(order));
-    while (++order, is_free(buddy, order, unit ^ bit(order)));
+    for (; is_free(buddy, order, unit ^ units_in(order)); order++)
+        bucket_remove(buddy, order, unit ^ units_in(order));
     bucket_add(buddy, order, unit);
     return BS_OK;
 }
@@ -74,7 +73,7 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
 {
     if (BSI_UNLIKELY(!starts_block(buddy, address)))
         return bsi_buddy_diagnose(buddy, address);
-    uint64_t unit = unit_at(buddy, address);
+    unit_t unit = (unit_t)unit_at(buddy, address);
     uint8_t *place = tag_of(buddy, unit);
     unsigned tag = *place;
     buddy->live_blocks--;

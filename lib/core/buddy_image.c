@@ -4,7 +4,8 @@
  */
 #include "core/buddy_buckets.h"
 
-#define MAX_UNITS (UINT64_C(1) << 60) /* keeps orders within a tag, and sizes from wrapping */
+/* Keeps orders within a tag, and the size of an image from wrapping. */
+#define MAX_UNITS (BSI_WIDE_WORDS ? UINT64_C(1) << 60 : PTRDIFF_MAX)
 
 static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
 {
@@ -12,49 +13,74 @@ static uint64_t origin_of(const bs_buddy *buddy, unsigned order)
 }
 
 /* The highest member of an order's bitset: the last block, or its buddy. */
-static uint64_t last_member(const bs_buddy *buddy, unsigned order)
+static size_t last_member(const bs_buddy *buddy, unsigned order)
 {
-    uint64_t last_unit = buddy->first + max_u64(buddy->capacity, 1) - 1;
-    return (shift_right(last_unit, order) | 1) - origin_of(buddy, order);
+    unit_t skipped = first_unit(buddy) & (units_in(order + 1) - 1);
+    return (skipped + larger((unit_t)buddy->capacity, 1) - 1) >> order | 1;
 }
 
-static uint64_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
+static size_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
 {
     return bitset_level_words(last_member(buddy, order), level);
 }
 
-static uint64_t row_words(const bs_buddy *buddy)
+static size_t row_words(const bs_buddy *buddy)
 {
-    return buddy->orders * (ROW_FIXED_WORDS + buddy->levels);
+    return (size_t)buddy->orders * (ROW_FIXED_WORDS + (size_t)buddy->levels);
 }
 
-static uint64_t tag_words(const bs_buddy *buddy)
+static size_t tag_words(const bs_buddy *buddy)
 {
-    return (buddy->capacity + buddy->orders + 7) / 8;
+    return ((size_t)buddy->capacity + (size_t)buddy->orders + 7) / 8;
 }
 
-/* Fills in the fixed part of a header. Returns the size of its image, or 0. */
-static size_t plan(bs_buddy *header, uint64_t base, uint64_t max_size, uint64_t unit_shift)
+/* Where the bitsets end, in words[]. With `fill`, it also writes where each starts in its row. */
+static size_t lay_out_rows(bs_buddy *buddy, bool fill)
+{
+    size_t next_word = row_words(buddy);
+    for (unsigned order = 0; order < (unsigned)buddy->orders; order++) {
+        if (fill)
+            row_of(buddy, order)->origin = origin_of(buddy, order);
+        for (unsigned level = 0; level < (unsigned)buddy->levels; level++) {
+            if (fill)
+                row_of(buddy, order)->starts[level] = next_word;
+            next_word += level_words(buddy, order, level);
+        }
+    }
+    return next_word;
+}
+
+size_t bsi_buddy_plan(bs_buddy *header)
+{
+    header->magic = IMAGE_MAGIC;
+    header->orders = high_order((unit_t)header->capacity | 1) + 1;
+    header->levels = bitset_levels(last_member(header, 0));
+    header->tags_word = lay_out_rows(header, false);
+    return sizeof *header + ((size_t)header->tags_word + tag_words(header)) * sizeof(uint64_t);
+}
+
+void bsi_buddy_start(bs_buddy *buddy, const bs_buddy *header)
+{
+    memcpy(buddy, header, sizeof *header);
+    lay_out_rows(buddy, true);
+}
+
+/* Fills in the header of an empty range. Returns the size of its image, or 0. */
+static size_t plan_range(bs_buddy *header, uint64_t base, uint64_t max_size, uint64_t unit_shift)
 {
     bool reaches_top = base && max_size == 0 - base;
     if (unit_shift >= 64 || (max_size > UINT64_MAX - base && !reaches_top) ||
         shift_right(max_size, unit_shift) > MAX_UNITS)
         return 0;
-    header->magic = IMAGE_MAGIC;
     header->version = reaches_top ? IMAGE_WITH_HOLES : IMAGE_PLAIN;
     header->base = base;
     header->max_size = max_size;
     header->unit_shift = unit_shift;
-    header->first = units_for(header, base);
+    header->first = header->end = units_for(header, base);
     header->capacity = units_within(header, max_size);
-    header->orders = highest_bit(header->capacity | 1) + 1;
-    header->levels = bitset_levels(last_member(header, 0));
-    header->tags_word = row_words(header);
-    for (unsigned order = 0; order < header->orders; order++)
-        for (unsigned level = 0; level < header->levels; level++)
-            header->tags_word += level_words(header, order, level);
-    uint64_t bytes = sizeof *header + (header->tags_word + tag_words(header)) * sizeof(uint64_t);
-    return bytes <= PTRDIFF_MAX ? (size_t)bytes : 0;
+    header->free_orders = header->live_blocks = 0;
+    size_t bytes = bsi_buddy_plan(header);
+    return bytes <= PTRDIFF_MAX ? bytes : 0;
 }
 
 static size_t plan_config(bs_buddy *header, const bs_buddy_config *config)
@@ -63,7 +89,7 @@ static size_t plan_config(bs_buddy *header, const bs_buddy_config *config)
     if (!is_power_of_two(config->min_block) || config->size > max_size ||
         (config->flags & ~(uint64_t)(BS_BUDDY_ZEROED | BS_BUDDY_EMPTY)))
         return 0;
-    return plan(header, config->base, max_size, lowest_bit(config->min_block));
+    return plan_range(header, config->base, max_size, lowest_bit(config->min_block));
 }
 
 size_t bs_buddy_metadata_size(const bs_buddy_config *config)
@@ -80,31 +106,24 @@ static bool is_word_aligned(const void *metadata)
 bs_status bs_buddy_init(void *metadata, size_t metadata_size, const bs_buddy_config *config,
                         bs_buddy **buddy)
 {
-    size_t needed = bs_buddy_metadata_size(config);
+    bs_buddy header;
+    size_t needed = plan_config(&header, config);
     if (!needed || !is_word_aligned(metadata))
         return BS_BAD_ARGUMENT;
     if (metadata_size < needed)
         return BS_TRUNCATED;
-    memset(metadata, 0, config->flags & BS_BUDDY_ZEROED ? sizeof(bs_buddy) : needed);
+    if (!(config->flags & BS_BUDDY_ZEROED))
+        memset(metadata, 0, needed);
 
     bs_buddy *made = metadata;
-    plan_config(made, config);
-    uint64_t next_word = row_words(made);
-    for (unsigned order = 0; order < made->orders; order++) {
-        struct row *row = row_of(made, order);
-        row->origin = origin_of(made, order);
-        for (unsigned level = 0; level < made->levels; level++) {
-            row->starts[level] = next_word;
-            next_word += level_words(made, order, level);
-        }
-    }
-    made->end = made->first + units_within(made, config->size);
+    bsi_buddy_start(made, &header);
+    made->end += units_within(made, config->size);
     if (config->flags & BS_BUDDY_EMPTY) {
         made->version = IMAGE_WITH_HOLES;
-        tag_span(made, (struct span){made->first, tiled_end(made)}, TAG_LATER);
+        tag_span(made, (struct span){first_unit(made), tiled_end(made)}, TAG_LATER);
     } else {
-        bsi_buddy_release(made, made->first, made->end);
-        tag_span(made, (struct span){made->end, tiled_end(made)}, 0);
+        bsi_buddy_release(made, first_unit(made), end_unit(made));
+        tag_span(made, (struct span){end_unit(made), tiled_end(made)}, 0);
     }
     *buddy = made;
     return BS_OK;
@@ -114,7 +133,7 @@ bs_status bs_buddy_init(void *metadata, size_t metadata_size, const bs_buddy_con
 static size_t check_header(const bs_buddy *buddy)
 {
     bs_buddy header;
-    size_t bytes = plan(&header, buddy->base, buddy->max_size, buddy->unit_shift);
+    size_t bytes = plan_range(&header, buddy->base, buddy->max_size, buddy->unit_shift);
     bool sound = bytes && buddy->magic == header.magic &&
                  (buddy->version == header.version || buddy->version == IMAGE_WITH_HOLES) &&
                  buddy->first == header.first && buddy->capacity == header.capacity &&
@@ -149,9 +168,9 @@ static bool check_bucket(const bs_buddy *buddy, unsigned order)
     uint64_t members = 0;
     for (unsigned level = 0; level < bucket.levels; level++) {
         const uint64_t *words = bitset_word(bucket, level, 0);
-        uint64_t count = level_words(buddy, order, level);
+        size_t count = level_words(buddy, order, level);
         uint64_t summary = 0;
-        for (uint64_t index = 0; index < count; index++) {
+        for (size_t index = 0; index < count; index++) {
             if (words[index]) {
                 summary |= bit(index);
                 members += level == 0 ? count_bits(words[index]) : 0;
@@ -169,9 +188,9 @@ static bool check_bucket(const bs_buddy *buddy, unsigned order)
 static uint64_t count_tags(const bs_buddy *buddy)
 {
     const uint64_t *words = &buddy->words[buddy->tags_word];
-    uint64_t count = tag_words(buddy);
+    size_t count = tag_words(buddy);
     uint64_t tags = 0;
-    for (uint64_t index = 0; index < count; index++)
+    for (size_t index = 0; index < count; index++)
         for (uint64_t word = words[index]; word; word >>= 8)
             tags += (word & 0xff) != 0;
     return tags;
@@ -186,21 +205,22 @@ static bool check_tiling(const bs_buddy *buddy)
     uint64_t live_blocks = 0;
     bool more = false;
     bool in_hole = false;
-    for (uint64_t unit = buddy->first; unit != tiled_end(buddy); unmet--) {
+    for (unit_t unit = first_unit(buddy); unit != tiled_end(buddy); unmet--) {
         unsigned tag = *tag_of(buddy, unit);
         unsigned order = tag ? tag_order(tag) : bsi_buddy_free_order_at(buddy, unit);
         bool later = tag & TAG_LATER;
         in_hole = more ? in_hole : later;
         if (order >= buddy->orders || (unit & bits_below(order)) ||
-            bit(order) > tiled_end(buddy) - unit || (more && !later) ||
-            (!tag && (!in_range(buddy, unit) || is_free(buddy, order, unit ^ bit(order)))))
+            units_in(order) > tiled_end(buddy) - unit || (more && !later) ||
+            (!tag && (!before_end(buddy, unit) || is_free(buddy, order, unit ^ units_in(order)))))
             return false;
-        bool crosses_end = unit == buddy->end ? more : buddy->end - unit < bit(order);
+        bool crosses_end =
+            unit == end_unit(buddy) ? more : end_unit(buddy) - unit < units_in(order);
         if (in_hole ? buddy->version == IMAGE_PLAIN : crosses_end)
             return false;
-        live_blocks += tag && !later && in_range(buddy, unit);
+        live_blocks += tag && !later && before_end(buddy, unit);
         more = tag & TAG_MORE;
-        unit += bit(order);
+        unit += units_in(order);
     }
     return !more && unmet == 0 && live_blocks == buddy->live_blocks;
 }

@@ -5,7 +5,7 @@
 #include "core/buddy_buckets.h"
 
 /* The part of `span` from `unit` on that one block or hole covers. */
-static enum extent_kind part_at(const bs_buddy *buddy, uint64_t unit, struct span span,
+static enum extent_kind part_at(const bs_buddy *buddy, unit_t unit, struct span span,
                                 struct span *part)
 {
     enum extent_kind kind = bsi_buddy_extent_at(buddy, unit, part);
@@ -19,66 +19,71 @@ static enum extent_kind part_at(const bs_buddy *buddy, uint64_t unit, struct spa
 static bool meets(const bs_buddy *buddy, struct span span, unsigned kinds)
 {
     struct span part = {span.start, span.start};
-    while (part.end != span.end && in_range(buddy, part.end))
+    while (part.end != span.end && before_end(buddy, part.end))
         if (kinds >> part_at(buddy, part.end, span, &part) & 1)
             return true;
     return false;
 }
 
-/* Returns the end that the range had. */
-static uint64_t open_range(bs_buddy *buddy)
+static void move_end(bs_buddy *buddy, unit_t end)
 {
-    struct span beyond = {buddy->end, buddy->first + buddy->capacity};
+    buddy->end = buddy->first + (end - first_unit(buddy));
+}
+
+/* Returns the end that the range had. */
+static unit_t open_range(bs_buddy *buddy)
+{
+    struct span beyond = {end_unit(buddy), first_unit(buddy) + (unit_t)buddy->capacity};
     if (buddy->version == IMAGE_PLAIN)
         bsi_buddy_release(buddy, beyond.start, beyond.end);
     for (struct span part = {0, beyond.start}; part.end != tiled_end(buddy);)
         if (part_at(buddy, part.end, beyond, &part) == EXTENT_SPARE)
             bsi_buddy_release(buddy, part.start, untag_block(buddy, part.start));
     buddy->version = IMAGE_WITH_HOLES;
-    buddy->end = beyond.end;
+    move_end(buddy, beyond.end);
     return beyond.start;
 }
 
 /* No live block reaches past `end`. */
-static void close_range(bs_buddy *buddy, uint64_t end)
+static void close_range(bs_buddy *buddy, unit_t end)
 {
-    struct span beyond = {end, buddy->end};
+    struct span beyond = {end, end_unit(buddy)};
     for (struct span part = {0, end}; part.end != beyond.end;) {
         if (part_at(buddy, part.end, beyond, &part) == EXTENT_FREE) {
             bsi_buddy_take(buddy, part);
             tag_span(buddy, part, 0);
         }
     }
-    buddy->end = end;
+    move_end(buddy, end);
 }
 
 bs_status bs_buddy_set_size(bs_buddy *buddy, uint64_t size)
 {
     if (size > buddy->max_size)
         return BS_NO_SPACE;
-    uint64_t end = buddy->first + units_within(buddy, size);
-    if (meets(buddy, (struct span){end, buddy->end}, 1 << EXTENT_LIVE))
+    unit_t end = first_unit(buddy) + (unit_t)units_within(buddy, size);
+    if (meets(buddy, (struct span){end, end_unit(buddy)}, 1 << EXTENT_LIVE))
         return BS_IN_USE;
 
     if (buddy->version != IMAGE_PLAIN) {
         open_range(buddy);
         close_range(buddy, end);
-    } else if (is_before(end, buddy->end)) {
-        bsi_buddy_take(buddy, (struct span){end, buddy->end});
+    } else if (is_before(end, end_unit(buddy))) {
+        bsi_buddy_take(buddy, (struct span){end, end_unit(buddy)});
     } else {
-        bsi_buddy_release(buddy, buddy->end, end);
+        bsi_buddy_release(buddy, end_unit(buddy), end);
     }
-    buddy->end = end;
+    move_end(buddy, end);
     return BS_OK;
 }
 
 /* Of units `low` to `high`, both included, those that the range can ever have. */
 static struct span clip(const bs_buddy *buddy, uint64_t low, uint64_t high)
 {
-    struct span span = {max_u64(low, buddy->first), 0};
+    low = max_u64(low, buddy->first);
     high = min_u64(high, buddy->first + buddy->capacity - 1);
-    span.end = buddy->capacity && span.start <= high ? high + 1 : span.start;
-    return span;
+    bool is_empty = buddy->capacity == 0 || low > high;
+    return (struct span){(unit_t)low, (unit_t)(is_empty ? low : high + 1)};
 }
 
 /* The last of `size` bytes, which is not 0, or the last that there is. */
@@ -92,12 +97,12 @@ static void make_hole(bs_buddy *buddy, struct span span)
 {
     if (span.start == span.end)
         return;
-    uint64_t end = open_range(buddy);
+    unit_t end = open_range(buddy);
     struct span extent;
-    if (span.start != buddy->first &&
+    if (span.start != first_unit(buddy) &&
         bsi_buddy_extent_at(buddy, span.start - 1, &extent) == EXTENT_HOLE)
         span.start = extent.start;
-    if (span.end != buddy->end && bsi_buddy_extent_at(buddy, span.end, &extent) == EXTENT_HOLE)
+    if (span.end != end_unit(buddy) && bsi_buddy_extent_at(buddy, span.end, &extent) == EXTENT_HOLE)
         span.end = extent.end;
     for (struct span part = {0, span.start}; part.end != span.end;)
         if (part_at(buddy, part.end, span, &part) == EXTENT_HOLE)
@@ -126,7 +131,7 @@ bs_status bs_buddy_add(bs_buddy *buddy, uint64_t address, uint64_t size)
         return BS_OK;
     struct span span = clip(buddy, units_for(buddy, address),
                             unit_at(buddy, last_byte(address, size) - (unit_bytes - 1)));
-    uint64_t end = open_range(buddy);
+    unit_t end = open_range(buddy);
     for (struct span hole, part = {0, span.start}; part.end != span.end;) {
         if (part_at(buddy, part.end, span, &part) != EXTENT_HOLE)
             continue;
@@ -143,21 +148,23 @@ bs_status bs_buddy_add(bs_buddy *buddy, uint64_t address, uint64_t size)
 /* Copies each block and hole, or with `trial` only says whether that would work. */
 static bs_status copy_extents(bs_buddy *to, const bs_buddy *from, bool trial)
 {
-    for (struct span extent = {0, from->first}; extent.end != tiled_end(from);) {
+    for (struct span extent = {0, first_unit(from)}; extent.end != tiled_end(from);) {
         enum extent_kind kind = bsi_buddy_extent_at(from, extent.end, &extent);
-        struct span span = clip(to, extent.start, extent.end - 1);
+        uint64_t low = unit_at(from, address_of(from, extent.start));
+        uint64_t high = low + span_units(extent) - 1;
+        struct span span = clip(to, low, high);
         if (kind == EXTENT_HOLE) {
             if (meets(to, span, 1 << EXTENT_LIVE))
                 return BS_IN_USE;
             if (!trial)
                 make_hole(to, span);
         } else if (kind == EXTENT_LIVE) {
-            if (!in_range(to, extent.start) || !in_range(to, extent.end - 1))
+            if (!in_range(to, low) || !in_range(to, high))
                 return BS_FOREIGN;
             if (meets(to, span, 1 << EXTENT_LIVE | 1 << EXTENT_HOLE))
                 return BS_IN_USE;
             if (!trial)
-                bs_buddy_reserve(to, bytes_of(to, span.start), bytes_of(to, span_units(span)));
+                bs_buddy_reserve(to, bytes_of(to, low), bytes_of(to, span_units(span)));
         }
     }
     return BS_OK;

@@ -6,73 +6,76 @@ enum {
     SMALL_REQUEST_ORDERS = 10
 };
 
-BSI_INLINE bs_status hand_out(bs_buddy *buddy, uint64_t unit, uint64_t units, uint64_t *address)
+BSI_INLINE bs_status hand_out(bs_buddy *buddy, unit_t unit, unit_t units, uint64_t *address)
 {
     buddy->live_blocks++;
-    *address = bytes_of(buddy, unit);
+    *address = address_of(buddy, unit);
     tag_span(buddy, (struct span){unit, unit + units}, 0);
     return BS_OK;
 }
 
-static BSI_NOINLINE bs_status take_fit(bs_buddy *buddy, const struct fit *fit, uint64_t units,
+static BSI_NOINLINE bs_status take_fit(bs_buddy *buddy, const struct fit *fit, unit_t units,
                                        uint64_t *address)
 {
     bsi_buddy_take_from(buddy, &fit->run, fit->unit, fit->unit + units);
     return hand_out(buddy, fit->unit, units, address);
 }
 
-/* No search: the block that bs_buddy_alloc would split, and down to the start of its run. */
-BSI_INLINE bs_status take_and_slide(bs_buddy *buddy, uint64_t units, uint64_t alignment,
-                                    uint64_t *address)
+bs_status bsi_buddy_slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address)
 {
-    unsigned order = lowest_bit(orders_holding(buddy, max_u64(units, alignment)));
-    uint64_t block = bucket_take_lowest(buddy, order);
-    uint64_t start = follow_run(buddy, block, true);
+    if (BSI_FOR_SPEED && units == alignment)
+        return bs_buddy_alloc(buddy, bytes_of(buddy, units), address);
+    unsigned order = low_order(orders_holding(buddy, larger(units, alignment)));
+    unit_t block = unit_of(buddy, order, bitset_lowest(bucket_of(buddy, order)));
+    unit_t start = units == alignment ? block : follow_run(buddy, block, true);
     if (!BSI_FOR_SPEED || alignment > 1 || block - start >= units) {
-        struct fit fit = {{start, block + bit(order)}, align_up(start, alignment)};
-        bucket_add(buddy, order, block);
+        struct fit fit = {{start, block + units_in(order)},
+                          (start + alignment - 1) & (0 - alignment)};
         return take_fit(buddy, &fit, units, address);
     }
-    for (uint64_t edge = start; edge != block; edge += edge & (0 - edge))
-        bucket_remove(buddy, lowest_bit(edge), edge);
-    add_tail(buddy, (struct span){start + units, block + bit(order)});
+    bucket_remove(buddy, order, block);
+    for (unit_t edge = start; edge != block; edge += edge & (0 - edge))
+        bucket_remove(buddy, low_order(edge), edge);
+    add_tail(buddy, (struct span){start + units, block + units_in(order)});
     return hand_out(buddy, start, units, address);
 }
 
-static BSI_NOINLINE bs_status search_and_take(bs_buddy *buddy, uint64_t units, uint64_t alignment,
-                                              bool bounded, uint64_t *address)
+BSI_NOINLINE bs_status bsi_buddy_pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
+                                      uint64_t *address)
 {
-    struct search search = {units, alignment, {buddy->first, buddy->end}, false, bounded};
+    struct search search = {units, alignment, {first_unit(buddy), end_unit(buddy)}, false, bounded};
     struct fit fit;
     if (!bsi_buddy_search(buddy, &search, &fit))
         return BS_NO_SPACE;
     return take_fit(buddy, &fit, units, address);
 }
 
-/* A search pays only for a request that takes a noticeable share of the room that is left. */
-bs_status bsi_buddy_pack(bs_buddy *buddy, uint64_t units, uint64_t alignment, bool bounded,
-                         uint64_t *address)
+/*
+ * Brings a request down to machine words, or says that it cannot fit. An alignment that is greater
+ * than the range is long leaves one place at most, and a smaller one may then stand in for it.
+ */
+BSI_INLINE bool to_units(const bs_buddy *buddy, uint64_t size, uint64_t alignment, unit_t *units,
+                         unit_t *aligned_units)
 {
-    if (max_u64(units, alignment) <= buddy->free_orders >> SMALL_REQUEST_ORDERS)
-        return take_and_slide(buddy, units, alignment, address);
-    return search_and_take(buddy, units, alignment, bounded, address);
+    uint64_t length = buddy->end - buddy->first;
+    uint64_t multiple = max_u64(unit_at(buddy, alignment), 1);
+    *units = (unit_t)units_for(buddy, size);
+    *aligned_units = (unit_t)min_u64(multiple, TOO_MANY_UNITS);
+    return units_for(buddy, size) <= length && ((0 - buddy->first) & (multiple - 1)) < length;
 }
 
 /* The units of the range that lie within the request's limits. False if there are none. */
-static bool set_window(const bs_buddy *buddy, const bs_buddy_request *request,
-                       struct search *search)
+static bool set_window(const bs_buddy *buddy, const bs_buddy_request *request, struct span *window)
 {
     uint64_t low = max_u64(units_for(buddy, request->lowest), buddy->first);
     uint64_t limit = unit_at(buddy, request->limit);
-    if (!in_range(buddy, low) || (request->limit && limit <= low))
-        return false;
-    search->window.start = low;
-    search->window.end = request->limit && in_range(buddy, limit) ? limit : buddy->end;
-    return true;
+    window->start = (unit_t)low;
+    window->end = (unit_t)(request->limit && in_range(buddy, limit) ? limit : buddy->end);
+    return in_range(buddy, low) && (!request->limit || limit > low);
 }
 
 static BSI_NOINLINE bs_status place_within(bs_buddy *buddy, const bs_buddy_request *request,
-                                           uint64_t units, uint64_t alignment, uint64_t *address)
+                                           unit_t units, unit_t alignment, uint64_t *address)
 {
     struct search search;
     search.units = units;
@@ -80,7 +83,7 @@ static BSI_NOINLINE bs_status place_within(bs_buddy *buddy, const bs_buddy_reque
     search.top_down = request->flags & BS_PLACE_TOP_DOWN;
     search.bounded = request->flags & BS_PLACE_BOUNDED;
     struct fit fit;
-    if (!set_window(buddy, request, &search) || !bsi_buddy_search(buddy, &search, &fit))
+    if (!set_window(buddy, request, &search.window) || !bsi_buddy_search(buddy, &search, &fit))
         return BS_NO_SPACE;
     return take_fit(buddy, &fit, units, address);
 }
@@ -91,17 +94,22 @@ bs_status bs_buddy_place(bs_buddy *buddy, const bs_buddy_request *request, uint6
         (request->flags & ~(uint64_t)(BS_PLACE_TOP_DOWN | BS_PLACE_BOUNDED)) ||
         (request->limit && request->limit <= request->lowest))
         return BS_BAD_ARGUMENT;
-    uint64_t units = units_for(buddy, request->size);
-    uint64_t alignment = max_u64(unit_at(buddy, request->alignment), 1);
+    unit_t units;
+    unit_t alignment;
+    if (!to_units(buddy, request->size, request->alignment, &units, &alignment))
+        return BS_NO_SPACE;
     if (request->lowest | request->limit | (request->flags & BS_PLACE_TOP_DOWN))
         return place_within(buddy, request, units, alignment, address);
+    /* A search pays only for a request that takes a noticeable share of the room that is left. */
+    if (larger(units, alignment) <= free_orders(buddy) >> SMALL_REQUEST_ORDERS)
+        return bsi_buddy_slide(buddy, units, alignment, address);
     return bsi_buddy_pack(buddy, units, alignment, request->flags & BS_PLACE_BOUNDED, address);
 }
 
-static BSI_NOINLINE bs_status exact_from_runs(bs_buddy *buddy, uint64_t units, uint64_t alignment,
+static BSI_NOINLINE bs_status exact_from_runs(bs_buddy *buddy, unit_t units, unit_t alignment,
                                               uint64_t *address)
 {
-    struct search search = {units, alignment, {buddy->first, buddy->end}, false, false};
+    struct search search = {units, alignment, {first_unit(buddy), end_unit(buddy)}, false, false};
     struct fit fit;
     if (!bsi_buddy_search_in_order(buddy, &search, &fit))
         return BS_NO_SPACE;
@@ -113,13 +121,15 @@ bs_status bs_buddy_alloc_exact(bs_buddy *buddy, uint64_t size, uint64_t alignmen
 {
     if (size == 0 || (alignment & (alignment - 1)))
         return BS_BAD_ARGUMENT;
-    uint64_t units = units_for(buddy, size);
-    uint64_t aligned_units = max_u64(unit_at(buddy, alignment), 1);
-    uint64_t fitting = orders_holding(buddy, max_u64(units, aligned_units));
+    unit_t units;
+    unit_t aligned_units;
+    if (!to_units(buddy, size, alignment, &units, &aligned_units))
+        return BS_NO_SPACE;
+    unit_t fitting = orders_holding(buddy, larger(units, aligned_units));
     if (!fitting)
         return exact_from_runs(buddy, units, aligned_units, address);
-    unsigned order = lowest_bit(fitting);
-    uint64_t unit = bucket_take_lowest(buddy, order);
-    add_tail(buddy, (struct span){unit + units, unit + bit(order)});
+    unsigned order = low_order(fitting);
+    unit_t unit = bucket_take_lowest(buddy, order);
+    add_tail(buddy, (struct span){unit + units, unit + units_in(order)});
     return hand_out(buddy, unit, units, address);
 }

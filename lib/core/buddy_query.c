@@ -1,20 +1,20 @@
 /* Questions about a buddy. Nothing here changes it. */
 #include "core/buddy_buckets.h"
 
-unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit)
+unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, unit_t unit)
 {
-    for (uint64_t orders = buddy->free_orders; orders; orders &= orders - 1)
-        if (is_free(buddy, lowest_bit(orders), unit))
-            return lowest_bit(orders);
+    for (unit_t orders = free_orders(buddy); orders; orders &= orders - 1)
+        if (is_free(buddy, low_order(orders), unit))
+            return low_order(orders);
     return NO_ORDER;
 }
 
-uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit)
+unit_t bsi_buddy_block_end(const bs_buddy *buddy, unit_t unit)
 {
     unsigned tag;
     do {
         tag = *tag_of(buddy, unit);
-        unit += bit(tag_order(tag));
+        unit += units_in(tag_order(tag));
     } while (tag & TAG_MORE);
     return unit;
 }
@@ -24,33 +24,34 @@ uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit)
  * so a start is the unit less some of its low bits. Trying the most aligned first reads only the
  * densest tags.
  */
-static unsigned find_piece(const bs_buddy *buddy, uint64_t unit, uint64_t *start)
+static unsigned find_piece(const bs_buddy *buddy, unit_t unit, unit_t *start)
 {
-    for (*start = align_down(unit, bit(buddy->orders));;
-         *start += bit(highest_bit(unit - *start))) {
-        unsigned tag = *start >= buddy->first ? *tag_of(buddy, *start) : 0;
-        if (unit - *start < bit(tag & TAG_ORDER) / 2)
+    for (*start = unit >> buddy->orders << buddy->orders;;
+         *start += units_in(high_order(unit - *start))) {
+        unsigned tag = is_before(*start, first_unit(buddy)) ? 0 : *tag_of(buddy, *start);
+        if (unit - *start < units_in(tag & TAG_ORDER) / 2)
             return tag;
         if (*start == unit)
             return 0;
     }
 }
 
-enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, uint64_t unit, struct span *extent)
+enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, unit_t unit, struct span *extent)
 {
-    uint64_t start;
+    unit_t start;
     unsigned tag = find_piece(buddy, unit, &start);
     if (!tag) {
-        uint64_t units = bit(bsi_buddy_free_order_at(buddy, unit));
-        extent->start = align_down(unit, units);
+        unit_t units = units_in(bsi_buddy_free_order_at(buddy, unit));
+        extent->start = unit & (0 - units);
         extent->end = extent->start + units;
         return EXTENT_FREE;
     }
     extent->end = bsi_buddy_block_end(buddy, start);
     for (extent->start = start; tag & TAG_LATER; extent->start = start)
-        if (start == buddy->first || !((tag = find_piece(buddy, start - 1, &start)) & TAG_MORE))
+        if (start == first_unit(buddy) ||
+            !((tag = find_piece(buddy, start - 1, &start)) & TAG_MORE))
             return EXTENT_HOLE;
-    return in_range(buddy, start) ? EXTENT_LIVE : EXTENT_SPARE;
+    return before_end(buddy, start) ? EXTENT_LIVE : EXTENT_SPARE;
 }
 
 bs_status bs_buddy_find(const bs_buddy *buddy, uint64_t address, bs_buddy_block *block)
@@ -59,10 +60,10 @@ bs_status bs_buddy_find(const bs_buddy *buddy, uint64_t address, bs_buddy_block 
     if (!in_range(buddy, unit))
         return BS_FOREIGN;
     struct span extent;
-    enum extent_kind kind = bsi_buddy_extent_at(buddy, unit, &extent);
+    enum extent_kind kind = bsi_buddy_extent_at(buddy, (unit_t)unit, &extent);
     if (kind == EXTENT_HOLE)
         return BS_FOREIGN;
-    block->address = bytes_of(buddy, extent.start);
+    block->address = address_of(buddy, extent.start);
     block->size = bytes_of(buddy, span_units(extent));
     block->live = kind == EXTENT_LIVE;
     return BS_OK;
@@ -78,9 +79,12 @@ bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address)
 
 bool bs_buddy_walk(const bs_buddy *buddy, bs_buddy_block *block)
 {
-    uint64_t unit = block->size ? unit_at(buddy, block->address + block->size) : buddy->first;
-    for (; in_range(buddy, unit); unit = bsi_buddy_block_end(buddy, unit))
-        if (bs_buddy_find(buddy, bytes_of(buddy, unit), block) == BS_OK)
+    uint64_t next = block->size ? unit_at(buddy, block->address + block->size) : buddy->first;
+    if (!in_range(buddy, next))
+        return false;
+    for (unit_t unit = (unit_t)next; before_end(buddy, unit);
+         unit = bsi_buddy_block_end(buddy, unit))
+        if (bs_buddy_find(buddy, address_of(buddy, unit), block) == BS_OK)
             return true;
     return false;
 }
@@ -89,27 +93,27 @@ uint64_t bs_buddy_block_size(const bs_buddy *buddy, uint64_t address)
 {
     if (!starts_block(buddy, address))
         return 0;
-    uint64_t unit = unit_at(buddy, address);
+    unit_t unit = (unit_t)unit_at(buddy, address);
     return bytes_of(buddy, bsi_buddy_block_end(buddy, unit) - unit);
 }
 
 uint64_t bs_buddy_largest(const bs_buddy *buddy)
 {
-    return buddy->free_orders ? bytes_of(buddy, bit(highest_bit(buddy->free_orders))) : 0;
+    return free_orders(buddy) ? bytes_of(buddy, units_in(high_order(free_orders(buddy)))) : 0;
 }
 
 /* A run as long as the largest free block has a block of at least half that size. */
 uint64_t bs_buddy_largest_run(const bs_buddy *buddy)
 {
     uint64_t longest = 0;
-    uint64_t half = max_u64(bit(highest_bit(buddy->free_orders | 1)) / 2, 1);
-    for (uint64_t orders = orders_holding(buddy, half); orders; orders &= orders - 1) {
-        unsigned order = lowest_bit(orders);
+    unit_t half = units_in(high_order(free_orders(buddy) / 2 | 1));
+    for (unit_t orders = orders_holding(buddy, half); orders; orders &= orders - 1) {
+        unsigned order = low_order(orders);
         struct bitset bucket = bucket_of(buddy, order);
-        for (uint64_t member = bitset_lowest(bucket); member != BITSET_NONE;
+        for (unit_t member = bitset_lowest(bucket); member != BITSET_NONE;
              member = bitset_after(bucket, member)) {
-            uint64_t unit = unit_of(buddy, order, member);
-            longest = max_u64(longest, follow_run(buddy, unit + bit(order), false) -
+            unit_t unit = unit_of(buddy, order, member);
+            longest = max_u64(longest, follow_run(buddy, unit + units_in(order), false) -
                                            follow_run(buddy, unit, true));
         }
     }
@@ -118,7 +122,7 @@ uint64_t bs_buddy_largest_run(const bs_buddy *buddy)
 
 void bs_buddy_get_stats(const bs_buddy *buddy, bs_buddy_stats *stats)
 {
-    stats->total_bytes = bytes_of(buddy, buddy->end - buddy->first);
+    stats->total_bytes = bytes_of(buddy, end_unit(buddy) - first_unit(buddy));
     stats->live_blocks = buddy->live_blocks;
     stats->free_bytes = 0;
     for (unsigned order = 0; order < NO_ORDER; order++) {

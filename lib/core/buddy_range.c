@@ -2,14 +2,14 @@
 #include "core/buddy_buckets.h"
 
 /* Free blocks are as large as they can be, so the run's two ends tell which they are. */
-void bsi_buddy_take_from(bs_buddy *buddy, const struct span *run, uint64_t start, uint64_t end)
+void bsi_buddy_take_from(bs_buddy *buddy, const struct span *run, unit_t start, unit_t end)
 {
-    uint64_t low = run->start;
-    uint64_t high = low;
+    unit_t low = run->start;
+    unit_t high = low;
     while (is_before(high, end)) {
         unsigned order = piece_order(high, run->end);
-        uint64_t unit = high;
-        high += bit(order);
+        unit_t unit = high;
+        high += units_in(order);
         if (is_before(start, high))
             bucket_remove(buddy, order, unit);
         else
@@ -26,8 +26,8 @@ bool bsi_buddy_take(bs_buddy *buddy, struct span span)
     unsigned order = bsi_buddy_free_order_at(buddy, span.start);
     if (order == NO_ORDER)
         return false;
-    struct span run = {align_down(span.start, bit(order)), 0};
-    run.end = follow_run(buddy, run.start + bit(order), false);
+    struct span run = {span.start >> order << order, 0};
+    run.end = follow_run(buddy, run.start + units_in(order), false);
     if (is_before(run.end, span.end))
         return false;
     bsi_buddy_take_from(buddy, &run, span.start, span.end);
@@ -38,10 +38,11 @@ bs_status bs_buddy_reserve(bs_buddy *buddy, uint64_t address, uint64_t size)
 {
     if (size == 0)
         return BS_BAD_ARGUMENT;
-    struct span span = {unit_at(buddy, address), unit_at(buddy, address + size - 1) + 1};
-    if (size - 1 > UINT64_MAX - address || !in_range(buddy, span.start) ||
-        !in_range(buddy, span.end - 1))
+    uint64_t low = unit_at(buddy, address);
+    uint64_t high = unit_at(buddy, address + size - 1);
+    if (size - 1 > UINT64_MAX - address || !in_range(buddy, low) || !in_range(buddy, high))
         return BS_FOREIGN;
+    struct span span = {(unit_t)low, (unit_t)high + 1};
     if (!bsi_buddy_take(buddy, span))
         return BS_IN_USE;
     tag_span(buddy, span, 0);
@@ -55,11 +56,11 @@ bs_status bs_buddy_resize(bs_buddy *buddy, uint64_t address, uint64_t size)
         return bsi_buddy_diagnose(buddy, address);
     if (size == 0)
         return BS_BAD_ARGUMENT;
-    uint64_t unit = unit_at(buddy, address);
-    if (units_for(buddy, size) > buddy->end - unit)
+    unit_t unit = (unit_t)unit_at(buddy, address);
+    if (units_for(buddy, size) > end_unit(buddy) - unit)
         return BS_NO_SPACE;
-    uint64_t old_end = bsi_buddy_block_end(buddy, unit);
-    uint64_t new_end = unit + units_for(buddy, size);
+    unit_t old_end = bsi_buddy_block_end(buddy, unit);
+    unit_t new_end = unit + (unit_t)units_for(buddy, size);
     if (is_before(new_end, old_end))
         bsi_buddy_release(buddy, new_end, old_end);
     else if (!bsi_buddy_take(buddy, (struct span){old_end, new_end}))
@@ -73,10 +74,10 @@ bs_status bs_buddy_split(bs_buddy *buddy, uint64_t address, uint64_t size)
 {
     if (!starts_block(buddy, address))
         return bsi_buddy_diagnose(buddy, address);
-    uint64_t unit = unit_at(buddy, address);
+    unit_t unit = (unit_t)unit_at(buddy, address);
     if (size == 0 || units_for(buddy, size) >= bsi_buddy_block_end(buddy, unit) - unit)
         return BS_BAD_ARGUMENT;
-    uint64_t cut = unit + units_for(buddy, size);
+    unit_t cut = unit + (unit_t)units_for(buddy, size);
     tag_span(buddy, (struct span){cut, untag_block(buddy, unit)}, 0);
     tag_span(buddy, (struct span){unit, cut}, 0);
     buddy->live_blocks++;

@@ -6,8 +6,8 @@
 
 /* A request, in units. */
 struct search {
-    uint64_t units;     /* at least 1 */
-    uint64_t alignment; /* at least 1 */
+    unit_t units; /* from 1 to TOO_MANY_UNITS, as is the next */
+    unit_t alignment;
     struct span window; /* within the range */
     bool top_down;
     bool bounded;
@@ -16,7 +16,7 @@ struct search {
 /* Where a block can go. */
 struct fit {
     struct span run; /* of whole free blocks */
-    uint64_t unit;
+    unit_t unit;
 };
 
 /* The tightest fit, or the highest, of a few in each bucket; failing that, any. */
@@ -25,8 +25,13 @@ bool bsi_buddy_search(const bs_buddy *buddy, const struct search *search, struct
 /* The first fit, going up through the buckets and through each in address order. */
 bool bsi_buddy_search_in_order(const bs_buddy *buddy, const struct search *search, struct fit *fit);
 
-/* bs_buddy_place with no limits, in units. */
-bs_status bsi_buddy_pack(bs_buddy *buddy, uint64_t units, uint64_t alignment, bool bounded,
+/* buddy_place.c: two ways to place a block with no limits. Sizes are in units. */
+
+/* With no search: at the start of the run of the smallest free block that will do. There is one. */
+bs_status bsi_buddy_slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address);
+
+/* Where bsi_buddy_search says. */
+bs_status bsi_buddy_pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
                          uint64_t *address);
 
 #endif

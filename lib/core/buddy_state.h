@@ -24,8 +24,6 @@
  *     bit k of free_orders <=> row k has free_blocks > 0
  *     live_blocks = the pieces before the end without TAG_LATER
  *
- * A range of bytes that ends at 2^64 has an `end` of 0, so units are compared by their difference.
- *
  * Any change to this layout needs a new version, and a way to attach the older ones.
  */
 #ifndef BSI_BUDDY_STATE_H
@@ -76,37 +74,92 @@ enum {
     NO_ORDER = 64
 };
 
+/*
+ * A unit's number, modulo the size of a machine word; or a count of units, or a set of orders. The
+ * image has a byte for each unit, so a range has fewer than half as many as a word can count, and
+ * 32-bit machines need no longer arithmetic. Numbers may wrap: compare them with is_before.
+ */
+typedef size_t unit_t;
+
+/* More than any range has. */
+#define TOO_MANY_UNITS (SIZE_MAX / 2 + 1)
+
 /* Units [start, end). */
 struct span {
-    uint64_t start;
-    uint64_t end;
+    unit_t start;
+    unit_t end;
 };
 
-BSI_INLINE uint64_t span_units(struct span span)
+BSI_INLINE unit_t span_units(struct span span)
 {
     return span.end - span.start;
 }
 
-/* For units of one range, which are less than 2^63 apart. */
-BSI_INLINE bool is_before(uint64_t unit, uint64_t other)
+BSI_INLINE bool is_before(unit_t unit, unit_t other)
 {
-    return (unit - other) >> 63;
+    return unit - other >= TOO_MANY_UNITS;
 }
 
-BSI_INLINE bool in_range(const bs_buddy *buddy, uint64_t unit)
+BSI_INLINE unit_t units_in(unsigned order)
 {
-    return unit - buddy->first < buddy->end - buddy->first;
+    return (unit_t)1 << order;
+}
+
+BSI_INLINE unit_t larger(unit_t one, unit_t other)
+{
+    return one > other ? one : other;
+}
+
+/* In these two, `word` is not 0. */
+BSI_INLINE unsigned high_order(unit_t word)
+{
+    return BSI_WIDE_WORDS ? highest_bit(word) : highest_bit_32((uint32_t)word);
+}
+
+BSI_INLINE unsigned low_order(unit_t word)
+{
+    return BSI_WIDE_WORDS ? lowest_bit(word) : high_order(word & (0 - word));
+}
+
+BSI_INLINE unit_t first_unit(const bs_buddy *buddy)
+{
+    return (unit_t)buddy->first;
+}
+
+BSI_INLINE unit_t end_unit(const bs_buddy *buddy)
+{
+    return (unit_t)buddy->end;
+}
+
+BSI_INLINE unit_t free_orders(const bs_buddy *buddy)
+{
+    return (unit_t)buddy->free_orders;
 }
 
 /* Where the tiling ends. */
-BSI_INLINE uint64_t tiled_end(const bs_buddy *buddy)
+BSI_INLINE unit_t tiled_end(const bs_buddy *buddy)
 {
-    return buddy->version == IMAGE_PLAIN ? buddy->end : buddy->first + buddy->capacity;
+    return buddy->version == IMAGE_PLAIN ? end_unit(buddy)
+                                         : first_unit(buddy) + (unit_t)buddy->capacity;
 }
+
+/* For a unit of the tiling, or the one after it. */
+BSI_INLINE bool before_end(const bs_buddy *buddy, unit_t unit)
+{
+    return is_before(unit, end_unit(buddy));
+}
+
+/* The callers' addresses and sizes have 64 bits everywhere, and so have these six. */
 
 BSI_INLINE uint64_t unit_at(const bs_buddy *buddy, uint64_t address)
 {
     return shift_right(address, buddy->unit_shift);
+}
+
+/* `bytes` in units, rounded up. */
+BSI_INLINE uint64_t units_for(const bs_buddy *buddy, uint64_t bytes)
+{
+    return bytes ? unit_at(buddy, bytes - 1) + 1 : 0;
 }
 
 BSI_INLINE uint64_t bytes_of(const bs_buddy *buddy, uint64_t units)
@@ -114,10 +167,14 @@ BSI_INLINE uint64_t bytes_of(const bs_buddy *buddy, uint64_t units)
     return shift_left(units, buddy->unit_shift);
 }
 
-/* `bytes` in units, rounded up. */
-BSI_INLINE uint64_t units_for(const bs_buddy *buddy, uint64_t bytes)
+BSI_INLINE uint64_t address_of(const bs_buddy *buddy, unit_t unit)
 {
-    return bytes ? unit_at(buddy, bytes - 1) + 1 : 0;
+    return bytes_of(buddy, buddy->first + (unit - first_unit(buddy)));
+}
+
+BSI_INLINE bool in_range(const bs_buddy *buddy, uint64_t unit)
+{
+    return unit - buddy->first < buddy->end - buddy->first;
 }
 
 /* How many whole units lie in the first `size` bytes of the range. */
@@ -128,22 +185,23 @@ BSI_INLINE uint64_t units_within(const bs_buddy *buddy, uint64_t size)
 }
 
 /* The order of the largest aligned piece that starts at `unit` and stops by `end`. */
-BSI_INLINE unsigned piece_order(uint64_t unit, uint64_t end)
+BSI_INLINE unsigned piece_order(unit_t unit, unit_t end)
 {
-    return lowest_bit(unit | bit(highest_bit(end - unit)));
+    return low_order(unit | units_in(high_order(end - unit)));
 }
 
 /* What it takes to find a tag. A loop keeps a copy, as writing a byte might change the header. */
 struct tags {
     uint8_t *origin;
-    uint64_t bias;
-    uint64_t top;
+    unit_t bias;
+    unit_t top;
 };
 
 BSI_INLINE struct tags tags_of(const bs_buddy *buddy)
 {
     return (struct tags){(uint8_t *)&buddy->words[buddy->tags_word] + buddy->orders,
-                         buddy->capacity - buddy->first, bit(buddy->orders)};
+                         (unit_t)buddy->capacity - first_unit(buddy),
+                         units_in((unsigned)buddy->orders)};
 }
 
 /*
@@ -151,13 +209,13 @@ BSI_INLINE struct tags tags_of(const bs_buddy *buddy)
  * large blocks then share a few cache lines; in address order each would have its own. A byte
  * between the levels keeps them apart when the capacity is no power of two.
  */
-BSI_INLINE uint8_t *tag_in(struct tags tags, uint64_t unit)
+BSI_INLINE uint8_t *tag_in(struct tags tags, unit_t unit)
 {
-    unsigned zeros = lowest_bit(unit | tags.top);
-    return tags.origin - zeros + shift_right((unit + tags.bias) / 2, zeros);
+    unsigned zeros = low_order(unit | tags.top);
+    return tags.origin - zeros + ((unit + tags.bias) / 2 >> zeros);
 }
 
-BSI_INLINE uint8_t *tag_of(const bs_buddy *buddy, uint64_t unit)
+BSI_STEP uint8_t *tag_of(const bs_buddy *buddy, unit_t unit)
 {
     return tag_in(tags_of(buddy), unit);
 }
@@ -171,12 +229,14 @@ BSI_INLINE unsigned tag_order(unsigned tag)
 BSI_INLINE bool starts_block(const bs_buddy *buddy, uint64_t address)
 {
     uint64_t unit = unit_at(buddy, address);
-    return bytes_of(buddy, unit) == address && in_range(buddy, unit) && *tag_of(buddy, unit) != 0 &&
-           !(*tag_of(buddy, unit) & TAG_LATER);
+    if (bytes_of(buddy, unit) != address || !in_range(buddy, unit))
+        return false;
+    unsigned tag = *tag_of(buddy, (unit_t)unit);
+    return tag && !(tag & TAG_LATER);
 }
 
 /* `later` is TAG_LATER for a hole, and else 0. */
-BSI_INLINE void tag_span(bs_buddy *buddy, struct span span, unsigned later)
+BSI_STEP void tag_span(bs_buddy *buddy, struct span span, unsigned later)
 {
     if (span.start == span.end)
         return;
@@ -187,13 +247,13 @@ BSI_INLINE void tag_span(bs_buddy *buddy, struct span span, unsigned later)
         tag = tag_in(tags, span.start);
         *tag = (uint8_t)(order + 1 + TAG_MORE + later);
         later = TAG_LATER;
-        span.start += bit(order);
+        span.start += units_in(order);
     } while (span.start != span.end);
     *tag -= TAG_MORE;
 }
 
 /* Clears the tags of the block or hole that starts at `unit`, and returns its end. */
-BSI_INLINE uint64_t untag_block(bs_buddy *buddy, uint64_t unit)
+BSI_STEP unit_t untag_block(bs_buddy *buddy, unit_t unit)
 {
     struct tags tags = tags_of(buddy);
     unsigned tag;
@@ -201,10 +261,18 @@ BSI_INLINE uint64_t untag_block(bs_buddy *buddy, uint64_t unit)
         uint8_t *place = tag_in(tags, unit);
         tag = *place;
         *place = 0;
-        unit += bit(tag_order(tag));
+        unit += units_in(tag_order(tag));
     } while (tag & TAG_MORE);
     return unit;
 }
+
+/* buddy_image.c */
+
+/* Works out the magic and the layout from `first` and `capacity`. Returns the image's size. */
+size_t bsi_buddy_plan(bs_buddy *header);
+
+/* Starts an image that is all zeros. No unit is free yet. */
+void bsi_buddy_start(bs_buddy *buddy, const bs_buddy *header);
 
 /* buddy_query.c */
 
@@ -216,13 +284,13 @@ enum extent_kind {
 };
 
 /* What lies at `unit`, which is in the tiling, and how far it reaches. */
-enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, uint64_t unit, struct span *extent);
+enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, unit_t unit, struct span *extent);
 
 /* The order of the free block that contains `unit`, or NO_ORDER. */
-unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, uint64_t unit);
+unsigned bsi_buddy_free_order_at(const bs_buddy *buddy, unit_t unit);
 
 /* The end of the block or hole that has a piece starting at `unit`. */
-uint64_t bsi_buddy_block_end(const bs_buddy *buddy, uint64_t unit);
+unit_t bsi_buddy_block_end(const bs_buddy *buddy, unit_t unit);
 
 /* Why `address` does not start a live block. */
 bs_status bsi_buddy_diagnose(const bs_buddy *buddy, uint64_t address);

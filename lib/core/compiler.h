@@ -9,7 +9,7 @@
 _Static_assert(sizeof(int) >= 4 && sizeof(size_t) >= 4,
                "buddyslab needs an int of 32 bits or more");
 
-#if __STDC_HOSTED__
+#if __STDC_HOSTED__ && !defined(BSI_AMALGAMATION)
 #include <string.h>
 #else
 void *memcpy(void *restrict to, const void *restrict from, size_t size);
@@ -20,19 +20,26 @@ void *memset(void *to, int byte, size_t size);
 #define BSI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define BSI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define BSI_NOINLINE __attribute__((noinline))
+#define BSI_MAYBE_UNUSED __attribute__((unused))
 #else
 #define BSI_LIKELY(condition) (condition)
 #define BSI_UNLIKELY(condition) (condition)
 #define BSI_NOINLINE
+#define BSI_MAYBE_UNUSED inline
 #endif
 
-/* Code is inlined and given short cuts, unless the compiler was asked to keep it small. */
+/*
+ * Code is inlined and given short cuts, unless the compiler was asked to keep it small. A
+ * BSI_STEP is then never inlined: it is longer than a call, whatever the compiler thinks.
+ */
 #if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
 #define BSI_FOR_SPEED 1
 #define BSI_INLINE static inline __attribute__((always_inline))
+#define BSI_STEP BSI_INLINE
 #else
 #define BSI_FOR_SPEED 0
 #define BSI_INLINE static inline
+#define BSI_STEP static BSI_NOINLINE BSI_MAYBE_UNUSED
 #endif
 
 #define BSI_WIDE_WORDS (UINTPTR_MAX > UINT32_MAX)

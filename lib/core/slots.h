@@ -19,7 +19,7 @@ static inline uint64_t slots_free_in(uint64_t live, uint64_t index, uint64_t slo
     return ~live & bits_below(slot_count - index * 64);
 }
 
-static inline bool slots_is_live(const uint64_t *words, uint64_t slot)
+BSI_STEP bool slots_is_live(const uint64_t *words, uint64_t slot)
 {
     return words[slot / 64] & bit(slot);
 }

@@ -13,6 +13,7 @@ static const struct variant {
 } variants[] = {
     {.policy = BS_POLICY_BUDDY},
     {.policy = BS_POLICY_SLAB},
+    {.policy = BS_POLICY_SLAB, .order = BS_ORDER_ADDRESS},
     {.policy = BS_POLICY_BUMP},
     {.policy = BS_POLICY_IMPLICIT},
     {.policy = BS_POLICY_IMPLICIT, .fit = BS_FIT_NEXT, .coalesce = true},
@@ -25,6 +26,7 @@ static const struct variant {
     {.policy = BS_POLICY_BINNED, .coalesce = true},
     {.policy = BS_POLICY_BUCKET},
     {.policy = BS_POLICY_SEGREGATED},
+    {.policy = BS_POLICY_ZONE},
 };
 
 enum {
@@ -58,9 +60,9 @@ static void paint(void *context, const bs_arena_block *block)
     REQUIRE(block->size > 0 && block->offset + block->size <= REGION_SIZE);
     unsigned kind = block->kind == BS_BLOCK_FREE_SLOT ? BS_BLOCK_SLAB : block->kind;
     unsigned char *bytes = (unsigned char *)context + block->offset;
+    unsigned char starts = block->kind < BS_BLOCK_LIVE_SLOT ? 0x80 : bytes[0] & 0x80;
     memset(bytes, (int)kind, (size_t)block->size);
-    if (block->kind < BS_BLOCK_LIVE_SLOT)
-        bytes[0] |= 0x80;
+    bytes[0] |= starts;
 }
 
 static void hear(void *context, const char *sentence)
@@ -181,7 +183,8 @@ START_TEST(the_checker_notices_a_write_over_the_headers)
     char *region = bs_arena_region(arena);
     size_t offset = (size_t)(first - region);
     memset(region + offset - offset % 4096, 0x55, offset % 4096 + 100);
-    bool has_headers = variants[_i].policy > BS_POLICY_BUMP;
+    bool has_headers =
+        variants[_i].policy > BS_POLICY_BUMP && variants[_i].policy != BS_POLICY_ZONE;
     ck_assert_int_eq(bs_arena_check(arena), has_headers ? BS_CORRUPT : BS_OK);
     bs_arena_destroy(arena);
 }

@@ -52,6 +52,7 @@ static int exercise(bs_policy policy)
     bs_arena_config config = bs_arena_defaults(policy);
     config.memory_size = 1 << 20;
     config.objects_per_slab = 2;
+    config.order = BS_ORDER_ADDRESS; /* which asks for more than the other */
     bs_arena *arena = bs_arena_create(&config);
     if (!arena)
         return 1;

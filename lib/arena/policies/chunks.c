@@ -34,9 +34,10 @@ void bsi_chunks_announce_free(const struct chunks *chunks, uint64_t start, uint6
 {
     bs_buddy_block block;
     while (chunks->arena.changed && start < end &&
-           bs_buddy_find(chunks->buddy, start, &block) == BS_OK && !block.live) {
-        ANNOUNCE(&chunks->arena, plain_block(BS_BLOCK_FREE, block.address, block.size, 0));
-        start = block.address + block.size;
+           bs_buddy_find(chunks->buddy, chunks->base + start, &block) == BS_OK && !block.live) {
+        start = block.address - chunks->base;
+        ANNOUNCE(&chunks->arena, plain_block(BS_BLOCK_FREE, start, block.size, 0));
+        start += block.size;
     }
 }
 
@@ -44,16 +45,11 @@ void bsi_chunks_announce_around(const struct chunks *chunks, uint64_t start, uin
 {
     bs_buddy_block block;
     uint64_t low = start;
-    while (chunks->arena.changed && bs_buddy_find(chunks->buddy, low - 1, &block) == BS_OK &&
-           !block.live)
-        low = block.address;
+    while (chunks->arena.changed &&
+           bs_buddy_find(chunks->buddy, chunks->base + low - 1, &block) == BS_OK && !block.live)
+        low = block.address - chunks->base;
     bsi_chunks_announce_free(chunks, low, start);
     bsi_chunks_announce_free(chunks, end, UINT64_MAX);
-}
-
-static bool is_observed(const struct chunks *chunks)
-{
-    return BSI_UNLIKELY(chunks->arena.changed || chunks->arena.explain);
 }
 
 /* The size of the smallest free chunk that holds `size`, or 0. */
@@ -82,7 +78,7 @@ static void tell_splits(const struct chunks *chunks, uint64_t start, uint64_t si
 
 uint64_t bsi_chunks_take(struct chunks *chunks, uint64_t size)
 {
-    uint64_t source = is_observed(chunks) ? smallest_fit(chunks, size) : 0;
+    uint64_t source = BSI_UNLIKELY(chunks->arena.observed) ? smallest_fit(chunks, size) : 0;
     uint64_t start;
     if (bs_buddy_alloc(chunks->buddy, size, &start) != BS_OK) {
         EXPLAIN(&chunks->arena, "needs a block of %" PRIu64 "; the largest free one is %" PRIu64,
@@ -110,7 +106,8 @@ static void tell_merges(const struct chunks *chunks, uint64_t start, uint64_t si
 
 bs_status bsi_chunks_give(struct chunks *chunks, uint64_t start)
 {
-    uint64_t size = is_observed(chunks) ? bs_buddy_block_size(chunks->buddy, start) : 0;
+    uint64_t size =
+        BSI_UNLIKELY(chunks->arena.observed) ? bs_buddy_block_size(chunks->buddy, start) : 0;
     bs_status status = bs_buddy_free(chunks->buddy, start);
     if (size)
         tell_merges(chunks, start, size);

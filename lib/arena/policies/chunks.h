@@ -1,5 +1,4 @@
-/* The core buddy inside an arena, telling the observer what it does. Buddy, slab and bucket use it.
- */
+/* The core buddy inside an arena, telling the observer what it does. */
 #ifndef BSI_CHUNKS_H
 #define BSI_CHUNKS_H
 
@@ -12,6 +11,7 @@ struct chunks {
     bs_buddy *buddy;
     size_t metadata_size;
     uint64_t min_chunk;
+    uint64_t base; /* of the buddy; only the two announcing calls allow for one that is not 0 */
 };
 
 bool bsi_chunks_start(bs_arena *arena);

@@ -4,35 +4,41 @@
  *
  *     | H | H object 0 | H object 1 | ... | H object N-1 | unused |
  *
- * A hash table finds a size's cache. The buddy finds the chunk around a pointer, and a second
- * table that chunk's slab. A cache lives for as long as it has a slab.
+ * The slabs are the core's, with offsets for addresses. A hash table finds a size's cache, which
+ * lives for as long as it has a slab. The next slab to use is always first on the partial list.
  */
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "arena/policies/chunks.h"
-#include "arena/policies/slab_lists.h"
-#include "core/slots.h"
+#include "arena/policies/slab_heap.h"
+#include "arena/policies/slab_index.h"
 
-struct cache {
-    uint64_t size;
-    struct slab_lists lists;
+enum {
+    RECENT_BITS = 7
 };
 
-struct slab {
-    struct listed_slab listed;
-    struct cache *cache;
-    uint64_t start;
-    uint64_t live_count;
-    uint64_t search_from; /* no slot below this is free */
-    uint64_t live[];
+struct cache {
+    struct slab_cache slabs;
+    size_t size; /* of its objects */
+    size_t slab_count;
+    struct slab_heap by_address;
+};
+
+/* What follows each slab's bitmap, in the same calloc'd block. */
+struct note {
+    size_t search_from; /* no slot below this is free */
+    struct heap_node node;
 };
 
 struct slabs {
     struct chunks chunks;
     struct map cache_by_size;
-    struct map slab_by_start;
-    uint64_t joins; /* how often a slab has joined a partial list */
+    struct cache *recent[1 << RECENT_BITS]; /* the last cache used of each hash, or NULL */
+    struct slab_index index;
+    size_t quick_limit; /* the offsets that the short cut may free: all, or none */
+    size_t note_offset;
+    size_t slab_count;
     uint64_t most_slabs;
     uint64_t most_caches;
 };
@@ -42,42 +48,83 @@ static const bs_arena_config *config_of(const struct slabs *slabs)
     return &slabs->chunks.arena.config;
 }
 
-static uint64_t slab_struct_size(const struct slabs *slabs)
+static bool is_by_address(const struct slabs *slabs)
 {
-    return sizeof(struct slab) + slots_words(config_of(slabs)->objects_per_slab) * sizeof(uint64_t);
+    return config_of(slabs)->order == BS_ORDER_ADDRESS;
+}
+
+static struct cache *cache_of(const struct slab *slab)
+{
+    return (struct cache *)slab->cache;
+}
+
+static struct note *note_of(const struct slabs *slabs, const struct slab *slab)
+{
+    return (struct note *)((uintptr_t)slab + slabs->note_offset);
+}
+
+static uint64_t start_of(const struct slabs *slabs, const struct slab *slab)
+{
+    return slab->first - 2 * config_of(slabs)->header_size;
+}
+
+static struct cache **recent_for(struct slabs *slabs, uint64_t size)
+{
+    const uint32_t golden_ratio = 0x9e3779b9;
+    return &slabs->recent[(uint32_t)size * golden_ratio >> (32 - RECENT_BITS)];
+}
+
+/* The chunk that a slab of this stride takes, or 0 if that is more than the region. */
+static uint64_t slab_size_for(const struct slabs *slabs, uint64_t stride)
+{
+    const bs_arena_config *config = config_of(slabs);
+    if (config->objects_per_slab > config->memory_size / stride)
+        return 0;
+    return chunk_size_for(&slabs->chunks, config->header_size + config->objects_per_slab * stride);
 }
 
 static bs_arena_block slab_block(const struct slabs *slabs, const struct slab *slab)
 {
-    const bs_arena_config *config = config_of(slabs);
-    uint64_t size = bs_buddy_block_size(slabs->chunks.buddy, slab->start);
-    bs_arena_block block = plain_block(BS_BLOCK_SLAB, slab->start, size, config->header_size);
-    block.slots = config->objects_per_slab;
-    block.stride = slab->cache->size + config->header_size;
+    bs_arena_block block =
+        plain_block(BS_BLOCK_SLAB, start_of(slabs, slab), slab_size_for(slabs, slab->cache->stride),
+                    config_of(slabs)->header_size);
+    block.slots = slab->cache->slots;
+    block.stride = slab->cache->stride;
     return block;
 }
 
-static bs_arena_block slot_block(const struct slabs *slabs, const struct slab *slab, uint64_t slot)
+static bs_arena_block slot_block(const struct slabs *slabs, const struct slab *slab, size_t slot)
 {
     uint64_t header_size = config_of(slabs)->header_size;
-    uint64_t stride = slab->cache->size + header_size;
     return plain_block(slots_is_live(slab->live, slot) ? BS_BLOCK_LIVE_SLOT : BS_BLOCK_FREE_SLOT,
-                       slab->start + header_size + slot * stride, stride, header_size);
+                       slab_address(slab, slot) - header_size, slab->cache->stride, header_size);
 }
 
-static void join_partial(struct slabs *slabs, struct slab *slab)
+/* Tells the address order that a slab has joined or left the partial list. */
+static void reorder(const struct slabs *slabs, struct slab *slab, bool joined)
 {
-    bool by_address = config_of(slabs)->order == BS_ORDER_ADDRESS;
-    bsi_lists_to_partial(&slab->cache->lists, &slab->listed,
-                         by_address ? slab->start : ~slabs->joins++);
+    if (!is_by_address(slabs))
+        return;
+    struct cache *cache = cache_of(slab);
+    if (joined)
+        bsi_slab_heap_add(&cache->by_address, &note_of(slabs, slab)->node);
+    else
+        bsi_slab_heap_remove(&cache->by_address, &note_of(slabs, slab)->node);
+    if (cache->by_address.count) {
+        uintptr_t lowest = cache->by_address.nodes[0]->address;
+        slab_move(slab_index_get(&slabs->index, lowest), &cache->slabs.partial);
+    }
 }
 
 static struct cache *make_cache(struct slabs *slabs, uint64_t size)
 {
+    const bs_arena_config *config = config_of(slabs);
     struct cache *cache =
         bsi_map_reserve(&slabs->cache_by_size, 1) ? calloc(1, sizeof *cache) : NULL;
     if (cache) {
-        cache->size = size;
+        cache->size = (size_t)size;
+        bsi_slab_cache_init(&cache->slabs, (size_t)(size + config->header_size),
+                            (size_t)config->objects_per_slab);
         bsi_map_put(&slabs->cache_by_size, size, (uintptr_t)cache);
     }
     return cache;
@@ -85,109 +132,119 @@ static struct cache *make_cache(struct slabs *slabs, uint64_t size)
 
 static void drop_cache_if_empty(struct slabs *slabs, struct cache *cache)
 {
-    if (cache->lists.count == 0) {
+    if (cache->slab_count == 0) {
         bsi_map_remove(&slabs->cache_by_size, cache->size);
-        free(cache->lists.slabs);
+        *recent_for(slabs, cache->size) = NULL;
+        free(cache->by_address.nodes);
         free(cache);
     }
 }
 
 /* Bookkeeping for a slab in the chunk at `start`, on its cache's partial list. */
-static struct slab *describe_slab(struct slabs *slabs, struct cache *cache, uint64_t start)
+static struct slab *describe_slab(struct slabs *slabs, struct cache *cache, uint64_t start,
+                                  uint64_t slab_size)
 {
-    struct slab *slab = calloc(1, (size_t)slab_struct_size(slabs));
-    if (!slab || !bsi_map_reserve(&slabs->slab_by_start, 1) ||
-        !bsi_lists_add(&cache->lists, &slab->listed)) {
-        free(slab);
+    if (is_by_address(slabs) && !bsi_slab_heap_reserve(&cache->by_address, cache->slab_count + 1))
         return NULL;
-    }
-    slab->cache = cache;
-    slab->start = start;
-    bsi_map_put(&slabs->slab_by_start, start, (uintptr_t)slab);
-    join_partial(slabs, slab);
-    slabs->most_slabs = max_u64(slabs->most_slabs, slabs->slab_by_start.count);
+    struct slab *slab = calloc(1, slabs->note_offset + sizeof(struct note));
+    if (!slab)
+        return NULL;
+    slab_init(slab, &cache->slabs, (uintptr_t)(start + 2 * config_of(slabs)->header_size));
+    note_of(slabs, slab)->node.address = (uintptr_t)start;
+    bsi_slab_index_set(&slabs->index, (size_t)start, (size_t)slab_size, slab);
+    slab_move(slab, &cache->slabs.partial);
+    reorder(slabs, slab, true);
+    cache->slab_count++;
+    slabs->most_slabs = max_u64(slabs->most_slabs, ++slabs->slab_count);
     slabs->most_caches = max_u64(slabs->most_caches, slabs->cache_by_size.count);
     return slab;
 }
 
-static struct slab *make_slab(struct slabs *slabs, struct cache *cache)
+/* `cache` is NULL if the size has none yet. */
+static struct slab *make_slab(struct slabs *slabs, struct cache *cache, uint64_t size)
 {
     const bs_arena *arena = &slabs->chunks.arena;
-    const bs_arena_config *config = &arena->config;
-    uint64_t stride = cache->size + config->header_size;
+    uint64_t stride = size + arena->config.header_size;
+    uint64_t slab_size = slab_size_for(slabs, stride);
     EXPLAIN(arena, "size %" PRIu64 " has no partial slab: a new one is %" PRIu64 " x %" PRIu64 "%s",
-            cache->size, config->objects_per_slab, stride,
-            config->objects_per_slab > config->memory_size / stride ? ", more than the region"
-                                                                    : " bytes and a header");
-    if (config->objects_per_slab > config->memory_size / stride)
-        return NULL;
-    uint64_t bytes = config->header_size + config->objects_per_slab * stride;
-    uint64_t start = bsi_chunks_take(&slabs->chunks, chunk_size_for(&slabs->chunks, bytes));
+            size, arena->config.objects_per_slab, stride,
+            slab_size ? " bytes and a header" : ", more than the region");
+    uint64_t start = slab_size ? bsi_chunks_take(&slabs->chunks, slab_size) : NO_OFFSET;
     if (start == NO_OFFSET)
         return NULL;
-    struct slab *slab = describe_slab(slabs, cache, start);
-    if (slab)
+    cache = cache ? cache : make_cache(slabs, size);
+    struct slab *slab = cache ? describe_slab(slabs, cache, start, slab_size) : NULL;
+    if (slab) {
         ANNOUNCE(arena, slab_block(slabs, slab));
-    else
-        bsi_chunks_give(&slabs->chunks, start);
-    return slab;
+        return slab;
+    }
+    bsi_chunks_give(&slabs->chunks, start);
+    if (cache)
+        drop_cache_if_empty(slabs, cache);
+    return NULL;
 }
 
 static void release_slab(struct slabs *slabs, struct slab *slab)
 {
+    struct cache *cache = cache_of(slab);
+    uint64_t start = start_of(slabs, slab);
     EXPLAIN(&slabs->chunks.arena, "the slab at %" PRIu64 " is empty, and returns to the buddy",
-            slab->start);
-    bsi_chunks_give(&slabs->chunks, slab->start);
-    bsi_map_remove(&slabs->slab_by_start, slab->start);
-    bsi_lists_remove(&slab->cache->lists, &slab->listed);
-    drop_cache_if_empty(slabs, slab->cache);
+            start);
+    reorder(slabs, slab, false);
+    slab_unlink(slab);
+    bsi_slab_index_set(&slabs->index, (size_t)start,
+                       (size_t)slab_size_for(slabs, cache->slabs.stride), NULL);
+    bsi_chunks_give(&slabs->chunks, start);
     free(slab);
+    slabs->slab_count--;
+    cache->slab_count--;
+    drop_cache_if_empty(slabs, cache);
+}
+
+BSI_INLINE size_t take_object(const struct slabs *slabs, struct slab_cache *cache)
+{
+    struct slab *slab = slab_list_first(&cache->partial);
+    struct note *note = note_of(slabs, slab);
+    return note->search_from = slab_take(cache, slab, note->search_from);
+}
+
+/* Returns whether the slab is now empty. */
+BSI_INLINE bool give_object(const struct slabs *slabs, struct slab *slab, size_t slot)
+{
+    struct note *note = note_of(slabs, slab);
+    note->search_from = slot < note->search_from ? slot : note->search_from;
+    return slab_give(slab->cache, slab, slot);
 }
 
 static uint64_t slab_alloc(bs_arena *arena, uint64_t size)
 {
     struct slabs *slabs = (struct slabs *)arena;
     struct cache *cache = (struct cache *)bsi_map_get(&slabs->cache_by_size, size);
-    if (!cache && !(cache = make_cache(slabs, size)))
+    struct slab *slab = cache && !slab_list_is_empty(&cache->slabs.partial)
+                            ? slab_list_first(&cache->slabs.partial)
+                            : make_slab(slabs, cache, size);
+    if (!slab)
         return NO_OFFSET;
-    struct slab *slab =
-        cache->lists.partial ? (struct slab *)cache->lists.slabs[0] : make_slab(slabs, cache);
-    if (!slab) {
-        drop_cache_if_empty(slabs, cache);
-        return NO_OFFSET;
-    }
-
-    uint64_t slot = slots_take_lowest(slab->live, slab->search_from);
-    slab->search_from = slot + 1;
-    EXPLAIN(arena, "slot %" PRIu64 " is the lowest free one of the %s partial slab, at %" PRIu64,
-            slot, arena->config.order == BS_ORDER_ADDRESS ? "lowest" : "most recent", slab->start);
-    if (++slab->live_count == arena->config.objects_per_slab) {
-        bsi_lists_to_full(&cache->lists, &slab->listed);
-        EXPLAIN(arena, "the slab at %" PRIu64 " moves to the full list", slab->start);
+    if (!is_by_address(slabs))
+        *recent_for(slabs, size) = cache_of(slab);
+    size_t slot = take_object(slabs, slab->cache);
+    EXPLAIN(arena, "slot %zu is the lowest free one of the %s partial slab, at %" PRIu64, slot,
+            is_by_address(slabs) ? "lowest" : "most recent", start_of(slabs, slab));
+    if (slab->live_count == slab->cache->slots) {
+        reorder(slabs, slab, false);
+        EXPLAIN(arena, "the slab at %" PRIu64 " moves to the full list", start_of(slabs, slab));
     }
     ANNOUNCE(arena, slot_block(slabs, slab, slot));
-    return slot_block(slabs, slab, slot).payload;
-}
-
-static struct slab *slab_at(const struct slabs *slabs, uint64_t start)
-{
-    return (struct slab *)bsi_map_get(&slabs->slab_by_start, start);
+    return slab_address(slab, slot);
 }
 
 static bs_status find_object(const struct slabs *slabs, uint64_t payload, struct slab **slab,
-                             uint64_t *slot)
+                             size_t *slot)
 {
-    const bs_arena_config *config = config_of(slabs);
-    bs_buddy_block chunk;
-    if (bs_buddy_find(slabs->chunks.buddy, payload, &chunk) != BS_OK)
-        return BS_FOREIGN;
-    if (!chunk.live)
-        return BS_ALREADY_FREE;
-    *slab = slab_at(slabs, chunk.address);
-    uint64_t offset = payload - chunk.address - config->header_size;
-    uint64_t stride = (*slab)->cache->size + config->header_size;
-    *slot = offset / stride;
-    if (*slot >= config->objects_per_slab || offset % stride != config->header_size)
+    if (!(*slab = slab_index_get(&slabs->index, (size_t)payload)))
+        return bsi_chunks_diagnose(&slabs->chunks, payload);
+    *slot = slab_slot_at(*slab, (uintptr_t)payload);
+    if (*slot >= (*slab)->cache->slots)
         return BS_INTERIOR;
     return slots_is_live((*slab)->live, *slot) ? BS_OK : BS_ALREADY_FREE;
 }
@@ -196,31 +253,62 @@ static bs_status slab_free(bs_arena *arena, uint64_t payload)
 {
     struct slabs *slabs = (struct slabs *)arena;
     struct slab *slab;
-    uint64_t slot;
+    size_t slot = 0;
     bs_status status = find_object(slabs, payload, &slab, &slot);
-    if (status != BS_OK)
+    if (status != BS_OK || !slab)
         return status;
 
-    slots_release(slab->live, slot);
-    slab->search_from = min_u64(slab->search_from, slot);
-    EXPLAIN(arena, "slot %" PRIu64 " of the slab at %" PRIu64 " is free", slot, slab->start);
+    bool was_full = slab->live_count == slab->cache->slots;
+    bool is_empty = give_object(slabs, slab, slot);
+    if (was_full)
+        reorder(slabs, slab, true);
+    EXPLAIN(arena, "slot %zu of the slab at %" PRIu64 " is free", slot, start_of(slabs, slab));
     ANNOUNCE(arena, slot_block(slabs, slab, slot));
-    if (--slab->live_count == 0) {
+    if (is_empty)
         release_slab(slabs, slab);
-    } else if (slab->live_count + 1 == arena->config.objects_per_slab) {
-        join_partial(slabs, slab);
-        EXPLAIN(arena, "the slab at %" PRIu64 " moves back to the partial list", slab->start);
-    }
+    else if (was_full)
+        EXPLAIN(arena, "the slab at %" PRIu64 " moves back to the partial list",
+                start_of(slabs, slab));
+    return BS_OK;
+}
+
+/* The short cuts serve a slab that exists and stays, in the default order. */
+
+static void *slab_alloc_quickly(bs_arena *arena, size_t size)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    struct cache *cache = *recent_for(slabs, size);
+    if (BSI_UNLIKELY(!cache || cache->size != size || slab_list_is_empty(&cache->slabs.partial)))
+        return bsi_arena_alloc(arena, size);
+    char *first = (char *)arena->config.region + slab_list_first(&cache->slabs.partial)->first;
+    arena->live_blocks++;
+    return first + take_object(slabs, &cache->slabs) * cache->slabs.stride;
+}
+
+static bs_status slab_free_quickly(bs_arena *arena, void *block)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    uintptr_t payload = (uintptr_t)block - (uintptr_t)arena->config.region;
+    struct slab *slab;
+    if (BSI_UNLIKELY(payload >= slabs->quick_limit ||
+                     !(slab = slab_index_get(&slabs->index, payload))))
+        return bsi_arena_free(arena, block);
+    size_t slot = slab_slot_at(slab, payload);
+    if (BSI_UNLIKELY(slot >= slab->cache->slots || !slots_is_live(slab->live, slot) ||
+                     slab->live_count == 1))
+        return bsi_arena_free(arena, block);
+    arena->live_blocks--;
+    give_object(slabs, slab, slot);
     return BS_OK;
 }
 
 static bs_status slab_measure(const bs_arena *arena, uint64_t payload, uint64_t *usable)
 {
+    const struct slabs *slabs = (const struct slabs *)arena;
     struct slab *slab;
-    uint64_t slot;
-    bs_status status = find_object((const struct slabs *)arena, payload, &slab, &slot);
-    if (status == BS_OK)
-        *usable = slab->cache->size;
+    size_t slot;
+    bs_status status = find_object(slabs, payload, &slab, &slot);
+    *usable = slab ? cache_of(slab)->size : 0;
     return status;
 }
 
@@ -235,11 +323,11 @@ static void slab_walk(const bs_arena *arena, bs_arena_visitor *visit, void *cont
 {
     const struct slabs *slabs = (const struct slabs *)arena;
     for (bs_buddy_block chunk = {0}; bs_buddy_walk(slabs->chunks.buddy, &chunk);) {
-        const struct slab *slab = slab_at(slabs, chunk.address);
+        const struct slab *slab = slab_index_get(&slabs->index, (size_t)chunk.address);
         bs_arena_block block = slab ? slab_block(slabs, slab)
                                     : plain_block(BS_BLOCK_FREE, chunk.address, chunk.size, 0);
         visit(context, &block);
-        for (uint64_t slot = 0, seen = 0; slab && seen < slab->live_count; slot++) {
+        for (size_t slot = 0, seen = 0; slab && seen < slab->live_count; slot++) {
             block = slot_block(slabs, slab, slot);
             if (block.kind == BS_BLOCK_LIVE_SLOT) {
                 visit(context, &block);
@@ -251,11 +339,24 @@ static void slab_walk(const bs_arena *arena, bs_arena_visitor *visit, void *cont
 
 static bool check_slab(const struct slabs *slabs, const struct slab *slab)
 {
-    uint64_t slots = config_of(slabs)->objects_per_slab;
-    return slab->live_count > 0 && slab->live_count == slots_count_live(slab->live, slots) &&
-           slab->search_from <= slab->live_count &&
-           bsi_map_get(&slabs->cache_by_size, slab->cache->size) == (uintptr_t)slab->cache &&
-           bsi_lists_check(&slab->cache->lists, &slab->listed, slab->live_count == slots);
+    const struct note *note = note_of(slabs, slab);
+    bool in_heap = is_by_address(slabs) && slab->live_count < slab->cache->slots;
+    return bsi_slab_check(slab) && note->search_from <= slab->live_count &&
+           bsi_map_get(&slabs->cache_by_size, cache_of(slab)->size) == (uintptr_t)slab->cache &&
+           (!in_heap || bsi_slab_heap_check(&cache_of(slab)->by_address, &note->node));
+}
+
+static bool check_lists(const struct slabs *slabs)
+{
+    size_t unseen = slabs->slab_count;
+    for (size_t index = 0; index < slabs->cache_by_size.capacity; index++) {
+        const struct slab_cache *cache = (void *)slabs->cache_by_size.entries[index].value;
+        if (cache &&
+            (!bsi_slab_check_list(cache, &cache->partial, 1, cache->slots - 1, &unseen) ||
+             !bsi_slab_check_list(cache, &cache->full, cache->slots, cache->slots, &unseen)))
+            return false;
+    }
+    return unseen == 0;
 }
 
 static bool slab_check(const bs_arena *arena)
@@ -266,24 +367,48 @@ static bool slab_check(const bs_arena *arena)
     uint64_t slab_count = 0;
     uint64_t live_count = 0;
     for (bs_buddy_block chunk = {0}; bs_buddy_walk(slabs->chunks.buddy, &chunk);) {
-        if (!chunk.live)
-            continue;
-        const struct slab *slab = slab_at(slabs, chunk.address);
-        if (!slab || !check_slab(slabs, slab))
+        const struct slab *slab = slab_index_get(&slabs->index, (size_t)chunk.address);
+        if (chunk.live != (slab != NULL) || (slab && !check_slab(slabs, slab)))
             return false;
-        slab_count++;
-        live_count += slab->live_count;
+        slab_count += chunk.live;
+        live_count += slab ? slab->live_count : 0;
     }
-    return slab_count == slabs->slab_by_start.count && live_count == arena->live_blocks;
+    return slab_count == slabs->slab_count && live_count == arena->live_blocks &&
+           check_lists(slabs);
 }
 
 static uint64_t slab_metadata_bytes(const bs_arena *arena)
 {
     const struct slabs *slabs = (const struct slabs *)arena;
-    uint64_t entries = slabs->cache_by_size.capacity + slabs->slab_by_start.capacity;
-    return bsi_chunks_metadata_bytes(arena) + entries * sizeof(struct map_entry) +
-           slabs->most_slabs * (slab_struct_size(slabs) + sizeof(struct listed_slab *)) +
+    size_t each = slabs->note_offset + sizeof(struct note) +
+                  (is_by_address(slabs) ? sizeof(struct heap_node *) : 0);
+    return bsi_chunks_metadata_bytes(arena) +
+           bsi_slab_index_bytes(&slabs->index, (size_t)arena->high_water) +
+           slabs->cache_by_size.capacity * sizeof(struct map_entry) + slabs->most_slabs * each +
            slabs->most_caches * sizeof(struct cache);
+}
+
+static bool slab_start(bs_arena *arena)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    const bs_arena_config *config = &arena->config;
+    if (!bsi_chunks_start(arena))
+        return false;
+    slabs->note_offset =
+        slab_struct_size((size_t)min_u64(config->objects_per_slab, config->memory_size));
+    slabs->quick_limit = is_by_address(slabs) ? 0 : (size_t)config->memory_size;
+    uint64_t largest = bit(highest_bit(config->memory_size));
+    uint64_t smallest = slab_size_for(slabs, 1 + config->header_size);
+    return bsi_slab_index_start(&slabs->index, (size_t)config->memory_size,
+                                (size_t)(smallest ? min_u64(smallest, largest) : largest));
+}
+
+static void free_list(struct slab_link *list)
+{
+    for (struct slab_link *link = list->next, *next; link != list; link = next) {
+        next = link->next;
+        free(link);
+    }
 }
 
 static void slab_stop(bs_arena *arena)
@@ -293,13 +418,13 @@ static void slab_stop(bs_arena *arena)
         struct cache *cache = (struct cache *)slabs->cache_by_size.entries[index].value;
         if (!cache)
             continue;
-        for (size_t position = 0; position < cache->lists.count; position++)
-            free(cache->lists.slabs[position]);
-        free(cache->lists.slabs);
+        free_list(&cache->slabs.partial);
+        free_list(&cache->slabs.full);
+        free(cache->by_address.nodes);
         free(cache);
     }
     bsi_map_clear(&slabs->cache_by_size);
-    bsi_map_clear(&slabs->slab_by_start);
+    bsi_slab_index_stop(&slabs->index);
     bsi_chunks_stop(arena);
 }
 
@@ -307,7 +432,7 @@ const struct policy bsi_policy_slab = {
     .name = "slab",
     .state_size = sizeof(struct slabs),
     .alignment = 1,
-    .start = bsi_chunks_start,
+    .start = slab_start,
     .stop = slab_stop,
     .alloc = slab_alloc,
     .free = slab_free,
@@ -316,4 +441,5 @@ const struct policy bsi_policy_slab = {
     .walk = slab_walk,
     .check = slab_check,
     .metadata_bytes = slab_metadata_bytes,
+    .short_cuts = {slab_alloc_quickly, slab_free_quickly},
 };

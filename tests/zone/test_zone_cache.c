@@ -1,0 +1,193 @@
+/* The zone's object caches, and its lock. */
+#include <pthread.h>
+
+#include "zone_support.h"
+
+enum {
+    MEMORY = 1 << 20,
+    PAGE = 4096,
+    THREADS = 4
+};
+
+/* An object owns a block of the zone for as long as it is constructed. */
+struct object {
+    void *owned;
+    int uses;
+};
+
+static bs_zone *zone;
+static bs_zone_cache *cache;
+static bool held;
+static _Atomic int constructed;
+static int until_failure = -1;
+
+static bool construct(void *memory, void *context)
+{
+    REQUIRE(context == &zone && bs_zone_free(zone, memory) == BS_ALREADY_FREE);
+    if (until_failure >= 0 && until_failure-- == 0)
+        return false;
+    struct object *object = memory;
+    *object = (struct object){bs_zone_alloc(zone, 20), 0};
+    constructed += object->owned != NULL;
+    return object->owned != NULL;
+}
+
+static void destruct(void *memory, void *context)
+{
+    REQUIRE(context == &zone && bs_zone_free(zone, ((struct object *)memory)->owned) == BS_OK);
+    constructed--;
+}
+
+static void start(size_t size)
+{
+    bs_zone_config config = {strict_lock, strict_unlock, &held, 0, 2, 0};
+    zone = bs_zone_init(dirty_memory(MEMORY), MEMORY, &config);
+    cache = bs_zone_cache_create(zone, size, 0, construct, destruct, &zone);
+    constructed = 0;
+}
+
+START_TEST(objects_stay_constructed_until_a_shrink)
+{
+    start(PAGE / 8);
+    struct object *object = bs_zone_cache_alloc(cache);
+    ck_assert(constructed == 8 && bs_zone_cache_shrink(cache) == 0);
+    object->uses = 7;
+    ck_assert_int_eq(bs_zone_cache_destroy(cache), BS_IN_USE);
+    ck_assert_int_eq(bs_zone_cache_free(cache, object), BS_OK);
+    ck_assert(bs_zone_cache_alloc(cache) == object && object->uses == 7 && constructed == 8);
+    ck_assert_int_eq(bs_zone_cache_free(cache, object), BS_OK);
+    ck_assert(bs_zone_cache_shrink(cache) == PAGE && constructed == 0);
+    ck_assert(!bs_zone_cache_free(cache, bs_zone_cache_alloc(cache)) && constructed == 8);
+    ck_assert(bs_zone_cache_destroy(cache) == BS_OK && constructed == 0);
+    ck_assert(bs_zone_cache_destroy(NULL) == BS_OK && stats_of(zone).used_bytes == 0);
+}
+END_TEST
+
+START_TEST(an_allocation_destructs_empty_slabs_before_it_fails)
+{
+    start(3000);
+    static void *objects[MEMORY / 3000];
+    size_t count = 0;
+    while ((objects[count] = bs_zone_cache_alloc(cache)))
+        count++;
+    ck_assert_uint_ge(count * 3000, MEMORY / 100 * 85);
+    while (count--)
+        REQUIRE(bs_zone_cache_free(cache, objects[count]) == BS_OK);
+    ck_assert(bs_zone_alloc(zone, stats_of(zone).total_bytes) && constructed == 0);
+    ck_assert_int_eq(bs_zone_check(zone), BS_OK);
+}
+END_TEST
+
+START_TEST(a_failing_constructor_leaves_nothing_behind)
+{
+    start(PAGE / 8);
+    for (int turn = 0; turn < 8; turn++) {
+        until_failure = turn;
+        ck_assert(!bs_zone_cache_alloc(cache) && constructed == 0 && !bs_zone_check(zone));
+    }
+    ck_assert(stats_of(zone).used_bytes == 0 && bs_zone_cache_alloc(cache));
+}
+END_TEST
+
+static bool look_in_constructor(void *object, void *context)
+{
+    (void)object, (void)context;
+    return bs_zone_check(zone) == BS_OK && bs_zone_cache_destroy(cache) == BS_IN_USE;
+}
+
+static void look_in_destructor(void *object, void *context)
+{
+    REQUIRE(look_in_constructor(object, context));
+}
+
+START_TEST(the_zone_is_sound_and_the_cache_is_busy_inside_a_callback)
+{
+    start(PAGE);
+    cache = bs_zone_cache_create(zone, PAGE, 0, look_in_constructor, look_in_destructor, NULL);
+    void *one = bs_zone_cache_alloc(cache), *two = bs_zone_cache_alloc(cache);
+    ck_assert(one && two && !bs_zone_cache_free(cache, one) && !bs_zone_cache_free(cache, two));
+    ck_assert_int_eq(bs_zone_cache_destroy(cache), BS_OK);
+}
+END_TEST
+
+START_TEST(the_wrong_cache_and_bad_arguments_are_refused)
+{
+    start(64);
+    ck_assert(!bs_zone_cache_create(zone, 0, 0, NULL, NULL, NULL));
+    ck_assert(!bs_zone_cache_create(zone, SIZE_MAX, 0, NULL, NULL, NULL));
+    ck_assert(!bs_zone_cache_create(zone, 8, 24, NULL, NULL, NULL));
+    ck_assert(!bs_zone_cache_create(zone, 8, 2 * PAGE, NULL, NULL, NULL));
+    bs_zone_cache *other = bs_zone_cache_create(zone, 64, 0, NULL, NULL, NULL);
+    ck_assert(other && !bs_zone_cache_create(zone, 64, 0, NULL, NULL, NULL));
+
+    void *object = bs_zone_cache_alloc(cache);
+    ck_assert_int_eq(bs_zone_cache_free(other, object), BS_WRONG_CACHE);
+    ck_assert(bs_zone_free(zone, object) == BS_WRONG_CACHE && !bs_zone_realloc(zone, object, 1));
+    ck_assert_int_eq(bs_zone_cache_free(cache, bs_zone_alloc(zone, 64)), BS_WRONG_CACHE);
+    ck_assert_int_eq(bs_zone_cache_free(cache, bs_zone_alloc(zone, 9999)), BS_WRONG_CACHE);
+    ck_assert(!bs_zone_cache_destroy(other) && bs_zone_cache_create(zone, 1, 0, NULL, NULL, NULL));
+}
+END_TEST
+
+static void lock_mutex(void *mutex)
+{
+    REQUIRE(pthread_mutex_lock(mutex) == 0);
+}
+
+static void unlock_mutex(void *mutex)
+{
+    REQUIRE(pthread_mutex_unlock(mutex) == 0);
+}
+
+/* The zone is small, so that the threads often reclaim each other's slabs and caches. */
+static void *churn(void *argument)
+{
+    uint64_t seed = (uintptr_t)argument;
+    for (int step = 0; step < 3000; step++) {
+        bs_zone_cache *own = bs_zone_cache_create(zone, 300, 0, construct, destruct, &zone);
+        bs_zone_cache *from = random_below(&seed, 2) ? cache : own;
+        size_t size = (size_t)random_size(&seed, 15);
+        struct object *object = bs_zone_cache_alloc(from);
+        char *block = bs_zone_calloc(zone, 1, size);
+        REQUIRE(!block || is_filled(block, 0, size));
+        REQUIRE(!object || object->uses++ == 0);
+        REQUIRE(bs_zone_free(zone, block ? memset(block, 1, size) : NULL) == BS_OK);
+        REQUIRE(!object || --object->uses == 0);
+        REQUIRE(bs_zone_cache_free(from, object) == BS_OK);
+        while (bs_zone_cache_destroy(own) != BS_OK)
+            sched_yield();
+    }
+    return NULL;
+}
+
+START_TEST(threads_share_a_zone_through_its_lock)
+{
+    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    bs_zone_config config = {lock_mutex, unlock_mutex, &mutex, 0, THREADS + 1, 0};
+    zone = bs_zone_init(dirty_memory(32768), 32768, &config);
+    cache = bs_zone_cache_create(zone, 100, 0, construct, destruct, &zone);
+    constructed = 0;
+    pthread_t threads[THREADS];
+    for (uintptr_t at = 0; at < THREADS; at++)
+        REQUIRE(pthread_create(&threads[at], NULL, churn, (void *)at) == 0);
+    for (size_t at = 0; at < THREADS; at++)
+        pthread_join(threads[at], NULL);
+    ck_assert(bs_zone_cache_destroy(cache) == BS_OK && constructed == 0);
+    ck_assert(stats_of(zone).used_bytes == 0 && bs_zone_check(zone) == BS_OK);
+}
+END_TEST
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, objects_stay_constructed_until_a_shrink);
+    tcase_add_test(tests, an_allocation_destructs_empty_slabs_before_it_fails);
+    tcase_add_test(tests, a_failing_constructor_leaves_nothing_behind);
+    tcase_add_test(tests, the_zone_is_sound_and_the_cache_is_busy_inside_a_callback);
+    tcase_add_test(tests, the_wrong_cache_and_bad_arguments_are_refused);
+    tcase_add_test(tests, threads_share_a_zone_through_its_lock);
+}
+
+int main(void)
+{
+    return run_tests("zone caches", add_tests);
+}
