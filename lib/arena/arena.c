@@ -61,12 +61,10 @@ BSI_INLINE bs_status release(bs_arena *arena, void *block, struct place place)
     return BS_OK;
 }
 
-void bsi_arena_choose_calls(bs_arena *arena)
+void bsi_arena_choose_path(bs_arena *arena)
 {
-    bool is_plain = !arena->observed && arena->padded.count == 0 && !debugger_is_watching();
-    arena->calls = is_plain && arena->policy->short_cuts.alloc
-                       ? arena->policy->short_cuts
-                       : (struct calls){bsi_arena_alloc, bsi_arena_free};
+    arena->is_quick = arena->policy->alloc_quickly && !arena->observed &&
+                      arena->padded.count == 0 && !debugger_is_watching();
 }
 
 void *bsi_arena_alloc(bs_arena *arena, size_t size)
@@ -76,7 +74,7 @@ void *bsi_arena_alloc(bs_arena *arena, size_t size)
 
 void *bs_arena_alloc(bs_arena *arena, size_t size)
 {
-    return arena->calls.alloc(arena, size);
+    return arena_alloc(arena, size);
 }
 
 void *bs_arena_aligned_alloc(bs_arena *arena, size_t alignment, size_t size)
@@ -124,5 +122,5 @@ bs_status bsi_arena_free(bs_arena *arena, void *block)
 
 bs_status bs_arena_free(bs_arena *arena, void *block)
 {
-    return arena->calls.free(arena, block);
+    return arena_free(arena, block);
 }

@@ -84,7 +84,7 @@ bs_arena *bs_arena_create(const bs_arena_config *config)
     if (arena) {
         arena->policy = policy;
         arena->config = *config;
-        bsi_arena_choose_calls(arena);
+        bsi_arena_choose_path(arena);
         if (!config->region) {
             arena->config.region = bsi_os_map_sparse((size_t)config->memory_size);
             arena->owns_region = arena->config.region != NULL;

@@ -70,7 +70,7 @@ void bs_arena_observe(bs_arena *arena, bs_arena_visitor *changed, bs_arena_expla
     arena->explain = explain;
     arena->observer = context;
     arena->observed = changed || explain;
-    bsi_arena_choose_calls(arena);
+    bsi_arena_choose_path(arena);
 }
 
 void bsi_arena_announce(const bs_arena *arena, bs_arena_block block)

@@ -47,12 +47,12 @@ void my_setup(enum malloc_type type, int memory_size, void *start_of_memory, int
 
 void *my_malloc(int size)
 {
-    return arena && size > 0 ? arena->calls.alloc(arena, (size_t)size) : NULL;
+    return arena && size > 0 ? arena_alloc(arena, (size_t)size) : NULL;
 }
 
 void my_free(void *ptr)
 {
-    bs_status status = BSI_LIKELY(arena) ? arena->calls.free(arena, ptr) : BS_FOREIGN;
+    bs_status status = BSI_LIKELY(arena) ? arena_free(arena, ptr) : BS_FOREIGN;
     if (BSI_UNLIKELY(status != BS_OK) && ptr)
         fprintf(stderr, "my_free(%p): %s\n", ptr, bs_status_text(status));
 }

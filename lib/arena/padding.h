@@ -28,7 +28,7 @@ static inline void padding_add(bs_arena *arena, uint64_t payload, uintptr_t padd
     if (padding) {
         bsi_map_put(&arena->padded, policy_key(payload), padding);
         bsi_map_put(&arena->padded, caller_key(payload + padding), padding);
-        bsi_arena_choose_calls(arena);
+        bsi_arena_choose_path(arena);
     }
 }
 
@@ -37,7 +37,7 @@ static inline void padding_remove(bs_arena *arena, uint64_t payload, uint64_t pa
     if (padding) {
         bsi_map_remove(&arena->padded, policy_key(payload));
         bsi_map_remove(&arena->padded, caller_key(payload + padding));
-        bsi_arena_choose_calls(arena);
+        bsi_arena_choose_path(arena);
     }
 }
 

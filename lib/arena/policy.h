@@ -12,12 +12,6 @@
 
 #define NO_OFFSET UINT64_MAX
 
-/* bs_arena_alloc and bs_arena_free, or something that does the same. */
-struct calls {
-    void *(*alloc)(bs_arena *arena, size_t size);
-    bs_status (*free)(bs_arena *arena, void *block);
-};
-
 struct policy {
     const char *name;
     size_t state_size;  /* of the policy's struct, which starts with a bs_arena and is zeroed */
@@ -43,15 +37,16 @@ struct policy {
      * Optional: the common case in one step, for an arena with no observer, padding or debugger.
      * They count live_blocks, and leave all else to bsi_arena_alloc and bsi_arena_free.
      */
-    struct calls short_cuts;
+    void *(*alloc_quickly)(bs_arena *arena, size_t size);
+    bs_status (*free_quickly)(bs_arena *arena, void *block);
 };
 
 struct bs_arena {
     const struct policy *policy;
-    struct calls calls;
     bs_arena_config config; /* with the region filled in */
     bool owns_region;
     bool observed; /* `changed` or `explain` is set */
+    bool is_quick; /* the policy has short cuts, and they are allowed */
     uint64_t live_blocks;
     uint64_t high_water;
     struct map padded;        /* see padding.h */
@@ -69,8 +64,20 @@ extern const struct policy bsi_policy_buddy, bsi_policy_slab, bsi_policy_bump, b
 void *bsi_arena_alloc(bs_arena *arena, size_t size);
 bs_status bsi_arena_free(bs_arena *arena, void *block);
 
-/* Sets `calls`, after any change to what allows the short cuts. */
-void bsi_arena_choose_calls(bs_arena *arena);
+static inline void *arena_alloc(bs_arena *arena, size_t size)
+{
+    return arena->is_quick ? arena->policy->alloc_quickly(arena, size)
+                           : bsi_arena_alloc(arena, size);
+}
+
+static inline bs_status arena_free(bs_arena *arena, void *block)
+{
+    return arena->is_quick ? arena->policy->free_quickly(arena, block)
+                           : bsi_arena_free(arena, block);
+}
+
+/* Sets `is_quick`, after a change to what allows the short cuts. */
+void bsi_arena_choose_path(bs_arena *arena);
 
 /* A policy calls this with the end of each block that it puts to use. */
 static inline void arena_reach(bs_arena *arena, uint64_t end)

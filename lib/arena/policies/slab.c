@@ -441,5 +441,6 @@ const struct policy bsi_policy_slab = {
     .walk = slab_walk,
     .check = slab_check,
     .metadata_bytes = slab_metadata_bytes,
-    .short_cuts = {slab_alloc_quickly, slab_free_quickly},
+    .alloc_quickly = slab_alloc_quickly,
+    .free_quickly = slab_free_quickly,
 };
