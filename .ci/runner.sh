@@ -18,7 +18,7 @@ step_outside_data() {
                 cmp - "$data/conformance/expected/$(basename "$input" .txt).$policy.txt"
         done
     done
-    for policy in buddy slab bump implicit explicit binned bucket segregated heap libc; do
+    for policy in buddy slab bump implicit explicit binned bucket segregated zone heap libc; do
         printf '%s\0' "$data"/traces/*/* | quietly xargs -0 -P "$jobs" -I{} \
             sh -c "./run_allocator $policy '{}' --check >/dev/null"
     done
@@ -33,7 +33,7 @@ step_fuzz() {
     printf '9\n2\n3\n1\na 1 100\nw 1 8\nf 1\n' >"$work/corpus/rep"
     printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
-    mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/arena/*.c' 'runner/*.c' \
+    mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/zone/*.c' 'lib/arena/*.c' 'runner/*.c' \
         ':!runner/main.c' ':!runner/record/interposer.c' ':!runner/record/exec.c' ':!runner/host')
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
         -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \

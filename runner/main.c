@@ -22,9 +22,9 @@ static const char usage[] =
     "  a ID SIZE, r ID SIZE, f ID   or, in .script and .rep files: malloc, realloc, free\n"
     "glibc's mtrace logs are read too.\n"
     "\n"
-    "Policies: buddy (or 0), slab (or 1), bump, implicit, explicit, binned, bucket, segregated;\n"
-    "the mallocs heap and libc; or the PATH of your own allocator: a C file, a folder or a shared\n"
-    "library. That is built with $CC and $CFLAGS and run as you, in no sandbox.\n"
+    "Policies: buddy (or 0), slab (or 1), bump, implicit, explicit, binned, bucket, segregated,\n"
+    "zone; the mallocs heap and libc; or the PATH of your own allocator: a C file, a folder or a\n"
+    "shared library. That is built with $CC and $CFLAGS and run as you, in no sandbox.\n"
     "\n";
 
 static const char option_list[] =

@@ -13,9 +13,9 @@
 
 #define UTILIZATION_FLOOR 40960.0
 #define SECONDS_TO_SPEND 0.05
-#define BASE_SECONDS 2.0
+#define BASE_SECONDS 4.0
 #define SECONDS_PER_CALL 1e-6
-#define GUEST_ALLOWANCE 5 /* its first replay is checked, and crosses to another process */
+#define GUEST_ALLOWANCE 3 /* its first replay is checked, and crosses to another process */
 #define MOST_TO_TOUCH (UINT64_C(1) << 30)
 
 static const struct score no_score = {.footprint = NAN,

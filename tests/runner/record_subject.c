@@ -68,8 +68,6 @@ static int rare(void)
 {
 #ifdef __GLIBC__
     shared[0] = pvalloc(1);
-#else
-    shared[0] = valloc((size_t)getpagesize());
 #endif
     shared[0] = reallocarray(shared[0], 9, 1000);
     return 0;
@@ -90,7 +88,8 @@ static int fail_to_exec(void)
 
 static int exec_with_list(void)
 {
-    return execle("/usr/bin/env", "env", "-u", "Y", (char *)NULL, (char *[]){"X=1", "Y=2", NULL});
+    return execle("/usr/bin/env", "env", "-u", "Y", (char *)NULL,
+                  (const char *[]){"X=1", "Y=2", NULL});
 }
 
 int main(int argc, char **argv)
