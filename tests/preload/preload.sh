@@ -28,9 +28,13 @@ for mebibytes in 128 512 2048 8192; do
     done
 done
 
-BUDDYSLAB_STATS=1 check "statistics at exit, from a program that closes stderr" \
-    gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded sort /dev/null
-BUDDYSLAB_STATS=0 check "no statistics" gives 0 "" "" preloaded sort /dev/null
+BUDDYSLAB_STATS=1 check "statistics at exit" \
+    gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded "$program" first malloc
+BUDDYSLAB_STATS=0 check "no statistics" gives 0 "" "" preloaded "$program" first malloc
+if ! readelf -l "$program" | grep -q ld-musl; then
+    BUDDYSLAB_STATS=1 check "from a program that closes stderr too" \
+        gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded sort /dev/null
+fi
 
 : >"$scratch/data"
 descriptors=$(preloaded "$program" daemon "$scratch/data" 2>/dev/null)

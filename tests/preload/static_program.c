@@ -23,12 +23,14 @@ static void *allocate_under_stream(void *stream)
     return NULL;
 }
 
+#ifdef __GLIBC__
 static void *flush_streams(void *unused)
 {
     for (;; usleep(30))
         fflush(NULL);
     return unused;
 }
+#endif
 
 static _Atomic(size_t *) traded[500];
 
@@ -65,7 +67,9 @@ int main(void)
     trade((void *)2);
     pthread_join(thread, NULL);
     pthread_create(&thread, NULL, allocate_under_stream, fopen("/dev/null", "w"));
+#ifdef __GLIBC__ /* musl gives no way to lock its streams before the heap */
     pthread_create(&thread, NULL, flush_streams, NULL);
+#endif
     for (int count = 0; count < 200; count++) {
         if (fork() == 0)
             _exit(EXIT_SUCCESS);

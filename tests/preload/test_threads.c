@@ -146,7 +146,9 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, children_go_on_after_a_fork_amid_churn);
+#ifdef __GLIBC__ /* musl gives no way to lock its streams before the heap */
     tcase_add_test(tests, fork_does_not_deadlock_with_stdio);
+#endif
     tcase_add_test(tests, short_threads_leave_nothing_behind);
     tcase_add_test(tests, sixteen_threads_on_one_processor_finish);
 }
