@@ -61,6 +61,11 @@ to_full_disk() {
     "$@" >/dev/full
 }
 
+# Whether the build is for musl, while the system's own programs need glibc.
+is_musl() {
+    grep -qa ld-musl "$builddir/run_allocator"
+}
+
 # Whether run_allocator was built for 64 bits: its ELF class says so.
 is_64_bit() {
     [ "$(od -An -j4 -N1 -tu1 run_allocator)" -eq 2 ]

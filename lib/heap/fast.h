@@ -4,6 +4,9 @@
 
 #include "heap/upkeep.h"
 
+/* A function that is a fast path starts a cache line, or its speed depends on its neighbours. */
+#define FAST_PATH __attribute__((aligned(64)))
+
 /* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
 void *bsi_malloc_slow(size_t size);
 void *bsi_slot_slow(size_t class_id);
@@ -15,8 +18,12 @@ void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *ma
 BSI_INLINE bool try_malloc(size_t size, void **block)
 {
     struct thread *self = bsi_self;
-    return BSI_LIKELY(size <= TABLED_MAX) &&
-           try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], block);
+    if (BSI_LIKELY(size <= TABLED_MAX))
+        return try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], block);
+    if (BSI_UNLIKELY(size > SMALL_MAX))
+        return false;
+    size_t class_id = RELAXED_LOAD(bsi_coarse_class_ids[(size - 1) / COARSE_GRANULE]);
+    return try_pop(self, &self->bins[class_id], block);
 }
 
 BSI_INLINE void *heap_malloc(size_t size)

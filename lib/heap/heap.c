@@ -55,12 +55,8 @@ static BSI_NOINLINE void *allocate_large(size_t size, size_t alignment, bool zer
 
 void *bsi_malloc_slow(size_t size)
 {
-    if (size > SMALL_MAX)
-        return allocate_large(size, GRANULE, false);
-    struct thread *self = bsi_self;
-    size_t class_id = class_id_of(max_u64(size, 1));
-    void *block;
-    return try_pop(self, &self->bins[class_id], &block) ? block : bsi_slot_slow(class_id);
+    return size > SMALL_MAX ? allocate_large(size, GRANULE, false)
+                            : bsi_slot_slow(class_id_of(max_u64(size, 1)));
 }
 
 BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark)
@@ -126,12 +122,12 @@ void bsi_free_slow(void *pointer, bs_cache *cache)
         free_checked(pointer, cache);
 }
 
-void *bs_malloc(size_t size)
+FAST_PATH void *bs_malloc(size_t size)
 {
     return public_malloc(size);
 }
 
-void bs_free(void *block)
+FAST_PATH void bs_free(void *block)
 {
     public_free(block);
 }
@@ -140,9 +136,8 @@ static BSI_NOINLINE void *allocate_zeroed(size_t size)
 {
     if (size > SMALL_MAX)
         return allocate_large(size, GRANULE, true);
-    struct thread *self = bsi_self;
     struct new_slot slot = {0};
-    if (!try_pop(self, &self->bins[class_id_of(size)], &slot.block))
+    if (!try_malloc(size, &slot.block))
         slot = take_slot(class_id_of(size));
     if (slot.block && !slot.is_zero)
         bsi_clear(slot.block, size);

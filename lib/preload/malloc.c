@@ -31,12 +31,12 @@ void malloc_stats(void);
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 
-EXPORTED void *malloc(size_t size)
+EXPORTED FAST_PATH void *malloc(size_t size)
 {
     return public_malloc(size);
 }
 
-EXPORTED void free(void *block)
+EXPORTED FAST_PATH void free(void *block)
 {
     public_free(block);
 }

@@ -142,7 +142,7 @@ void operator_delete_sized(void *block, size_t size) __asm__("_ZdlPvm");
 void operator_delete_array_sized(void *block, size_t size) __asm__("_ZdaPvm");
 #pragma GCC visibility pop
 
-void *operator_new(size_t size)
+FAST_PATH void *operator_new(size_t size)
 {
     return new_block(size, NEW);
 }
@@ -152,7 +152,7 @@ void *operator_new_array(size_t size)
     return new_block(size, NEW_ARRAY);
 }
 
-void operator_delete(void *block)
+FAST_PATH void operator_delete(void *block)
 {
     delete_block(block, 0, DELETE);
 }
@@ -162,7 +162,7 @@ void operator_delete_array(void *block)
     delete_block(block, 0, DELETE_ARRAY);
 }
 
-void operator_delete_sized(void *block, size_t size)
+FAST_PATH void operator_delete_sized(void *block, size_t size)
 {
     delete_block(block, size, DELETE_SIZED);
 }

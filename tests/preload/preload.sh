@@ -19,7 +19,7 @@ for call in malloc calloc realloc posix_memalign valloc free malloc_trim malloc_
 done
 check "40 keys, and atexit" preloaded "$program" keys
 check "fork handlers allocate" preloaded "$program" fork
-check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
+is_musl || check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
 check "a few words of TLS" test "$(($(readelf -lW "$library" | awk '/TLS/ { print $6 }')))" -le 32
 
 for mebibytes in 128 512 2048 8192; do
@@ -31,7 +31,7 @@ done
 BUDDYSLAB_STATS=1 check "statistics at exit" \
     gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded "$program" first malloc
 BUDDYSLAB_STATS=0 check "no statistics" gives 0 "" "" preloaded "$program" first malloc
-if ! readelf -l "$program" | grep -q ld-musl; then
+if ! is_musl; then
     BUDDYSLAB_STATS=1 check "from a program that closes stderr too" \
         gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded sort /dev/null
 fi

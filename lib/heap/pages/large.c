@@ -52,12 +52,14 @@ BSI_INLINE struct page *live_run_at(const void *address)
                : NULL;
 }
 
-static bool is_in_a_block(const struct region *region, size_t page)
+/* A block that starts at the address was seized a moment ago, by a call that raced with this one. */
+static bool is_inside_a_block(const struct region *region, const void *address)
 {
+    size_t page = page_number(region, address);
     for (size_t back = 0; back <= min_u64(page, LARGE_MAX >> PAGE_SHIFT); back++) {
         const struct page *run = descriptor(region, page - back);
         if (ACQUIRE_LOAD(run->kind) == PAGE_LARGE && back < RELAXED_LOAD(run->pages))
-            return true;
+            return back > 0 || (uintptr_t)address % PAGE_BYTES;
     }
     return false;
 }
@@ -65,11 +67,9 @@ static bool is_in_a_block(const struct region *region, size_t page)
 /* Why an address that is in no direct mapping cannot be freed. Its page may be unmapped by now. */
 static bs_status diagnose(const void *address)
 {
-    FOR_EACH_REGION (region) {
-        size_t page = page_number(region, address);
-        if (page < ACQUIRE_LOAD(region->map->described) >> PAGE_SHIFT)
-            return is_in_a_block(region, page) ? BS_INTERIOR : BS_ALREADY_FREE;
-    }
+    FOR_EACH_REGION (region)
+        if (page_number(region, address) < ACQUIRE_LOAD(region->map->described) >> PAGE_SHIFT)
+            return is_inside_a_block(region, address) ? BS_INTERIOR : BS_ALREADY_FREE;
     return BS_FOREIGN;
 }
 

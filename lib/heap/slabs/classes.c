@@ -4,7 +4,8 @@
 
 enum {
     MAX_DEPTH = 127,
-    DEPTH_BYTES = 512 << 10,
+    MAX_WIDE_DEPTH = 31,
+    DEPTH_BYTES = 384 << 10,
     FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
     AMPLE_SLAB_BYTES = 512 << 10,
     WASTE_SHARE = 16 /* a slab's tail is at most this share of it */
@@ -12,6 +13,7 @@ enum {
 
 struct lock bsi_registry_lock;
 struct slab_class bsi_size_classes[SIZE_CLASSES];
+_Atomic uint8_t bsi_coarse_class_ids[SMALL_MAX / COARSE_GRANULE];
 static bs_cache **caches;
 static size_t cache_capacity;
 
@@ -25,7 +27,8 @@ static void shape(struct slab_class *class, size_t id, size_t stride)
     class->pages = (uint16_t)pages;
     class->slots = (uint16_t)(pages * PAGE_BYTES / stride);
     class->reciprocal = UINT64_MAX / stride + 1;
-    class->depth = (uint8_t)min_u64(max_u64(DEPTH_BYTES / stride, 2), MAX_DEPTH);
+    size_t depth = max_u64(DEPTH_BYTES / stride, stride <= SMALL_MAX ? 7 : 2);
+    class->depth = (uint8_t)min_u64(depth, stride <= DENSE_STRIDE ? MAX_DEPTH : MAX_WIDE_DEPTH);
 }
 
 /* The largest size that class_id_of maps to `id`. */
@@ -37,8 +40,11 @@ static size_t stride_of(size_t id)
 
 void bsi_classes_shape_sizes(void)
 {
-    for (size_t id = 0; id < SIZE_CLASSES; id++)
+    for (size_t id = 0, step = 0; id < SIZE_CLASSES; id++) {
         shape(&bsi_size_classes[id], id, stride_of(id));
+        for (; step < stride_of(id) / COARSE_GRANULE; step++)
+            RELAXED_STORE(bsi_coarse_class_ids[step], (uint8_t)id);
+    }
 }
 
 struct slab_class *bsi_class_at(size_t id)

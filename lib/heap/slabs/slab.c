@@ -89,6 +89,18 @@ BSI_INLINE uint64_t zero_bytes(uint64_t word)
     return ~(((word & EACH_BYTE(0x7f)) + EACH_BYTE(0x7f)) | word) & EACH_BYTE(0x80);
 }
 
+/* A free_slot, as a vector that one instruction steps to the next. */
+typedef uintptr_t __attribute__((vector_size(sizeof(struct free_slot)), may_alias, aligned(8)))
+both_fields;
+
+BSI_INLINE struct free_slot *stack_eight(struct free_slot *entry, both_fields slot, size_t stride)
+{
+#pragma GCC unroll 8
+    for (int count = 0; count < 8; count++, slot += (both_fields){stride, 1})
+        *(both_fields *)--entry = slot;
+    return entry;
+}
+
 size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, size_t most)
 {
     const size_t slots = slab->slots;
@@ -103,9 +115,7 @@ size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, 
         uint64_t differences = __atomic_load_n(word, __ATOMIC_RELAXED) ^ EACH_BYTE(wanted);
         if (differences == 0 && entry - last > 8 && first + 8 <= slots) {
             __atomic_store_n(word, EACH_BYTE(MARK_STACKED), __ATOMIC_RELAXED);
-#pragma GCC unroll 8
-            for (size_t slot = first; slot < first + 8; slot++)
-                *--entry = (struct free_slot){start + slot * stride, marks + slot};
+            entry = stack_eight(entry, (both_fields){(uintptr_t)(start + first * stride), (uintptr_t)word}, stride);
             continue;
         }
         for (uint64_t found = zero_bytes(differences); found && entry > last; found &= found - 1) {

@@ -184,6 +184,10 @@ static inline size_t class_id_of(size_t size)
     return ((size_t)shift << STEP_BITS) + (last_granule >> shift);
 }
 
+/* The same in one load, above TABLED_MAX. It gives 0 until a thread has a state. */
+#define COARSE_GRANULE (TABLED_MAX >> STEP_BITS)
+BSI_SHARED _Atomic uint8_t bsi_coarse_class_ids[SMALL_MAX / COARSE_GRANULE];
+
 static inline bool is_cache(const struct slab_class *class)
 {
     return class->id >= SIZE_CLASSES;

@@ -1,7 +1,7 @@
 /*
  * A thread holds a bounded number of free bytes: the capacities of its stacks add up to BASE_ROOM
- * at most, plus what it has borrowed of SHARED_ROOM. It may borrow while it has less than half of
- * what is left, so that hungry threads end up with equal shares.
+ * at most, plus what it has borrowed of SHARED_ROOM. It may borrow while it has less than
+ * is left, so that hungry threads end up with equal shares.
  *
  * A stack starts closed, and grows with each miss. Past BATCH_BYTES, only a miss that turns counts,
  * as a thread that only allocates, or only frees, gains nothing from a deeper one. And stacks of
@@ -16,7 +16,11 @@
 
 #define BATCH_BYTES (32 * KIB)
 #define LOAN_BYTES (256 * KIB) /* room is borrowed in these steps */
-#define BYTES_PER_REFUSAL 128
+
+enum {
+    REFUSALS_TO_DOUBLE = 2048,
+    WIDE_SHARE = 32
+};
 
 static _Atomic size_t lent;
 
@@ -25,9 +29,12 @@ static bool is_wide(const struct bin *bin)
     return bin->class->stride > DENSE_STRIDE && !is_cache(bin->class);
 }
 
-static bool may_widen(struct thread *self, size_t bytes)
+/* One size gets a share, so that those that come later find room too. */
+static bool may_widen(struct thread *self, const struct bin *bin, size_t bytes)
 {
-    bool may = self->wide_room + bytes <= BASE_ROOM + self->wide_refusals * BYTES_PER_REFUSAL;
+    size_t most = BASE_ROOM << self->wide_refusals / REFUSALS_TO_DOUBLE;
+    size_t own = (size_t)bin->capacity * bin->class->stride;
+    bool may = self->wide_room + bytes <= most && own <= most / WIDE_SHARE;
     self->wide_refusals += !may;
     return may;
 }
@@ -38,7 +45,7 @@ static bool find_room(struct thread *self, size_t bytes)
     if (needed > BASE_ROOM + self->borrowed) {
         size_t loan = align_up(needed - BASE_ROOM - self->borrowed, LOAN_BYTES);
         size_t before = RELAXED_LOAD(lent);
-        if (before + loan + 2 * self->borrowed > SHARED_ROOM ||
+        if (before + loan + self->borrowed > SHARED_ROOM ||
             !atomic_compare_exchange_strong(&lent, &before, before + loan))
             return false;
         self->borrowed += loan;
@@ -68,7 +75,7 @@ static void grow(struct thread *self, struct bin *bin, bool has_turned)
     if (!has_turned && capacity * stride > BATCH_BYTES)
         capacity = max_u64(BATCH_BYTES / stride, 1);
     size_t bytes = (capacity - bin->capacity) * stride;
-    if (capacity <= bin->capacity || (is_wide(bin) && !may_widen(self, bytes)) ||
+    if (capacity <= bin->capacity || (is_wide(bin) && !may_widen(self, bin, bytes)) ||
         !find_storage(bin, capacity) || !find_room(self, bytes))
         return;
     bin->capacity = bin->allowed = (uint8_t)capacity;
