@@ -147,7 +147,10 @@ START_TEST(a_child_gets_a_purge_thread_that_takes_no_signal_and_ends_with_it)
             kill(getpid(), SIGUSR1);
             if (!an_idle_program_is_purged())
                 _exit(1);
+#ifdef __GLIBC__ /* musl 1.2.3 hangs in a child that does this while it has another thread */
             pthread_exit(NULL);
+#endif
+            _exit(0);
         }
         ck_assert_int_eq(status_of(child), 0);
     }

@@ -52,7 +52,8 @@ BSI_INLINE struct page *live_run_at(const void *address)
                : NULL;
 }
 
-/* A block that starts at the address was seized a moment ago, by a call that raced with this one. */
+/* A block that starts at the address was seized a moment ago, by a call that raced with this one.
+ */
 static bool is_inside_a_block(const struct region *region, const void *address)
 {
     size_t page = page_number(region, address);

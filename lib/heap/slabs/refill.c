@@ -70,9 +70,10 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     lock_shard(self->shard);
     bool has_turned = bin->has_overflowed;
     bin->has_overflowed = false;
-    bin->allowed = bin->capacity;
+    size_t capacity_before = bin->allowed = bin->capacity;
     size_t count = bsi_stack_adjust(self, bin, has_turned);
-    size_t most = has_turned ? bin->capacity / 2 + 1U : max_u64(bin->capacity, 1);
+    bool is_run = !has_turned && bin->capacity == capacity_before;
+    size_t most = is_run ? max_u64(bin->capacity, 1) : bin->capacity / 2 + 1U;
     struct batch batch = {.end = bin->storage ? bin->storage + most : &first + 1, .most = most};
     if (count == 0) { /* else a theft was in the way, and left some */
         bsi_stack_set(self, bin, 0);

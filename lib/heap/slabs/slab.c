@@ -115,7 +115,8 @@ size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, 
         uint64_t differences = __atomic_load_n(word, __ATOMIC_RELAXED) ^ EACH_BYTE(wanted);
         if (differences == 0 && entry - last > 8 && first + 8 <= slots) {
             __atomic_store_n(word, EACH_BYTE(MARK_STACKED), __ATOMIC_RELAXED);
-            entry = stack_eight(entry, (both_fields){(uintptr_t)(start + first * stride), (uintptr_t)word}, stride);
+            entry = stack_eight(
+                entry, (both_fields){(uintptr_t)(start + first * stride), (uintptr_t)word}, stride);
             continue;
         }
         for (uint64_t found = zero_bytes(differences); found && entry > last; found &= found - 1) {
