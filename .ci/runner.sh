@@ -3,8 +3,8 @@
 runner_steps=(outside_data fuzz)
 includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch" -idirafter runner/host/course)
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
-# The hunt for planted flaws is slow and the same in every build, as the page is.
-export WITHOUT_FLAWS=${WITHOUT_BROWSER-}
+# The tests that compile allocators are slow and the same in every build, as the page's is.
+export WITHOUT_COMPILER=${WITHOUT_BROWSER-}
 sh runner/embed.sh page >"$scratch/viewer.inc"
 sh runner/embed.sh host >"$scratch/host.inc"
 

@@ -12,10 +12,6 @@
 #define SHRINK_SECONDS 4.0
 #define SHRINK_FILE_SECONDS 20.0
 
-enum {
-    SHORT_ENOUGH = 10
-};
-
 /* Short traces come first, as what they find needs little shrinking. */
 static const struct {
     size_t traces;
@@ -33,7 +29,6 @@ struct test {
     bool has_failed;
     struct script shortest; /* the rest are of the failure */
     struct verdict verdict;
-    struct position origin; /* in the user's file */
     struct evidence evidence;
     bool is_smallest;
     bool repeats;
@@ -61,7 +56,7 @@ static void take_failure(struct test *test, const struct script *script,
     }
     if (!(test->repeats = judge(&full, &shrunk, &test->verdict))) {
         script_clear(&shrunk);
-        limited.deadline = 0;
+        limited.deadline = seconds_now(); /* so it is only cut at the fault, and renamed */
         is_smallest = shrink(&limited, script, verdict, &shrunk);
         if (!(test->repeats = judge(&full, &shrunk, &test->verdict)))
             test->verdict = *verdict;
@@ -145,10 +140,8 @@ static bool test_file(struct test *test, const char *file)
         test->trial.tells_of_lines = round == 0;
         if (!judge(&test->trial, &script, &verdict))
             continue;
-        test->origin = (struct position){file, 0};
-        if (verdict.operations)
-            test->origin.line = script.operations[verdict.operations - 1].at.line;
-        complain_at(test->origin, "%s", verdict.fault.text);
+        uint64_t line = verdict.operations ? script.operations[verdict.operations - 1].at.line : 0;
+        complain_at((struct position){trace_name(script.source), line}, "%s", verdict.fault.text);
         take_failure(test, &script, &verdict, seconds_now() + limit_or(test, SHRINK_FILE_SECONDS));
     }
     test->traces++;

@@ -84,6 +84,15 @@ static char *object_of(const struct build *build, const struct unit *unit)
     return text_of("%s/%td.o", build->scratch, unit - build->units.items);
 }
 
+/* Not our own include folder, whose my_memory.h is no course's. */
+static void add_headers(struct words *command, const char *folder, const char *name)
+{
+    char *ours = text_of("%s/%s/buddyslab.h", folder, name);
+    if (access(ours, F_OK) != 0)
+        words_add(command, "-I%s/%s", folder, name);
+    free(ours);
+}
+
 static void compile(struct build *build, struct unit *unit, const char *optimization)
 {
     struct signatures found = unit->signatures;
@@ -101,8 +110,8 @@ static void compile(struct build *build, struct unit *unit, const char *optimiza
         words_add(&command, "-DBS_SETUP_OF_2022");
     words_add(&command, "%s", optimization);
     words_add(&command, "-I%s", build->folder);
-    words_add(&command, "-I%s/include", build->folder);
-    words_add(&command, "-I%s/../include", build->folder);
+    add_headers(&command, build->folder, "include");
+    add_headers(&command, build->folder, "../include");
     words_add(&command, "-I%s/host/course", build->scratch);
     words_add(&command, "-o%s", object);
     words_add(&command, "%s", unit->path);

@@ -22,7 +22,7 @@ const char *fault_rule(enum fault_kind kind)
         [FAULT_OVERWRITTEN] = "The allocator must not write to a live block.",
         [FAULT_LOST_BYTES] = "realloc must keep the contents, up to the smaller of the two sizes.",
         [FAULT_INVARIANTS] = "The allocator's own checker must find its heap sound.",
-        [FAULT_GAVE_UP] = "A request must not fail while the heap can grow.",
+        [FAULT_GAVE_UP] = "A request must not fail while nearly all of the memory is unused.",
         [FAULT_PLACEMENT] = "Each block must be placed by the rules, to the byte.",
         [FAULT_START] = "The set-up must succeed.",
         [FAULT_CRASH] = "A valid call must not crash.",

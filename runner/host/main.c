@@ -17,6 +17,7 @@
 #define CAN_UNWIND (_Unwind_Backtrace != NULL)
 #endif
 
+static struct mailbox *mailbox;
 static struct last_words *last_words;
 static uintptr_t stack_top;
 static struct {
@@ -66,6 +67,8 @@ static void on_signal(int number, siginfo_t *facts, void *unused)
         facts->si_code > 0 && facts->si_code != SI_KERNEL ? (uintptr_t)facts->si_addr : UINT64_MAX;
     last_words->overflowed_stack = number == SIGSEGV && below_top > 1 << 19 && below_top < 1 << 26;
     note_frames();
+    if (bs_hosted.describe)
+        bs_hosted.describe(&mailbox->heap);
     fflush(stdout);
     _exit(EXIT_FAILURE);
 }
@@ -84,7 +87,7 @@ static void catch_signals(void)
 int main(void)
 {
     static char line[BUFSIZ];
-    struct mailbox *mailbox = bs_host_open();
+    mailbox = bs_host_open();
     last_words = &mailbox->last_words;
     stack_top = (uintptr_t)__builtin_frame_address(0);
     setvbuf(stdout, line, _IOLBF, sizeof line);

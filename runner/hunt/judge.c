@@ -100,19 +100,21 @@ static void check_placement(struct hearing *hearing, const struct event *event)
         tell_what_was_due(hearing, event, parting[0], parting[1]);
 }
 
-/* A request may fail if it is large for the memory, or once mem_sbrk has refused. */
+/* A request may fail if it is large for the memory. An allocator may waste fifteen sixteenths. */
 static void check_failure(struct hearing *hearing, const struct event *event)
 {
     const struct allocator *allocator = &hearing->allocator;
-    uint64_t ample = least_of(allocator->memory_size, allocator->largest_request) / 4;
-    if (event->size == 0 || event->size > ample || hearing->replay.live_bytes > ample ||
-        hearing->replay.live_blocks > ample / 16 || allocator->child->mailbox->heap.refusals)
+    const struct replay *replay = &hearing->replay;
+    uint64_t ample = least_of(allocator->memory_size, allocator->largest_request) / 16;
+    if (event->size == 0 || event->size > ample ||
+        replay->live_bytes + 4 * replay->live_blocks > ample - event->size)
         return;
     fault_set(allocator->fault, FAULT_GAVE_UP,
               "%s%s of %" PRIu64 " bytes gives NULL, with only %" PRIu64 " bytes live",
               allocator->child->guest->kind->prefix,
               event->operation->kind == OP_REALLOC ? "realloc" : "malloc", event->size,
-              hearing->replay.live_bytes);
+              replay->live_bytes);
+    remote_tell_of_refusal(allocator->child);
 }
 
 static bool on_event(void *context, const struct event *event)

@@ -154,6 +154,23 @@ static bool try_draft(struct shrinker *shrinker)
     return true;
 }
 
+/* For a fault that needs a large heap: half of the lines, with larger blocks. */
+static bool trade_lines_for_bytes(struct shrinker *shrinker)
+{
+    size_t count = shrinker->best.count;
+    for (unsigned turn = 0; turn < 4 && count > SHORT_ENOUGH; turn++) {
+        struct operation *draft = start_draft(shrinker);
+        for (size_t index = 0; index < count; index++) {
+            draft[index].size = least_of(draft[index].size, INT64_MAX / 4) << (1 + turn / 2);
+            if ((index < count / 2) == (turn % 2 == 0))
+                strike(&draft[index]);
+        }
+        if (try_draft(shrinker))
+            return true;
+    }
+    return false;
+}
+
 /* Halves, then quarters, and so on down to single lines. */
 static void drop_stretches(struct shrinker *shrinker)
 {
@@ -290,6 +307,8 @@ static void shrink_until_stuck(struct shrinker *shrinker)
 {
     for (uint64_t before = UINT64_MAX; before != shrinker->gains && !shrinker->is_late;) {
         before = shrinker->gains;
+        while (shrinker->best.has_ids && trade_lines_for_bytes(shrinker))
+            continue;
         drop_stretches(shrinker);
         size_t reach = shrinker->best.count <= FEW_LINES ? FEW_LINES : 1;
         edit_pairs(shrinker, drop_block, reach);

@@ -4,6 +4,10 @@
 
 #include "hunt/judge.h"
 
+enum {
+    SHORT_ENOUGH = 10 /* lines */
+};
+
 /*
  * `result` gets a valid trace with names of its own, and is never longer than `failing`. It has
  * been run only with a briefer limit on a call, so the caller confirms it. Returns whether it came

@@ -55,6 +55,14 @@ static void name_call(const struct child *child, struct request request, char *t
         snprintf(text, size, "%s", request.verb == VERB_FINISH ? "my_cleanup" : "a call");
 }
 
+void remote_tell_of_refusal(struct child *child)
+{
+    if (child->mailbox->heap.refusals)
+        append(child->fault.text, sizeof child->fault.text,
+               "; mem_sbrk had refused to grow its heap of %" PRIu64 " bytes",
+               remote_extent(child));
+}
+
 uint64_t remote_ask(struct child *child, struct request request)
 {
     bool was_sound = child->fault.kind == NO_FAULT;
@@ -63,6 +71,7 @@ uint64_t remote_ask(struct child *child, struct request request)
         struct fault bare = child->fault;
         name_call(child, request, child->fault.text, sizeof bare.text);
         append(child->fault.text, sizeof bare.text, " %s", bare.text);
+        remote_tell_of_refusal(child);
     }
     return answer;
 }

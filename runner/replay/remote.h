@@ -24,6 +24,9 @@ void remote_finish(struct child *child);
 /* Any request. If the process ends, its fault says in which call. */
 uint64_t remote_ask(struct child *child, struct request request);
 
+/* Adds to its fault that the heap was at its limit, if mem_sbrk has said so. */
+void remote_tell_of_refusal(struct child *child);
+
 /* How much of its region it may use: as far as mem_sbrk has come, or else all. */
 uint64_t remote_extent(const struct child *child);
 

@@ -3,7 +3,7 @@
 # shellcheck source=tests/runner/guests.sh
 . "$(dirname "$0")/guests.sh"
 
-[ -z "${WITHOUT_FLAWS-}" ] || skip "WITHOUT_FLAWS is set"
+[ -z "${WITHOUT_COMPILER-}" ] || skip "WITHOUT_COMPILER is set"
 
 # passes FILE FLAGS OPTION TITLE
 passes() {
@@ -58,6 +58,9 @@ END
 check "a lab that never merges is told so" grep -q "not to merge" \
     <(with -DFLAW=NO_MERGING test "$allocators/mit.c" --time-limit=1)
 
+seq -f 'r 1 %g' 100 100 30000 >"$scratch/growth"
+check "and fails once that costs it the heap" grep -q "gives NULL.*mem_sbrk had refused" \
+    <(with -DFLAW=NO_MERGING test "$allocators/mit.c" "$scratch/growth" --memory-size=1M --time-limit=1 2>&1)
 check "a bad trace is not the allocator's fault" gives 1 "" "<stdin>:3: A 1 is freed twice" \
     run_allocator test "$allocators/mit.c" - <<<$'A 1 M 1\nA 1 F\nA 1 F'
 check "one slab order can be insisted on" gives 1 $'A 4 M 1\nA 1 F 0\nA 3 F 0\nB 1 M 1' "the rules give 528" \

@@ -93,7 +93,7 @@ echo 'A 1 X' >"$scratch/bad"
 check "a bad file stops no other" gives 1 "0 0 0" "bad:1: *cannot read nowhere" \
     column failed "$scratch/bad" "$scratch/full" nowhere "$scratch/full" --policies=bump
 check "a quadratic policy runs out of time" gives 0 "done out of time" "implicit ran out of time" \
-    column outcome - --policies=bump,implicit --time-limit=1 <<<'A 200000 M 8'
+    column outcome - --policies=bump,implicit --time-limit=1 <<<'A 80000 M 8'
 if [ -z "${EMULATOR-}" ]; then
     bytes=$(column footprint_bytes - --policies=libc <<<'a 1 30000000')
     check "a malloc's memory: $bytes" test $((bytes >= 30000000 && bytes < 45000000)) -eq 1

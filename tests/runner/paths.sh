@@ -3,6 +3,10 @@
 # shellcheck source=tests/runner/guests.sh
 . "$(dirname "$0")/guests.sh"
 
+if [ -n "${WITHOUT_COMPILER-}" ] && ! grep -qa __asan_init run_allocator; then
+    skip "WITHOUT_COMPILER is set, and no sanitizer is watching"
+fi
+
 input=$srcdir/inputs/reopened-full-slab.txt
 expected=$srcdir/expected/reopened-full-slab.slab.txt
 check "--expect and --check" gives 0 "" "" \
