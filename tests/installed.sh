@@ -30,6 +30,20 @@ check "preloading" gives 0 "" slabinfo env LD_PRELOAD="$prefix/lib/libbuddyslab-
 check "one heap for both libraries" test "$(LD_PRELOAD=$prefix/lib/libbuddyslab-malloc.so \
     ./with-shared 2>&1 | grep -c slabinfo)" -eq 1
 
+cat >CMakeLists.txt <<'END'
+cmake_minimum_required(VERSION 3.10)
+project(user C)
+find_package(buddyslab 1.0 REQUIRED)
+add_executable(cache shared_cache.c)
+target_link_libraries(cache buddyslab::buddyslab)
+END
+for is_static in 0 1; do
+    cmake -S . -B "cmake$is_static" -DCMAKE_PREFIX_PATH="$prefix" -Dbuddyslab_USE_STATIC=$is_static >/dev/null
+    cmake --build "cmake$is_static" >/dev/null
+    check "CMake, static: $is_static" gives 0 "served 40000 requests" slabinfo "cmake$is_static/cache"
+    check "and it is that library" test "$(readelf -d "cmake$is_static/cache" | grep -c libbuddyslab)" -ne $is_static
+done
+
 exports=$(nm -D --defined-only "$prefix/lib/libbuddyslab.so" | awk '$2 != "A" { print $3 }')
 check "only bs_ and my_ are exported" test "$(grep -cvE '^(bs|my)_.*@@BUDDYSLAB_1$' <<<"$exports")" -eq 0
 for name in ${exports//@@BUDDYSLAB_1/}; do

@@ -126,29 +126,30 @@ BSI_INLINE bool bitset_take_lowest(struct bitset set, size_t *member)
     return BSI_UNLIKELY(!*summary) && bitset_flip_from(set, 2, top);
 }
 
-/* The nearest member above `member`, or below it if `downward`; or BITSET_NONE. */
-BSI_INLINE size_t bitset_beyond(struct bitset set, size_t member, bool downward)
+/* The nearest member from `member` up, or down; itself only if `inclusive`. Else BITSET_NONE. */
+BSI_INLINE size_t bitset_nearest(struct bitset set, size_t member, bool downward, bool inclusive)
 {
     unsigned level = 0;
     uint64_t word;
-    for (;; level++, member /= 64) {
+    for (;; level++, member /= 64, inclusive = false) {
         if (level == set.levels)
             return BITSET_NONE;
-        word =
-            *bitset_word(set, level, member) & (downward ? bit(member) - 1 : 0 - 2 * bit(member));
-        if (word)
+        uint64_t own = bit(member);
+        uint64_t below = (inclusive == downward ? 2 * own : own) - 1;
+        if ((word = *bitset_word(set, level, member) & (downward ? below : ~below)))
             break;
     }
     for (member /= 64;; word = set.words[set.starts[--level] + member]) {
-        member = member * 64 + (downward ? highest_bit(word) : lowest_bit(word));
+        member = member * 64 + highest_bit(downward ? word : word & (0 - word));
         if (level == 0)
             return member;
     }
 }
 
+/* The lowest member above `member`, or BITSET_NONE. */
 static inline size_t bitset_after(struct bitset set, size_t member)
 {
-    return bitset_beyond(set, member, false);
+    return bitset_nearest(set, member, false, false);
 }
 
 #endif

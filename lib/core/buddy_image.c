@@ -19,7 +19,7 @@ static size_t last_member(const bs_buddy *buddy, unsigned order)
     return (skipped + larger((unit_t)buddy->capacity, 1) - 1) >> order | 1;
 }
 
-static size_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
+BSI_STEP size_t level_words(const bs_buddy *buddy, unsigned order, unsigned level)
 {
     return bitset_level_words(last_member(buddy, order), level);
 }

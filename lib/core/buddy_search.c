@@ -35,10 +35,8 @@ static unit_t seek(const bs_buddy *buddy, const struct search *search, unsigned 
 {
     if (unit - search->window.start >= span_units(search->window))
         return BITSET_NONE;
-    struct bitset bucket = bucket_of(buddy, order);
-    unit_t member = member_of(buddy, order, unit);
-    if (!bitset_has(bucket, member))
-        member = bitset_beyond(bucket, member, search->top_down);
+    unit_t member = bitset_nearest(bucket_of(buddy, order), member_of(buddy, order, unit),
+                                   search->top_down, true);
     bool inside = member >= member_of(buddy, order, search->window.start) &&
                   member <= member_of(buddy, order, search->window.end - 1);
     return inside ? member : BITSET_NONE;

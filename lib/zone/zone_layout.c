@@ -21,7 +21,7 @@ static size_t round_up(size_t value, size_t multiple)
 }
 
 /* A class is as large as it can be with its number of slots in a page: the one after `stride`. */
-static BSI_NOINLINE size_t next_stride(size_t page_size, size_t stride)
+static size_t next_stride(size_t page_size, size_t stride)
 {
     return page_size / (page_size / (stride + QUANTUM)) / QUANTUM * QUANTUM;
 }

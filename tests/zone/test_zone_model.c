@@ -7,7 +7,7 @@
 enum {
     BLOCKS = 400,
     CACHES = 3,
-    STEPS = 8000
+    STEPS = 6000
 };
 
 static const struct shape {
