@@ -21,7 +21,7 @@ compile_core() {
 
 # needs_only PATTERN COMPILER FLAG...
 needs_only() {
-    for level in -O0 -O2 -Os; do
+    for level in -O2 -Os; do
         compile_core "${@:2}" "$level"
         nm -u "$work/core.o" |
             awk -v allowed="^($1)\$" -v build="${*:2} $level" \

@@ -109,8 +109,9 @@ bs_status bs_buddy_alloc_exact(bs_buddy *buddy, uint64_t size, uint64_t alignmen
 
 /*
  * Allocates whole minimum blocks, packed tightly: it looks for a stretch of free memory that is
- * not much longer than the request, and takes its lower end. Which one it finds is repeatable,
- * but may change between releases.
+ * not much longer than the request, and takes its lower end. A request below a thousandth of the
+ * largest free block takes the first stretch at hand. The result is repeatable, but may change
+ * between releases.
  *
  * It tries a few stretches of each size. If none fits it tries all the rest, in time linear in
  * their number, so BS_NO_SPACE means that nothing fits. BS_PLACE_BOUNDED leaves out that second

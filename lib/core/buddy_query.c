@@ -41,7 +41,7 @@ enum extent_kind bsi_buddy_extent_at(const bs_buddy *buddy, unit_t unit, struct 
     unit_t start;
     unsigned tag = find_piece(buddy, unit, &start);
     if (!tag) {
-        unit_t units = units_in(bsi_buddy_free_order_at(buddy, unit));
+        unit_t units = (unit_t)bit(bsi_buddy_free_order_at(buddy, unit));
         extent->start = unit & (0 - units);
         extent->end = extent->start + units;
         return EXTENT_FREE;

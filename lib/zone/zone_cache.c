@@ -56,7 +56,7 @@ static bool grow_cache(bs_zone_cache *cache)
     bs_zone *zone = cache->zone;
     struct slab *slab = bsi_zone_make_slab(zone, &cache->pool, cache->slab_bytes);
     size_t constructed = slab ? construct_slab(cache, slab) : 0;
-    if (constructed == cache->pool.slabs.slots)
+    if (slab && constructed == cache->pool.slabs.slots)
         slab_move(slab, &cache->pool.slabs.partial);
     else if (slab)
         bsi_zone_drop_slab(zone, slab, constructed);

@@ -119,7 +119,7 @@ size_t bsi_zone_shrink(bs_zone *zone, struct pool *pool)
 bs_status bsi_zone_retire(bs_zone *zone, struct slab *slab)
 {
     struct pool *pool = (struct pool *)slab->cache;
-    if (owner_of(zone, slab->cache) || (slab_list_is_empty(&pool->empty) && !is_scarce(zone))) {
+    if ((slab_list_is_empty(&pool->empty) && !is_scarce(zone)) || owner_of(zone, slab->cache)) {
         slab_move(slab, &pool->empty);
         zone->empty_slabs++;
     } else {
