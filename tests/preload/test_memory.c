@@ -162,6 +162,15 @@ static size_t mappings(void)
     return lines;
 }
 
+START_TEST(huge_pages_add_no_mappings)
+{
+    size_t start = mappings();
+    plan(sizes[_i], 100 * MEGA);
+    produce(NULL);
+    ck_assert_uint_lt(mappings(), start + 6);
+}
+END_TEST
+
 START_TEST(holes_add_no_mappings_and_fork_still_works)
 {
     size_t start = mappings();
@@ -188,6 +197,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, small_and_sparse_heaps_get_no_huge_pages);
     tcase_add_test(tests, growing_by_realloc_copies_a_linear_amount);
     tcase_add_test(tests, a_fresh_calloc_touches_nothing);
+    ADD_TABLE_TEST(tests, huge_pages_add_no_mappings, sizes);
     tcase_add_test(tests, holes_add_no_mappings_and_fork_still_works);
 }
 

@@ -191,7 +191,7 @@ static bool map_new(const struct large_wish *wish, struct large *block)
     bool is_alike = bytes >= last - last / 4 && bytes <= last + last / 4;
     size_t foreseen = max_u64(wish->filled, is_alike ? min_u64(last, bytes) : 0);
     if (foreseen)
-        bsi_prefault(block->start, foreseen);
+        bsi_prefault_mapping(block->start, foreseen, bytes);
     return true;
 }
 
@@ -220,8 +220,9 @@ void *bsi_direct_alloc(const struct large_wish *wish, bool *is_new)
     struct spare spare;
     if (wish->size > MOST_BYTES || wish->alignment > MOST_BYTES || !make_room(wish, &spare))
         return NULL;
-    struct large block = {spare.start, spare.bytes, 0, NULL};
-    *is_new = !spare.start || !bsi_direct_resize(&block, wish->size);
+    struct large block = {spare.start, spare.bytes, wish->size, NULL};
+    bool fits = wish->size <= spare.bytes && wish->size >= spare.bytes - spare.bytes / 16;
+    *is_new = !spare.start || !(fits || bsi_direct_resize(&block, wish->size));
     if (*is_new && spare.start)
         unmap(spare.start, spare.bytes);
     if (*is_new && !map_new(wish, &block)) {

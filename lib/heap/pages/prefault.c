@@ -80,18 +80,29 @@ void bsi_offer_sample(struct pool *pool, char *start, size_t resident, struct us
     bsi_unlock(&pool->lock);
 }
 
-void bsi_prefault(char *start, size_t bytes)
+/* The huge pages that fit lie in [from, to). */
+static void populate(char *start, size_t bytes, char *from, char *to)
 {
-    char *from = (char *)align_up((uintptr_t)start, HUGE_BYTES);
-    char *to = (char *)align_down((uintptr_t)start + bytes, HUGE_BYTES);
     bool has_huge_pages = from < to && huge_pages_are(BS_HUGE_PAGES_AUTO);
     if (has_huge_pages)
         bsi_os_allow_huge_pages(from, (size_t)(to - from), true);
     if (!bsi_os_populate(start, bytes) && has_huge_pages)
-        for (volatile char *page = from; page < to; page += HUGE_BYTES)
+        for (volatile char *page = from; page < start + bytes; page += HUGE_BYTES)
             *page = 0;
     if (has_huge_pages)
         bsi_advise(from, (size_t)(to - from));
+}
+
+void bsi_prefault(char *start, size_t bytes)
+{
+    populate(start, bytes, (char *)align_up((uintptr_t)start, HUGE_BYTES),
+             (char *)align_down((uintptr_t)start + bytes, HUGE_BYTES));
+}
+
+/* Advice for a part would split the untouched mapping for good, and mremap refuses a split one. */
+void bsi_prefault_mapping(char *start, size_t bytes, size_t mapped)
+{
+    populate(start, bytes, start, start + mapped);
 }
 
 struct page *bsi_take_ready(struct pool *pool, size_t count)

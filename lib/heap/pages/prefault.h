@@ -16,5 +16,6 @@ struct page *bsi_take_huge(struct pool *pool, size_t count); /* NULL while the p
 
 /* The memory is clean, and not yet the program's. */
 void bsi_prefault(char *start, size_t bytes);
+void bsi_prefault_mapping(char *start, size_t bytes, size_t mapped);
 
 #endif

@@ -155,6 +155,17 @@ START_TEST(realloc_moves_a_block_barely_touched_and_makes_none_resident)
 }
 END_TEST
 
+/* A mapping that was left in pieces cannot be remapped, and a copy would double the peak. */
+START_TEST(a_buffer_that_got_huge_pages_still_grows_without_a_copy)
+{
+    char *block = bs_realloc(filled(bs_malloc(40 * MEGA), 40 * MEGA), 70 * MEGA + 1);
+    filled(block, 70 * MEGA);
+    bs_heap_trim();
+    bs_heap_set(BS_HEAP_LIMIT, 100 * MEGA);
+    ck_assert_ptr_nonnull(bs_realloc(block, 90 * MEGA));
+}
+END_TEST
+
 static sem_t is_done;
 static size_t survivor_size, survivor_count;
 
@@ -253,6 +264,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, realloc_moves_a_block_barely_touched_and_makes_none_resident);
     tcase_add_loop_test(
         tests, free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age, 0, 6);
+    tcase_add_test(tests, a_buffer_that_got_huge_pages_still_grows_without_a_copy);
     tcase_add_test(tests, many_light_threads_share_slabs);
     tcase_add_test(tests, a_purge_that_fails_makes_nothing_resident);
 }
