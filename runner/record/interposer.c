@@ -132,9 +132,19 @@ struct ring *interposer_ring(void)
     return shared_ring;
 }
 
+/* One call may be built on another, as musl's aligned ones are on malloc. Only the outer counts. */
+static _Thread_local unsigned depth __attribute__((tls_model("initial-exec")));
+
+static void enter(void)
+{
+    start();
+    depth++;
+}
+
+/* Ends what enter began. */
 static void *allocated(void *block, size_t size)
 {
-    if (block && lock())
+    if (--depth == 0 && block && lock())
         append(0, block, size);
     return block;
 }
@@ -143,38 +153,38 @@ static void *allocated(void *block, size_t size)
 
 EXPORTED void *malloc(size_t size)
 {
-    start();
-    return next.malloc ? allocated(next.malloc(size), size) : NULL;
+    enter();
+    return allocated(next.malloc ? next.malloc(size) : NULL, size);
 }
 
 EXPORTED void *calloc(size_t count, size_t size)
 {
-    start();
-    return next.calloc ? allocated(next.calloc(count, size), count * size) : NULL;
+    enter();
+    return allocated(next.calloc ? next.calloc(count, size) : NULL, count * size);
 }
 
 EXPORTED void *memalign(size_t alignment, size_t size)
 {
-    start();
+    enter();
     return allocated(next.memalign(alignment, size), size);
 }
 
 EXPORTED void *aligned_alloc(size_t alignment, size_t size)
 {
-    start();
+    enter();
     return allocated(next.aligned_alloc(alignment, size), size);
 }
 
 EXPORTED void *valloc(size_t size)
 {
-    start();
+    enter();
     return allocated(next.valloc(size), size);
 }
 
 #ifdef __GLIBC__
 EXPORTED void *pvalloc(size_t size)
 {
-    start();
+    enter();
     size_t page = (size_t)getpagesize();
     return allocated(next.pvalloc(size), (size + page - 1) / page * page);
 }
@@ -182,10 +192,9 @@ EXPORTED void *pvalloc(size_t size)
 
 EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
 {
-    start();
+    enter();
     int error = next.posix_memalign(result, alignment, size);
-    if (!error)
-        allocated(*result, size);
+    allocated(error ? NULL : *result, size);
     return error;
 }
 
@@ -194,19 +203,20 @@ EXPORTED void free(void *block)
     if (!block)
         return;
     start();
-    if (lock())
+    if (depth == 0 && lock())
         append((uintptr_t)block, NULL, 0);
     next.free(block);
 }
 
 EXPORTED void *realloc(void *block, size_t size)
 {
-    start();
+    enter();
     if (!block)
         return allocated(next.realloc(NULL, size), size);
     uintptr_t from = (uintptr_t)block;
-    bool locked = lock();
+    bool locked = depth == 1 && lock();
     void *moved = next.realloc(block, size);
+    depth--;
     if (locked && (moved || size == 0))
         append(from, moved, size);
     else if (locked)
