@@ -15,7 +15,7 @@ static struct pool *class_with_slot(bs_zone *zone, struct pool *pool, size_t lar
 
 /*
  * A small block goes, by preference: in a slab of its class; when memory is scarce, in one of a
- * class up to about half as large again, which pools the classes' ups and downs; in a new slab; in
+ * class up to a half or 32 bytes larger, which pools the classes' ups and downs; in a new slab; in
  * grains of its own; in any slot that holds it.
  */
 static void *alloc_anywhere(bs_zone *zone, size_t size, size_t alignment)
@@ -26,8 +26,8 @@ static void *alloc_anywhere(bs_zone *zone, size_t size, size_t alignment)
         own = &zone->classes[zone->class_of[(size - 1) / QUANTUM]];
         while (own->slabs.stride & (alignment - 1))
             own++;
-        size_t largest =
-            own->slabs.stride + (is_scarce(zone) ? own->slabs.stride / 2 + QUANTUM : 0);
+        size_t stride = own->slabs.stride;
+        size_t largest = stride + (is_scarce(zone) ? larger(stride / 2, 2 * QUANTUM) : 0);
         if ((pool = class_with_slot(zone, own, largest, alignment)))
             return take_slot(zone, pool);
         struct slab *slab = bsi_zone_make_slab(zone, own, zone->geometry.page_size);
