@@ -46,7 +46,7 @@ uint64_t work_on_pools(size_t threads, size_t generations, struct pool model)
     for (size_t at = 0; at < threads; at++) {
         sum += pools[at].sum;
         for (uint32_t block = 0; model.least && block < model.count; block++)
-            sum += drop(pools[at].blocks[block]); /* large ones, to make way for the next pool */
+            free(pools[at].blocks[block]); /* large ones, to make way for the next pool */
     }
     return sum;
 }

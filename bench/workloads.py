@@ -40,7 +40,7 @@ class Workload:
 
 
 def allocators(peers: dict[str, str]) -> dict[str, str]:
-    """Each allocator's library. A peer with a known name replaces it, and one with none drops it."""
+    """Each allocator's library. A known name replaces that peer; with no library, drops it."""
     ours = ".libs/libbuddyslab-malloc.so"
     named = {OURS: ours, **PACKAGED_PEERS, **peers}
     libraries = {

@@ -1,7 +1,6 @@
 /*
  * A slab's bitmap: a bit per slot, set while the slot is live. All zeros is an empty slab, and
- * a slot past the end never looks live. The arena's slabs store one; the heap's pack their
- * marks into the same form.
+ * a slot past the end never looks live.
  */
 #ifndef BSI_SLOTS_H
 #define BSI_SLOTS_H

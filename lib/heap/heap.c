@@ -140,7 +140,7 @@ static BSI_NOINLINE void *allocate_zeroed(size_t size)
     if (!try_malloc(size, &slot.block))
         slot = take_slot(class_id_of(size));
     if (slot.block && !slot.is_zero)
-        bsi_clear(slot.block, size);
+        bsi_clear(slot.block, size, size);
     return slot.block;
 }
 

@@ -13,10 +13,26 @@ static bool prints_stats;
 static struct os_file first_stderr;
 static int late_stderr = -1;
 
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): glibc has it from 2.32 */
+extern char __libc_single_threaded __attribute__((weak, visibility("default")));
+
+/* A lone thread needs no lock, and may be forking in a signal handler that interrupted one. */
+static void before_fork(void)
+{
+    if (!&__libc_single_threaded || !__libc_single_threaded)
+        bsi_lock_all();
+}
+
+static void in_parent(void)
+{
+    if (bsi_holds_all_locks)
+        bsi_unlock_all();
+}
+
 static void in_child(void)
 {
     bsi_threads_forget_others();
-    bsi_unlock_all();
+    in_parent();
     bsi_purger_restart();
 }
 
@@ -55,7 +71,7 @@ __attribute__((constructor(101))) static void at_start(int argc, char **argv, ch
 #ifndef __GLIBC__
     environment = environ;
 #endif
-    pthread_atfork(bsi_lock_all, bsi_unlock_all, in_child);
+    pthread_atfork(before_fork, in_parent, in_child);
     bsi_thread_make_key();
     bsi_os_prepare_fences();
     prints_stats = bsi_read_variables(environ ? environ : environment) &&

@@ -9,17 +9,19 @@
 #define HEADROOM_FROM TABLED_MAX
 #define SAMPLED_FROM MIB
 
-/* A block that grows a little will grow again. This much keeps it within still_fits. */
+/*
+ * A block that grows a little will grow again. A slot cannot tell a shrinking from a growth into
+ * its headroom, so it gets no more than still_fits allows: two classes.
+ */
 static size_t with_headroom(size_t size, size_t usable)
 {
-    size_t roomy = usable + usable / 16 * 7;
+    size_t roomy = usable + (usable < SMALL_MAX ? usable / 8 + 1 : usable / 2);
     return size > usable && size < roomy && size > HEADROOM_FROM ? roomy : size;
 }
 
 static bool still_fits(size_t size, size_t usable)
 {
-    return size <= usable &&
-           size + GRANULE > (usable > HEADROOM_FROM ? usable / 8 * 5 : usable / 2);
+    return size <= usable && size + GRANULE > usable - usable / 5;
 }
 
 /* Records the size that was asked for, and not that with its headroom. */
@@ -43,7 +45,7 @@ static void *copy_to_new(void *old, size_t copied, size_t size)
     char *block = bsi_large_malloc((struct large_wish){
         .size = size, .alignment = GRANULE, .filled = is_sparse ? 0 : copied, .zeroed = is_sparse});
     if (block && is_sparse)
-        bsi_copy_sparsely(block, old, copied);
+        bsi_move_sparsely(block, old, copied);
     else if (block)
         memcpy(block, old, copied);
     return block;
@@ -103,8 +105,9 @@ static void *realloc_large(void *pointer, size_t size)
         bsi_large_release(&block);
         return moved;
     }
+    bool is_resized = stays_large && bsi_large_resize(&block, size); /* the failure has trimmed */
     bsi_large_restore(&block);
-    return size <= block.bytes ? pointer : NULL;
+    return is_resized || size <= block.bytes ? block.start : NULL;
 }
 
 static BSI_NOINLINE void *realloc_checked(void *pointer, size_t size)

@@ -55,7 +55,8 @@ static void decide(void)
 {
     bool stands_in = true;
     for (enum operation at = 0; at < OPERATIONS; at++) {
-        void *function = next[at] = dlsym(RTLD_NEXT, names[at]);
+        void *function = dlsym(RTLD_NEXT, names[at]);
+        next[at] = function;
         if (function)
             stands_in &= is_ours(names[at]) && is_ours("malloc") &&
                          (is_in(function, "libstdc++.so") || is_in(function, "libc++"));

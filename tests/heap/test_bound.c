@@ -147,7 +147,7 @@ static void check_bounds(uint64_t *seed)
 
 static void run_phase(uint64_t *seed)
 {
-    pthread_t threads[MOST_THREADS];
+    pthread_t threads[MOST_THREADS] = {0};
     draw_phase(seed);
     pthread_barrier_init(&barrier, NULL, (unsigned)phase.threads + 1);
     for (size_t at = 0; at < phase.threads; at++)

@@ -46,9 +46,13 @@ END_TEST
 
 START_TEST(a_shrunk_block_gives_up_its_tail_and_a_growing_one_keeps_its_headroom)
 {
-    for (size_t size = 100000; size < 200 * MEGA; size *= 5) {
-        char *block = bs_realloc(bs_malloc(size), size / 100 * 55);
-        ck_assert_uint_le(bs_usable_size(block), size / 100 * 62 + (size > SMALL_MAX) * PAGE_BYTES);
+    for (size_t size = 800; size < 200 * MEGA; size *= 5) {
+        char *block = bs_realloc(bs_malloc(size), size / 4 * 3);
+        ck_assert_uint_le(bs_usable_size(block), size / 8 * 7 + (size > SMALL_MAX) * PAGE_BYTES);
+    }
+    for (size_t size = 1024; size < SMALL_MAX; size = bs_usable_size(bs_malloc(size + 1))) {
+        char *grown = bs_realloc(bs_malloc(size), size + 1);
+        REQUIRE(bs_realloc(grown, size + 2) == grown);
     }
     char *block = bs_malloc(MEGA);
     bs_malloc(MEGA);

@@ -55,6 +55,15 @@ START_TEST(the_limit_gives_enomem_and_can_be_reached_with_any_size)
 }
 END_TEST
 
+START_TEST(a_block_grows_up_to_the_limit_whatever_is_retained)
+{
+    bs_heap_set(BS_HEAP_LIMIT, 128 * MEGA);
+    void *block = bs_malloc(100 * MEGA);
+    bs_free(bs_malloc(20 * MEGA));
+    ck_assert_ptr_nonnull(bs_realloc(block, 120 * MEGA));
+}
+END_TEST
+
 static void burst(size_t size, size_t total)
 {
     for (size_t at = 0; at < total / size; at++)
@@ -161,11 +170,13 @@ static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, settings_start_as_documented_and_refuse_bad_values);
     tcase_add_test(tests, the_limit_gives_enomem_and_can_be_reached_with_any_size);
+    tcase_add_test(tests, a_block_grows_up_to_the_limit_whatever_is_retained);
     ADD_TABLE_TEST(tests, free_memory_is_kept_not_at_all_or_without_bound, sizes);
     ADD_TABLE_TEST(tests, a_burst_goes_back_under_a_trickle_of_one_size, sizes);
     tcase_add_test(tests, the_purge_thread_serves_an_idle_program_until_it_is_turned_off);
     /* Emulators and sanitizers cannot start a thread in the child of a threaded process. */
-    if (!getenv("EMULATOR") || !*getenv("EMULATOR"))
+    const char *emulator = getenv("EMULATOR");
+    if (!emulator || !*emulator)
         if (!dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path"))
             tcase_add_test(tests,
                            a_child_gets_a_purge_thread_that_takes_no_signal_and_ends_with_it);

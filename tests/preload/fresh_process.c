@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <malloc.h>
 #include <semaphore.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -33,7 +34,7 @@ static void allocate_each_tier(void)
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
 void *mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset)
 {
-    free(malloc(size % 1000));
+    free(malloc(1 + size % 1000));
     return (void *)syscall(SYS_mmap, hint, size, protection, flags, fd, offset);
 }
 
@@ -186,6 +187,30 @@ static void crowd_the_address_space(void)
         REQUIRE(malloc(MEGA));
 }
 
+static volatile sig_atomic_t forks;
+
+static void fork_in_handler(int signal_number)
+{
+    (void)signal_number;
+    fork_once();
+    forks++;
+}
+
+/* The loop holds a lock for much of its time. */
+static void fork_amid_calls(void)
+{
+    timer_t timer;
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = fork_in_handler}, NULL);
+    timer_create(CLOCK_MONOTONIC,
+                 &(struct sigevent){.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGUSR1}, &timer);
+    while (forks < 100) {
+        int before = forks;
+        timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 500000}, NULL);
+        while (forks == before)
+            free(malloc(MEGA));
+    }
+}
+
 static void dump_core(void)
 {
     char *block = memset(malloc(20 * MEGA), 1, 20 * MEGA);
@@ -214,6 +239,8 @@ int main(int argc, char **argv)
         load_and_unload(argument);
     } else if (!strcmp(argv[1], "limit")) {
         use_up_the_limit(strtoul(argument, NULL, 10));
+    } else if (!strcmp(argv[1], "signal")) {
+        fork_amid_calls();
     } else if (!strcmp(argv[1], "settings")) {
         print_settings();
     } else if (!strcmp(argv[1], "daemon")) {

@@ -19,6 +19,7 @@ for call in malloc calloc realloc posix_memalign valloc free malloc_trim malloc_
 done
 check "40 keys, and atexit" preloaded "$program" keys
 check "fork handlers allocate" preloaded "$program" fork
+is_musl || check "a lone thread forks in a signal handler" preloaded "$program" signal
 is_musl || check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
 check "a few words of TLS" test "$(($(readelf -lW "$library" | awk '/TLS/ { print $6 }')))" -le 32
 

@@ -137,6 +137,16 @@ static size_t retained_after_freeing(size_t size)
     return mallinfo2().keepcost;
 }
 
+START_TEST(a_small_trim_threshold_wastes_no_huge_page)
+{
+    mallopt(M_TRIM_THRESHOLD, 128 * KILO);
+    size_t before = proc_bytes("/proc/self/status", "VmSize:");
+    for (size_t count = 0; count < 20 * MEGA / 64; count++)
+        REQUIRE(malloc(64));
+    ck_assert_uint_le(proc_bytes("/proc/self/status", "VmSize:"), before + 30 * MEGA);
+}
+END_TEST
+
 START_TEST(mallopts_thresholds_mean_something)
 {
     REQUIRE(retained_after_freeing(8 * MEGA) == 8 * MEGA &&
@@ -173,6 +183,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, zero_sizes_agree_with_glibc);
     tcase_add_test(tests, the_extras_work);
     tcase_add_test(tests, glibcs_older_names_work);
+    tcase_add_test(tests, a_small_trim_threshold_wastes_no_huge_page);
     tcase_add_test(tests, mallopts_thresholds_mean_something);
 #endif
     tcase_add_loop_test_raise_signal(tests, a_foreign_pointer_aborts_before_it_is_read, SIGABRT, 0,

@@ -159,8 +159,11 @@ static void purge(struct page *run)
     size_t page = page_number(region, start);
     if (count << PAGE_SHIFT >= HUGE_BYTES)
         bsi_advise(start, count << PAGE_SHIFT);
-    if (!bsi_os_purge(start, count << PAGE_SHIFT))
+    if (!bsi_os_purge(start, count << PAGE_SHIFT)) { /* it stops at the first locked page */
         RELAXED_STORE(a_purge_failed, true);
+        for (size_t at = 0; at < count; at++)
+            bsi_os_purge(start + (at << PAGE_SHIFT), PAGE_BYTES);
+    }
     bsi_marks_purge(region, page, page + count);
     bsi_os_purge(run, count * DESCRIPTOR_BYTES);
     bsi_lock(&bsi_regions_lock);
@@ -169,17 +172,27 @@ static void purge(struct page *run)
     bsi_unhold(count << PAGE_SHIFT);
 }
 
+static void retract_and_unlock(void)
+{
+    bsi_lock(&bsi_regions_lock);
+    FOR_EACH_REGION (region)
+        bsi_region_retract(region);
+    bsi_unlock(&bsi_regions_lock);
+    bsi_unlock(&bsi_retraction_lock);
+}
+
 void bsi_clean_give(struct page *chain)
 {
     if (!chain)
         return;
     for (struct page *run; (run = chain); purge(run))
         chain = run->next;
-    if (!bsi_try_lock(&bsi_retraction_lock))
-        return;
-    bsi_lock(&bsi_regions_lock);
-    FOR_EACH_REGION (region)
-        bsi_region_retract(region);
-    bsi_unlock(&bsi_regions_lock);
-    bsi_unlock(&bsi_retraction_lock);
+    if (bsi_try_lock(&bsi_retraction_lock))
+        retract_and_unlock();
+}
+
+void bsi_clean_retract(void)
+{
+    bsi_lock(&bsi_retraction_lock);
+    retract_and_unlock();
 }

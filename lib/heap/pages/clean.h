@@ -17,6 +17,9 @@ bool bsi_clean_append(struct page *run, size_t count);
 /* Purges runs that are chained by `next`, with no lock held, and makes them clean. */
 void bsi_clean_give(struct page *chain);
 
+/* Unmaps clean tops. A give does too, unless another thread is at it. */
+void bsi_clean_retract(void);
+
 /* False once a purge has failed, as one of locked memory does. */
 bool bsi_clean_is_zero(void);
 

@@ -188,7 +188,7 @@ static bool map_new(const struct large_wish *wish, struct large *block)
     }
     bsi_advise(block->start, bytes);
     size_t last = atomic_exchange(&last_filled_bytes, 0);
-    bool is_alike = bytes >= last - last / 4 && bytes <= last + last / 4;
+    bool is_alike = !wish->zeroed && bytes >= last - last / 4 && bytes <= last + last / 4;
     size_t foreseen = max_u64(wish->filled, is_alike ? min_u64(last, bytes) : 0);
     if (foreseen)
         bsi_prefault_mapping(block->start, foreseen, bytes);

@@ -1,6 +1,6 @@
 /*
- * Blocks above LARGE_MAX, each a mapping of its own: the kernel can refuse an absurd size, move
- * one without copying, and have its address space back at once. The calls mirror bsi_large_*.
+ * Blocks above LARGE_MAX, each a mapping of its own: the kernel can refuse an absurd size, and
+ * move one without copying. A few freed ones are kept as spares. The calls mirror bsi_large_*.
  */
 #ifndef BSI_DIRECT_H
 #define BSI_DIRECT_H

@@ -15,7 +15,7 @@ static BSI_NOINLINE void *allocate_direct(const struct large_wish *wish)
     if (start && is_new)
         bsi_purge_note_taken(align_up(wish->size, PAGE_BYTES));
     else if (start && wish->zeroed)
-        bsi_clear(start, wish->size);
+        bsi_clear(start, wish->size, wish->size);
     return start;
 }
 
@@ -23,14 +23,15 @@ void *bsi_large_alloc(const struct large_wish *wish)
 {
     if (BSI_UNLIKELY(wish->size > LARGE_MAX || wish->alignment > LARGE_MAX))
         return allocate_direct(wish);
-    struct use use = {wish->filled, wish->size, wish->size};
+    size_t unknown = wish->zeroed ? 0 : wish->size; /* calloc is the call for sparse tables */
+    struct use use = {wish->filled, unknown, unknown};
     struct taken_run taken = bsi_run_take(
         &(struct run_wish){pages_for(wish->size), pages_for(wish->alignment), use, wish->pool});
     if (!taken.run)
         return NULL;
     char *start = taken.run->start;
     if (wish->zeroed)
-        bsi_clear(start, min_u64(taken.dirty, wish->size));
+        bsi_clear(start, wish->size, taken.dirty);
     taken.run->asked = (uint32_t)wish->size;
     RELEASE_STORE(taken.run->kind, PAGE_LARGE);
     return start;
@@ -52,8 +53,7 @@ BSI_INLINE struct page *live_run_at(const void *address)
                : NULL;
 }
 
-/* A block that starts at the address was seized a moment ago, by a call that raced with this one.
- */
+/* If a block starts at the address, a call that raced with this one had seized it. */
 static bool is_inside_a_block(const struct region *region, const void *address)
 {
     size_t page = page_number(region, address);

@@ -144,10 +144,10 @@ bool bsi_large_resize(struct large *block, size_t size);
 void bsi_large_restore(const struct large *block);
 void bsi_large_release(const struct large *block);
 
-/* Zeros a block, and makes no page resident that is not. */
-void bsi_clear(char *start, size_t bytes);
-/* Copies to memory that is all zeros, and leaves out the pages that are too. */
-void bsi_copy_sparsely(char *to, const char *from, size_t bytes);
+/* Zeros a block that is zero past `dirty` already, and makes no page resident that is not. */
+void bsi_clear(char *start, size_t bytes, size_t dirty);
+/* Moves a large block's contents to memory that is all zeros, but for the pages that are too. */
+void bsi_move_sparsely(char *to, char *from, size_t bytes);
 
 /* Giving memory back */
 

@@ -116,7 +116,7 @@ struct page *bsi_take_ready(struct pool *pool, size_t count)
 /* What is left of the last huge page ends on a boundary, so the next ones may follow it. */
 struct page *bsi_take_huge(struct pool *pool, size_t count)
 {
-    if (!huge_pages_are(BS_HUGE_PAGES_AUTO) || !RELAXED_LOAD(bsi_settings.keep_ms))
+    if (!huge_pages_are(BS_HUGE_PAGES_AUTO) || !bsi_purge_has_room_for(HUGE_BYTES))
         return NULL;
     bsi_lock(&pool->lock);
     bool has_earned = pool->evidence.filled >= FILLED_BEFORE_HUGE;

@@ -47,6 +47,11 @@ size_t bsi_retained_bytes(void)
     return bytes;
 }
 
+bool bsi_purge_has_room_for(size_t bytes)
+{
+    return (bsi_retained_bytes() + bytes) >> PAGE_SHIFT <= bound();
+}
+
 static void fit_quota(struct pool *pool)
 {
     atomic_fetch_add(&all_quotas, RELAXED_LOAD(pool->pages) - pool->quota);
@@ -80,7 +85,7 @@ static size_t purge_pools(size_t count, size_t of)
     size_t purged = 0;
     FOR_EACH_POOL (pool) {
         bsi_lock(&pool->lock);
-        size_t share = count ? (RELAXED_LOAD(pool->pages) * count + of - 1) / of : 0;
+        size_t share = (RELAXED_LOAD(pool->pages) * count + of - 1) / of;
         purged += unlock_and_purge(pool, share);
     }
     return purged;
@@ -92,7 +97,11 @@ void bsi_pages_keep_to_bound(void)
     size_t direct = bsi_direct_retained_bytes() >> PAGE_SHIFT;
     if (RELAXED_LOAD(all_quotas) + direct <= most)
         return;
-    purge_pools(0, 0);
+    FOR_EACH_POOL (pool) {
+        bsi_lock(&pool->lock);
+        fit_quota(pool);
+        bsi_unlock(&pool->lock);
+    }
     if (RELAXED_LOAD(all_quotas) + direct <= most)
         return;
     size_t purged = bsi_direct_purge(true) >> PAGE_SHIFT;
@@ -161,5 +170,7 @@ bool bsi_pages_trim(void)
 {
     RELAXED_STORE(allowance, 0);
     RELAXED_STORE(purged_pages, 0);
-    return bsi_direct_purge(true) + purge_pools(1, 1) > 0;
+    size_t purged = bsi_direct_purge(true) + purge_pools(1, 1);
+    bsi_clean_retract();
+    return purged > 0;
 }

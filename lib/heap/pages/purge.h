@@ -29,6 +29,9 @@ void bsi_purge_make_way(size_t bytes);
 /* `bytes` of clean memory have come into use. */
 void bsi_purge_note_taken(size_t bytes);
 
+/* Whether that much more could be retained now. */
+bool bsi_purge_has_room_for(size_t bytes);
+
 size_t bsi_retained_bytes(void);
 
 #endif

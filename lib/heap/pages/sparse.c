@@ -1,6 +1,7 @@
 /*
- * Clearing and copying memory that the program may barely have touched. Reading an untouched page
- * makes nothing resident, and writing it does, so a piece that is all zeros is left alone.
+ * Clearing and copying memory that the program may barely have touched. Writing an untouched page
+ * makes it resident, so a piece that is all zeros is left alone. Reading one costs a fault, and
+ * makes it resident too where the kernel has no shared page of zeros, so long runs are purged.
  */
 #include <string.h>
 
@@ -8,7 +9,8 @@
 #include "os/os.h"
 
 #define PIECE_BYTES ((size_t)4096) /* the smallest system page */
-#define ZEROS_TO_PURGE (256 * KIB)
+#define BYTES_TO_PURGE (32 * MIB)  /* a block this large should not inherit resident pages */
+#define ZEROS_TO_PURGE PAGE_BYTES
 
 static bool is_zero(const char *start, size_t bytes)
 {
@@ -29,10 +31,13 @@ static size_t dirt_at(const char *start, const char *end, size_t most)
     return (size_t)(at - start);
 }
 
-/* Each read of an untouched page is a fault. After many zeros, as many more are purged unread. */
-void bsi_clear(char *start, size_t bytes)
+/* After many zeros, as many more are purged unread. */
+void bsi_clear(char *start, size_t bytes, size_t dirty)
 {
-    const char *end = start + bytes;
+    const char *end = start + min_u64(bytes, dirty);
+    size_t whole = align_down((size_t)(end - start), PAGE_BYTES);
+    if (bytes >= BYTES_TO_PURGE && whole && bsi_os_purge(start, whole))
+        start += whole;
     bool can_purge = true;
     for (size_t zeros = 0, step; start < end; start += step) {
         if ((step = dirt_at(start, end, MIB))) {
@@ -49,12 +54,18 @@ void bsi_clear(char *start, size_t bytes)
     }
 }
 
-void bsi_copy_sparsely(char *to, const char *from, size_t bytes)
+void bsi_move_sparsely(char *to, char *from, size_t bytes)
 {
+    size_t purged = 0;
     for (size_t done = 0, step; done < bytes; done += step) {
-        if ((step = dirt_at(from + done, from + bytes, MIB)))
+        if ((step = dirt_at(from + done, from + bytes, MIB))) {
             memcpy(to + done, from + done, step);
-        else
-            step = piece_at(from + done, from + bytes);
+            continue;
+        }
+        step = piece_at(from + done, from + bytes);
+        if (done - purged >= MIB) {
+            bsi_os_purge(from + purged, align_down(done, PAGE_BYTES) - purged);
+            purged = align_down(done, PAGE_BYTES);
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 enum {
     REOPEN_SHARE = 16, /* a full slab waits for this share of free slots, so sweeps find some */
-    THIN_SHARE = 4
+    THIN_SHARE = 4,
+    REOPENED_TO_OFFER = 16
 };
 
 _Atomic uint8_t bsi_period;
@@ -51,6 +52,7 @@ void bsi_shelf_remove(struct slab *slab, struct slab **chain)
     struct shelf *shelf = shelf_under(slab);
     unlink_slab(shelf, slab);
     shelf->slabs--;
+    shelf->reopened -= shelf->reopened > 0;
     slab->next = *chain;
     *chain = slab;
 }
@@ -133,7 +135,9 @@ static size_t ration(struct slab *slab, struct batch *batch)
 
 void bsi_shelf_take(struct slab_class *class, unsigned shard, struct batch *batch)
 {
-    const struct shelf *shelf = shelf_of(class, shard);
+    struct shelf *shelf = shelf_of(class, shard);
+    bool is_own = shard == bsi_self->shard;
+    shelf->reopened = is_own ? 0 : shelf->reopened;
     for (struct slab *slab; batch->count < batch->most && (slab = first_ready(class, shelf));) {
         size_t most = ration(slab, batch);
         if (most == 0)
@@ -145,10 +149,8 @@ void bsi_shelf_take(struct slab_class *class, unsigned shard, struct batch *batc
         if (count && note_progress(slab, batch))
             break;
     }
-    if (BSI_UNLIKELY(RELAXED_LOAD(class->offers) & bit(shard))) {
-        bool is_taken_back = shard == bsi_self->shard && !has_callbacks(class);
-        set_offer(class, shard, !is_taken_back && first_ready(class, shelf));
-    }
+    if (BSI_UNLIKELY(RELAXED_LOAD(class->offers) & bit(shard)))
+        set_offer(class, shard, (!is_own || has_callbacks(class)) && first_ready(class, shelf));
 }
 
 bool bsi_shelf_take_unbuilt(struct slab_class *class, unsigned shard, struct free_slot *slot)
@@ -171,7 +173,7 @@ void bsi_shelf_unbuild(struct slab *slab, _Atomic uint8_t *mark)
     file_as(slab, ready_slots(slab) > 0);
 }
 
-/* Slots that nobody here may want, and constructed ones, are offered to other shards. */
+/* Slots that nobody here seems to want, and constructed ones, are offered to other shards. */
 static BSI_NOINLINE void refile(struct slab *slab, struct returns *returns)
 {
     struct slab_class *class = slab->class;
@@ -180,8 +182,11 @@ static BSI_NOINLINE void refile(struct slab *slab, struct returns *returns)
         bsi_shelf_remove(slab, &returns->emptied);
         return;
     }
+    struct shelf *shelf = shelf_under(slab);
+    shelf->reopened += slab->list == LIST_FULL;
     file_as(slab, true);
-    if (has_callbacks(class) || RELAXED_LOAD(bsi_shard_threads[shard]) == 0)
+    if (has_callbacks(class) || shelf->reopened >= REOPENED_TO_OFFER ||
+        RELAXED_LOAD(bsi_shard_threads[shard]) == 0)
         set_offer(class, shard, true);
 }
 

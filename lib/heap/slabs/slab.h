@@ -8,7 +8,7 @@
 BSI_INLINE struct slab *slab_of(const void *block)
 {
     struct page *page;
-    if (BSI_UNLIKELY(!find_page(block, &page)))
+    if (BSI_UNLIKELY(!find_page(block, &page) || RELAXED_LOAD(page->kind) != PAGE_LENT))
         page = bsi_page_of(block);
     return head_of((struct slab *)page);
 }

@@ -8,8 +8,8 @@
  *
  * A slot's mark is a byte that says where the slot is: free in its slab, on some thread's stack,
  * or live. A live mark is the number of the thread that allocated the block. That thread frees it
- * with a plain store, and any other with an exchange, so of two such frees only one can succeed.
- * Either way the slot goes on the freeing thread's own stack.
+ * with a plain store, and any other with an exchange, so of two racing frees by others only one
+ * can succeed. Either way the slot goes on the freeing thread's own stack.
  *
  *   a slab's in_use = how many of its marks are stacked or live
  */
@@ -71,7 +71,7 @@ struct slab {
     uint16_t built;     /* all slots, unless the class has callbacks */
     uint16_t cursor;    /* the slot at which the next refill starts to look */
     uint16_t zero_from; /* slots from here on were never used, and are zeros */
-    uint32_t resident;  /* bytes from the start, past which it is untouched */
+    uint32_t resident;  /* bytes from the start, that a refill need not fault in */
     uint8_t list;
     uint8_t changed_in; /* which period of ageing */
     /* `marks`, if this many will do */
@@ -81,7 +81,8 @@ struct slab {
 /* One shard's slabs of one class. */
 struct shelf {
     struct slab *lists[LIST_COUNT];
-    size_t slabs;
+    uint32_t slabs;
+    uint32_t reopened; /* full slabs that got room, since the shard's own threads took a slot */
 };
 
 /* One of malloc's sizes, or the start of an object cache. */
@@ -305,7 +306,7 @@ bool bsi_thread_enrol(void);
 /* Makes the key that tells of a thread's end. An early one is a low one, and set with no malloc. */
 bool bsi_thread_make_key(void);
 
-/* After fork, in the child, with every lock held. */
+/* After fork, in the child. Needs every lock, if the parent had other threads. */
 void bsi_threads_forget_others(void);
 
 /* Empties the calling thread's stacks of malloc's slots. */

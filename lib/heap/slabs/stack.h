@@ -28,7 +28,8 @@ size_t bsi_stack_empty(struct thread *self, struct bin *bin);
 
 /*
  * After a miss, makes the stack larger if it has earned that, and moves its entries to the start
- * of its storage. Returns how many there are. `has_turned`: the last miss was of the other kind.
+ * of its storage. Returns how many there are, for bsi_stack_set, which must follow.
+ * `has_turned`: the last miss was of the other kind.
  */
 size_t bsi_stack_adjust(struct thread *self, struct bin *bin, bool has_turned);
 

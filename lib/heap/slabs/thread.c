@@ -11,11 +11,12 @@ enum {
     PROBES_PER_NEW_THREAD = 2
 };
 
-/* Threads that share it push the tops of its bins about, but never above 0. */
-static struct thread no_thread;
+/* Failed pops of the threads that share it race, so its tops may be anything up to 0. */
 static struct bin no_bin;
 __extension__ static struct thread no_thread = {
-    .own_mark = MARK_NONE, .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin}};
+    .own_mark = MARK_NONE,
+    .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin},
+    .bins = {[0 ... SIZE_CLASSES - 1] = {.limit = INTPTR_MIN}}};
 
 BSI_THREAD_LOCAL struct thread *bsi_self = &no_thread;
 static _Atomic bool is_taken[NUMBERS];
@@ -231,7 +232,10 @@ void bsi_threads_drop_bins(unsigned shard, const bs_cache *cache)
  */
 void bsi_threads_forget_others(void)
 {
-    FOR_EACH_SHARD (shard)
-        for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
-            thread->identity = thread == bsi_self ? bsi_os_this_thread() : (struct os_thread){0};
+    if (bsi_holds_all_locks) /* else there are none */
+        FOR_EACH_SHARD (shard)
+            for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
+                thread->identity = (struct os_thread){0};
+    if (has_state(bsi_self))
+        bsi_self->identity = bsi_os_this_thread();
 }

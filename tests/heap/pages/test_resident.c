@@ -42,8 +42,19 @@ static bool system_gives_huge_pages(void)
     return gives;
 }
 
+/* Some kernels have no shared page of zeros. */
+static bool reading_makes_resident(void)
+{
+    size_t before = resident();
+    char *memory = mmap(NULL, 8 * MEGA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    madvise(memory, 8 * MEGA, MADV_NOHUGEPAGE);
+    bool does = is_filled(memory, 0, 8 * MEGA) && resident() >= before + 4 * MEGA;
+    munmap(memory, 8 * MEGA);
+    return does;
+}
+
 static const size_t dense_sizes[] = {200, 24 * KILO, 4 * MEGA};
-static const size_t sparse_sizes[] = {40 * KILO, 128 * KILO, 300 * KILO, 9 * MEGA, 70 * MEGA};
+static const size_t sparse_sizes[] = {40 * KILO, 128 * KILO, 300 * KILO, MEGA, 9 * MEGA, 70 * MEGA};
 
 START_TEST(blocks_barely_touched_after_dense_ones_cost_a_quarter_of_those_at_most)
 {
@@ -88,7 +99,7 @@ START_TEST(always_gives_huge_pages_with_no_evidence)
     bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_ALWAYS);
     bool is_possible = system_gives_huge_pages();
     size_t before = in_huge_pages();
-    filled(bs_malloc(sparse_sizes[3 + _i]), 8 * MEGA);
+    filled(bs_malloc(_i ? 70 * MEGA : 9 * MEGA), 8 * MEGA);
     ck_assert(!is_possible || in_huge_pages() >= before + 4 * MEGA);
 }
 END_TEST
@@ -129,6 +140,8 @@ START_TEST(calloc_of_memory_barely_touched_makes_none_resident)
 {
     const size_t size = sparse_sizes[_i];
     const size_t count = size > 30 * MEGA ? 1 : 30 * MEGA / size;
+    const size_t runs_of_zeros = 2; /* of each, calloc reads to a boundary past 64 KiB, and a bit */
+    const size_t read = reading_makes_resident() ? runs_of_zeros * 160 * KILO : 0;
     begin();
     for (size_t round = 0; round < 4; round++) {
         for (size_t at = 0; at < count; at++) {
@@ -139,7 +152,20 @@ START_TEST(calloc_of_memory_barely_touched_makes_none_resident)
         for (size_t at = 0; at < count; at++)
             bs_free(blocks[at]);
     }
-    ck_assert_uint_le(growth(), 4 * 2 * count * page_size + 2 * MEGA);
+    ck_assert_uint_le(growth(), count * (4 * 2 * page_size + read) + 2 * MEGA);
+}
+END_TEST
+
+START_TEST(a_huge_calloc_inherits_nothing_from_a_buffer_that_was_filled)
+{
+    const size_t size = _i ? 80 * MEGA : 40 * MEGA;
+    begin();
+    for (int round = 0; round < 3; round++) {
+        bs_free(filled(bs_malloc(size), size));
+        *(char *)bs_calloc(size, 1) = 1;
+    }
+    bs_heap_trim();
+    ck_assert_uint_le(growth(), 2 * MEGA);
 }
 END_TEST
 
@@ -244,10 +270,12 @@ START_TEST(a_purge_that_fails_makes_nothing_resident)
         return; /* no right to lock memory */
     block[MEGA] = 1;
     begin();
+    filled(block + 2 * MEGA, 20 * MEGA); /* past the locked page, and must still go back */
     bs_free(block);
     bs_heap_trim();
-    ck_assert(is_filled(bs_calloc(60, MEGA), 0, 60 * MEGA));
+    block = bs_calloc(60, MEGA);
     ck_assert_uint_le(growth(), MEGA);
+    ck_assert(is_filled(block, 0, 60 * MEGA));
 }
 END_TEST
 
@@ -261,6 +289,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests,
                    our_advice_never_stands_and_the_programs_stands_until_the_block_is_purged);
     ADD_TABLE_TEST(tests, calloc_of_memory_barely_touched_makes_none_resident, sparse_sizes);
+    tcase_add_loop_test(tests, a_huge_calloc_inherits_nothing_from_a_buffer_that_was_filled, 0, 2);
     tcase_add_test(tests, realloc_moves_a_block_barely_touched_and_makes_none_resident);
     tcase_add_loop_test(
         tests, free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age, 0, 6);

@@ -154,6 +154,43 @@ START_TEST(a_thread_fills_the_holes_in_a_dead_ones_slabs)
 }
 END_TEST
 
+static void *keep_a_few_and_sleep(void *unused)
+{
+    allocate_all(NULL);
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        if (at % 30)
+            bs_free(blocks[at]);
+    sem_post(&is_stocked);
+    pause();
+    return unused;
+}
+
+START_TEST(a_thread_fills_the_holes_in_a_sleeping_ones_slabs)
+{
+    sem_init(&is_stocked, 0, 0);
+    for (int thread = 0; thread < 4; thread++) {
+        start_thread(keep_a_few_and_sleep, NULL);
+        sem_wait(&is_stocked);
+    }
+    ck_assert_uint_le(stats_now().active_bytes, COUNT_OF(blocks) * 128 / 4 * 5);
+}
+END_TEST
+
+/* All threads without a state share one, whose tops their failed pops push below zero. */
+static void *free_while_another_pops(void *block)
+{
+    bsi_self->bins[class_id_of(2000)].top = -(intptr_t)sizeof(struct free_slot);
+    bs_free(block);
+    return NULL;
+}
+
+START_TEST(a_thread_without_a_state_stacks_nothing)
+{
+    on_a_thread(free_while_another_pops, bs_malloc(2000));
+    ck_assert_uint_eq(stats_now().live_blocks, 0);
+}
+END_TEST
+
 static pthread_barrier_t all_started;
 static _Atomic unsigned holders[256];
 
@@ -188,6 +225,8 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, freeing_everything_in_any_order_pins_few_slabs);
     tcase_add_test(tests, threads_that_come_and_go_strand_no_slab);
     tcase_add_test(tests, a_thread_fills_the_holes_in_a_dead_ones_slabs);
+    tcase_add_test(tests, a_thread_fills_the_holes_in_a_sleeping_ones_slabs);
+    tcase_add_test(tests, a_thread_without_a_state_stacks_nothing);
     tcase_add_test(tests, no_two_running_threads_have_one_number);
 }
 
