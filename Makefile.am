@@ -44,9 +44,9 @@ SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
 	CC='$(CC)' CXX='$(CXX)' VERSION='$(VERSION)';
 
-LDADD = tests/libsupport.la runner/librunner.la $(LAYERS) $(CHECK_LIBS)
-check_LTLIBRARIES = tests/libsupport.la
-tests_libsupport_la_SOURCES = tests/support.h tests/support.c tests/random.h
+LDADD = tests/libsupport.a $(LAYERS) $(CHECK_LIBS)
+check_LIBRARIES = tests/libsupport.a
+tests_libsupport_a_SOURCES = tests/support.h tests/support.c tests/random.h
 AM_CPPFLAGS += -I$(srcdir)/tests $(CHECK_CFLAGS)
 
 # The compiler may drop a malloc whose block is not used, and some tests need every one.

@@ -45,8 +45,9 @@ uint64_t work_on_pools(size_t threads, size_t generations, struct pool model)
     uint64_t sum = 0;
     for (size_t at = 0; at < threads; at++) {
         sum += pools[at].sum;
+        /* Large blocks make way for the next pool. */
         for (uint32_t block = 0; model.least && block < model.count; block++)
-            free(pools[at].blocks[block]); /* large ones, to make way for the next pool */
+            free(pools[at].blocks[block]); /* NOLINT(*.Malloc): each pool has made its own table */
     }
     return sum;
 }
