@@ -34,24 +34,25 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
 
 /*
  * The smaller of the span's two outermost pieces has its buddy outside the span. If that is free,
- * the span absorbs it; if not, the piece leaves the span for its bucket. Either way one bit flips,
- * and one edge moves over it, so no branch has to guess which.
+ * the span absorbs it; if not, the piece leaves the span for its bucket. No piece is added only
+ * to be merged again.
  */
 BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, unit_t start, unit_t end)
 {
     while (start != end) {
         unsigned order = low_order(start | end);
-        unit_t at_start = 0 - (start >> order & 1); /* all ones, or 0 */
-        unit_t edge = end ^ ((start ^ end) & at_start);
-        struct row *row = row_of(buddy, order);
-        struct bitset bucket = bucket_of(buddy, order);
-        unit_t outside = member_of(buddy, order, edge) + at_start;
-        bool settles = !bitset_has(bucket, outside);
-        unit_t member = outside ^ settles;
-        unit_t move = (2 * (member & 1) - 1) << order;
-        start += move & at_start;
-        end += move & ~at_start;
-        count_change(buddy, order, row, 2 * settles - 1, bitset_flip(bucket, member));
+        unit_t units = units_in(order);
+        unit_t at_start = start & units;
+        unit_t outside = at_start ? start - units : end;
+        if (is_free(buddy, order, outside)) {
+            bucket_remove(buddy, order, outside);
+            start -= at_start;
+            end += units - at_start;
+        } else {
+            bucket_add(buddy, order, outside ^ units);
+            start += at_start;
+            end -= units - at_start;
+        }
     }
 }
 
