@@ -2,7 +2,7 @@
  * Once in each period, whichever thread first sees that it is time ages the heap: stacks go back
  * to their slabs, and slabs and pages that nobody has needed for a whole period are purged. A
  * stack in use refills at once, so nothing has to guess which are idle. For the same reason, a
- * thread empties its own stacks whenever the heap has grown by a share.
+ * thread empties its own stacks whenever the heap has grown by a share, and those of sleepers.
  *
  * Threads count their calls, and read the clock only now and then: the less time has passed since
  * they last did, the more rarely.
@@ -45,7 +45,7 @@ static void age(uint64_t now)
     uint64_t start = RELAXED_LOAD(period_start);
     uint64_t periods = min_u64((now - start) / period_ms(), 2);
     for (uint64_t period = 0; period < periods; period++) {
-        bsi_stacks_empty_all();
+        empty_all_stacks();
         bsi_slabs_age();
         bsi_pages_age();
         RELAXED_STORE(period_start, now);
@@ -64,14 +64,27 @@ static void age_if_due(uint64_t now)
     bsi_unlock(&bsi_upkeep_lock);
 }
 
-/* What a thread has stacked for sizes that it has left may be what the growing heap needs. */
-static void make_way_for_growth(struct thread *self)
+static void empty_stacks_of_sleepers(uint64_t now)
+{
+    static uint64_t last_time; /* under the upkeep lock */
+    if (!bsi_try_lock(&bsi_upkeep_lock))
+        return;
+    if (now >= last_time + QUIET_MS) {
+        last_time = now;
+        bsi_stacks_empty_idle(now - QUIET_MS);
+    }
+    bsi_unlock(&bsi_upkeep_lock);
+}
+
+/* A stacked slot pins its whole slab, which may be what the growing heap needs. */
+static void make_way_for_growth(struct thread *self, uint64_t now)
 {
     size_t held = bsi_held_bytes();
     self->least_held = min_u64(self->least_held, held);
     if (held - self->least_held > max_u64(LEAST_GROWTH, held / GROWTH_SHARE)) {
         self->least_held = held;
         bsi_stacks_empty_own();
+        empty_stacks_of_sleepers(now);
     }
 }
 
@@ -80,9 +93,10 @@ void bsi_look_at_clock(void)
     struct thread *self = bsi_self;
     uint64_t now = bsi_os_milliseconds();
     if (has_state(self)) {
-        self->calls_to_look = now - self->last_look < QUIET_MS ? BUSY_CALLS : QUIET_CALLS;
-        self->last_look = now;
-        make_way_for_growth(self);
+        bool is_busy = now - RELAXED_LOAD(self->last_look) < QUIET_MS;
+        self->calls_to_look = is_busy ? BUSY_CALLS : QUIET_CALLS;
+        RELAXED_STORE(self->last_look, now);
+        make_way_for_growth(self, now);
     }
     age_if_due(now);
 }
@@ -98,7 +112,7 @@ bool bs_heap_trim(void)
 {
     bsi_lock(&bsi_upkeep_lock);
     size_t held = bsi_held_bytes();
-    bsi_stacks_empty_all();
+    empty_all_stacks();
     bool has_purged = bsi_slabs_trim();
     has_purged |= bsi_pages_trim() || bsi_held_bytes() < held;
     bsi_unlock(&bsi_upkeep_lock);
@@ -111,7 +125,7 @@ bool bsi_trim_for_room(size_t size)
     if (size > PTRDIFF_MAX / 2 || size > RELAXED_LOAD(bsi_settings.limit))
         return false;
     bsi_lock(&bsi_upkeep_lock);
-    bsi_stacks_empty_all();
+    empty_all_stacks();
     bsi_pages_trim();
     bsi_unlock(&bsi_upkeep_lock);
     return true;

@@ -6,6 +6,10 @@
 #include "heap/pages/region.h"
 #include "heap/pages/run.h"
 
+enum {
+    SLACK_SHARE = 8 /* of a block that has shrunk; more than this is purged from its last page */
+};
+
 static BSI_NOINLINE void *allocate_direct(const struct large_wish *wish)
 {
     bool is_new;
@@ -110,6 +114,9 @@ bool bsi_large_resize(struct large *block, size_t size)
         return bsi_direct_resize(block, size);
     if (size > LARGE_MAX || !bsi_run_resize(block->run, pages_for(size)))
         return false;
+    size_t slack = bytes_of(block->run) - size;
+    if (bytes_of(block->run) < block->bytes && slack > size / SLACK_SHARE)
+        bsi_os_purge(block->start + size, slack);
     *block = (struct large){block->start, bytes_of(block->run), size, block->run};
     return true;
 }

@@ -144,7 +144,7 @@ struct thread {
     uint8_t live_mark;     /* what it stores in a mark */
     uint8_t own_mark;      /* the same, or MARK_NONE if it has no number */
     int32_t calls_to_look; /* at the clock; this and the next two are for upkeep.c */
-    uint64_t last_look;
+    _Atomic uint64_t last_look;
     size_t least_held; /* by the heap, since the thread last emptied its stacks */
     unsigned shard;
     struct bin *by_size[TABLED_MAX / GRANULE + 1];
@@ -157,6 +157,7 @@ struct thread {
     size_t wide_room;     /* the part of `room` that is for slots above 4 KiB */
     size_t wide_refusals; /* of more, lately */
     bool is_stocked;      /* may have a slot on a stack */
+    bool is_claimed;      /* during a theft */
     struct os_thread identity;
     struct thread *next; /* in the shard's ring of running threads, or its list of idle ones */
     struct thread *previous;
@@ -314,8 +315,13 @@ void bsi_stacks_empty_own(void);
 
 /* Giving memory back. These need the upkeep lock. */
 
-/* Empties every thread's stacks. */
-void bsi_stacks_empty_all(void);
+/* Empties the stacks of the threads whose last look at the clock was no later than `time`. */
+void bsi_stacks_empty_idle(uint64_t time);
+
+static inline void empty_all_stacks(void)
+{
+    bsi_stacks_empty_idle(UINT64_MAX);
+}
 
 /* Starts a new period: a slab is old if it has not changed in the one that ended. */
 void bsi_slabs_age(void);

@@ -52,18 +52,20 @@ static bool fence_all_threads(void)
 #endif
 }
 
-static void empty_stacks_in(unsigned shard)
+static void empty_stacks_in(unsigned shard, uint64_t time)
 {
     struct returns returns = {0};
     bool needs_fence = false;
     struct bin *bin;
     lock_shard(shard);
-    for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
-        for (size_t id = 0; thread->is_stocked && (bin = next_bin(thread, &id));)
+    for (struct thread *thread = NULL; (thread = running_after(shard, thread));) {
+        thread->is_claimed = thread->is_stocked && RELAXED_LOAD(thread->last_look) <= time;
+        for (size_t id = 0; thread->is_claimed && (bin = next_bin(thread, &id));)
             needs_fence |= bin->class && claim(thread, bin) && thread != bsi_self;
+    }
     bool is_safe = !needs_fence || fence_all_threads();
     for (struct thread *thread = NULL; (thread = running_after(shard, thread));) {
-        if (!thread->is_stocked)
+        if (!thread->is_claimed)
             continue;
         thread->is_stocked = false;
         thread->wide_refusals -= thread->wide_refusals / 4;
@@ -75,8 +77,8 @@ static void empty_stacks_in(unsigned shard)
     bsi_slabs_destroy(returns.emptied);
 }
 
-void bsi_stacks_empty_all(void)
+void bsi_stacks_empty_idle(uint64_t time)
 {
     FOR_EACH_SHARD (shard)
-        empty_stacks_in(shard);
+        empty_stacks_in(shard, time);
 }

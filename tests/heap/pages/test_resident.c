@@ -262,6 +262,48 @@ START_TEST(many_light_threads_share_slabs)
 }
 END_TEST
 
+static void *use_every_size_and_sleep(void *unused)
+{
+    void *held[8];
+    for (size_t size = 16; size <= 100 * KILO; size += size / 8 + 1) {
+        for (size_t at = 0; at < 8; at++)
+            held[at] = filled(bs_malloc(size), size);
+        for (size_t at = 0; at < 8; at++)
+            bs_free(held[at]);
+    }
+    sem_post(&is_done);
+    pause();
+    return unused;
+}
+
+/* Each pins some 4 MiB of slabs with what it has stacked. Nothing ages, and nothing is trimmed. */
+START_TEST(a_growing_heap_takes_what_sleepers_pin)
+{
+    begin();
+    bs_heap_set(BS_HEAP_KEEP_MS, 1000000);
+    sem_init(&is_done, 0, 0);
+    for (size_t count = 0; count < 30; count++) {
+        start_thread(use_every_size_and_sleep, NULL);
+        sem_wait(&is_done);
+        usleep(30000); /* long enough to count as asleep */
+    }
+    ck_assert_uint_le(growth(), 3 * 4 * MEGA + SLACK);
+}
+END_TEST
+
+START_TEST(a_block_that_shrinks_keeps_little_of_its_last_page)
+{
+    const size_t count = 400;
+    const size_t size = 132 * KILO;
+    begin();
+    for (size_t at = 0; at < count; at++)
+        blocks[at] = bs_realloc(filled(bs_malloc(MEGA), MEGA), size);
+    ck_assert_uint_le(growth(), count * (size + page_size) + SLACK);
+    for (size_t at = 0; at < count; at++)
+        REQUIRE(is_filled(blocks[at], 1, size));
+}
+END_TEST
+
 START_TEST(a_purge_that_fails_makes_nothing_resident)
 {
     char *block = bs_malloc(60 * MEGA);
@@ -295,6 +337,8 @@ static void add_tests(TCase *tests)
         tests, free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age, 0, 6);
     tcase_add_test(tests, a_buffer_that_got_huge_pages_still_grows_without_a_copy);
     tcase_add_test(tests, many_light_threads_share_slabs);
+    tcase_add_test(tests, a_growing_heap_takes_what_sleepers_pin);
+    tcase_add_test(tests, a_block_that_shrinks_keeps_little_of_its_last_page);
     tcase_add_test(tests, a_purge_that_fails_makes_nothing_resident);
 }
 
