@@ -33,7 +33,7 @@ static uint64_t two_threads_to_1m(void)
 
 static uint64_t two_threads_to_4m(void)
 {
-    return churn(2, MIB, 4 * MIB, 2, 1000000);
+    return churn(2, MIB, 4 * MIB, 2, 500000);
 }
 
 static uint64_t one_huge_buffer(void)

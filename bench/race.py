@@ -10,6 +10,8 @@ import costs
 import report
 from workloads import GLIBC, OURS, Run, Workload, allocators, workloads
 
+HOPELESS = 6  # a peer that takes this many times our time in the first round runs no other
+
 
 def race(workload: Workload, libraries: dict[str, str], rounds: int) -> report.Result:
     """Each round runs every allocator once, starting with a different one."""
@@ -22,6 +24,9 @@ def race(workload: Workload, libraries: dict[str, str], rounds: int) -> report.R
             runs[name].append(workload.run(libraries[name]))
             if runs[name][-1].output != runs[OURS][0].output:
                 sys.exit(f"\n{workload.name} gave another output under {name}")
+        if turn == 0:
+            limit = HOPELESS * runs[OURS][0].seconds
+            names = [name for name in names if runs[name][0].seconds < limit]
         print(".", end="", file=sys.stderr, flush=True)
     print(file=sys.stderr)
     return report.Result(workload, runs)

@@ -57,7 +57,8 @@ def cell(result: Result, name: str, metric: Metric) -> str:
     if name not in result.runs:
         return "-"
     low, middle, high = result.ratio(name, metric)
-    return f"{middle:.2f} ±{(high - low) / 2:.2f}"
+    spread = f" ±{(high - low) / 2:.2f}" if len(result.runs[name]) > 1 else ""
+    return f"{middle:.2f}{spread}"
 
 
 def table(results: list[Result], title: str, metric: Metric, form: str) -> str:
