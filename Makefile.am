@@ -7,7 +7,7 @@ AM_CXXFLAGS = -std=c++17 -pthread
 AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARNINGS)
 
 # current:revision:age, as the libtool manual defines them
-LIBRARY_VERSION = -version-info 0:0:0
+LIBRARY_VERSION = -version-info 1:0:1
 # A thread may end after dlclose, and still needs our destructor.
 LINK_FLAGS = -Wl,-Bsymbolic-functions -Wl,-z,nodelete
 
