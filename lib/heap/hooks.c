@@ -16,22 +16,30 @@ static int late_stderr = -1;
 /* NOLINTNEXTLINE(bugprone-reserved-identifier): glibc has it from 2.32 */
 extern char __libc_single_threaded __attribute__((weak, visibility("default")));
 
-/* A lone thread needs no lock, and may be forking in a signal handler that interrupted one. */
+static BSI_THREAD_LOCAL bool fork_has_locked;
+
+bool bsi_fork_needs_locks(void)
+{
+    return !&__libc_single_threaded || !__libc_single_threaded;
+}
+
 static void before_fork(void)
 {
-    if (!&__libc_single_threaded || !__libc_single_threaded)
+    if ((fork_has_locked = bsi_fork_needs_locks()))
         bsi_lock_all();
 }
 
 static void in_parent(void)
 {
-    if (bsi_holds_all_locks)
+    if (fork_has_locked)
         bsi_unlock_all();
 }
 
 static void in_child(void)
 {
     bsi_threads_forget_others();
+    if (fork_has_locked)
+        bsi_pages_forget_purges();
     in_parent();
     bsi_purger_restart();
 }

@@ -128,6 +128,7 @@ bool bsi_trim_for_room(size_t size)
     empty_all_stacks();
     bsi_pages_trim();
     bsi_unlock(&bsi_upkeep_lock);
+    bsi_pages_await_purges();
     return true;
 }
 

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "heap/base/settings.h"
+#include "heap/hooks.h"
 #include "heap/watch.h"
 
 #pragma GCC visibility push(default)
@@ -229,6 +230,26 @@ void _IO_list_resetlock(void);
 
 /* NOLINTEND(bugprone-reserved-identifier) */
 
+static BSI_THREAD_LOCAL bool has_locked_streams;
+
+static void lock_streams(void)
+{
+    if ((has_locked_streams = bsi_fork_needs_locks()))
+        _IO_list_lock();
+}
+
+static void unlock_streams(void)
+{
+    if (has_locked_streams)
+        _IO_list_unlock();
+}
+
+static void reset_streams_lock(void)
+{
+    if (has_locked_streams)
+        _IO_list_resetlock();
+}
+
 /*
  * glibc's fork locks its list of streams after the fork handlers have run, and a thread that holds
  * a stream may be waiting in malloc. So the list has to be locked before the heap is, as glibc
@@ -236,7 +257,7 @@ void _IO_list_resetlock(void);
  */
 __attribute__((constructor(102))) static void lock_streams_before_the_heap(void)
 {
-    pthread_atfork(_IO_list_lock, _IO_list_unlock, _IO_list_resetlock);
+    pthread_atfork(lock_streams, unlock_streams, reset_streams_lock);
 }
 
 #endif

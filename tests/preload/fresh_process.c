@@ -196,18 +196,20 @@ static void fork_in_handler(int signal_number)
     forks++;
 }
 
-/* The loop holds a lock for much of its time. */
+/* Each of the loop's calls holds a lock, the heap's or libc's, for much of its time. */
 static void fork_amid_calls(void)
 {
     timer_t timer;
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = fork_in_handler}, NULL);
     timer_create(CLOCK_MONOTONIC,
                  &(struct sigevent){.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGUSR1}, &timer);
-    while (forks < 100) {
+    while (forks < 300) {
         int before = forks;
         timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 500000}, NULL);
-        while (forks == before)
+        while (forks == before && before % 3 == 0)
             free(malloc(MEGA));
+        while (forks == before)
+            fflush(NULL);
     }
 }
 

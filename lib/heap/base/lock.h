@@ -12,7 +12,8 @@
  *
  * Only fork and the checker take them all. None is held across a constructor, a destructor or the
  * fault handler. Memory is purged or unmapped under none but upkeep and retraction, for which an
- * allocation waits only once it has failed. A waiter spins briefly and then sleeps.
+ * allocation waits only once it has failed; region.c has the one exception, for when address space
+ * has run out. A waiter spins briefly and then sleeps.
  */
 #ifndef BSI_LOCK_H
 #define BSI_LOCK_H

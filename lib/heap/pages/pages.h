@@ -155,6 +155,10 @@ void bsi_move_sparsely(char *to, char *from, size_t bytes);
 void bsi_pages_age(void);
 /* Purges all of them, and returns whether there was one. */
 bool bsi_pages_trim(void);
+/* Waits a while for the purges that other threads have begun. */
+void bsi_pages_await_purges(void);
+/* After fork, in a child whose parent had other threads. */
+void bsi_pages_forget_purges(void);
 /* Purges if the heap retains more than its bound allows. */
 void bsi_pages_keep_to_bound(void);
 /* Brings memory that the heap already has into line with the setting for huge pages. */

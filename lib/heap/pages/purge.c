@@ -21,12 +21,17 @@
 #define MAX_ALLOWANCE (224 * MIB / PAGE_BYTES)
 #define LEAST_TO_MAKE_WAY MIB
 
+enum {
+    LONGEST_WAIT_MS = 200 /* for other threads' purges, which may follow each other for ever */
+};
+
 /* Updates of these three may race and be lost, which only makes the estimate rougher. */
 static _Atomic size_t allowance;
 static _Atomic size_t purged_pages; /* by the bound, and not yet needed again */
 static _Atomic size_t most_active;  /* bytes */
 
 static _Atomic size_t all_quotas;
+static _Atomic uint32_t purges_under_way; /* their pages are in no pool, and not yet clean */
 
 static size_t bound(void)
 {
@@ -104,10 +109,12 @@ void bsi_pages_keep_to_bound(void)
     }
     if (RELAXED_LOAD(all_quotas) + direct <= most)
         return;
+    purges_under_way++;
     size_t purged = bsi_direct_purge(true) >> PAGE_SHIFT;
     size_t dirty = RELAXED_LOAD(all_quotas);
     if (dirty > most / 2)
         purged += purge_pools(dirty - most / 2, dirty);
+    purges_under_way--;
     RELAXED_ADD(purged_pages, purged);
 }
 
@@ -129,8 +136,11 @@ void bsi_purge_make_way(size_t bytes)
         return;
     RELAXED_STORE(most_active, active);
     size_t spared = HUGE_BYTES + (RELAXED_LOAD(allowance) << PAGE_SHIFT);
-    if (retained > spared)
-        purge_pools(min_u64(bytes, retained - spared) >> PAGE_SHIFT, retained >> PAGE_SHIFT);
+    if (retained <= spared)
+        return;
+    purges_under_way++;
+    purge_pools(min_u64(bytes, retained - spared) >> PAGE_SHIFT, retained >> PAGE_SHIFT);
+    purges_under_way--;
 }
 
 void bsi_purge_note_taken(size_t bytes)
@@ -173,4 +183,16 @@ bool bsi_pages_trim(void)
     size_t purged = bsi_direct_purge(true) + purge_pools(1, 1);
     bsi_clean_retract();
     return purged > 0;
+}
+
+void bsi_pages_await_purges(void)
+{
+    for (uint32_t count, naps = 0; naps < LONGEST_WAIT_MS && (count = purges_under_way); naps++)
+        bsi_os_wait(&purges_under_way, count, 1);
+    bsi_clean_retract();
+}
+
+void bsi_pages_forget_purges(void)
+{
+    purges_under_way = 0;
 }

@@ -115,9 +115,10 @@ enum placement bsi_region_extend(struct region *region, size_t pages)
 
 /*
  * While the top is being unmapped, it stands in the buddy as a live block, so others may go on,
- * and even grow the region beyond it. If they do, it is mapped again, or else stays as a hole.
+ * and even grow the region beyond it. If they do, it is a hole until it has been mapped again.
+ * That fails only when address space has run out, and the lock is then kept, to make no second.
  */
-void bsi_region_retract(struct region *region)
+static void unmap_top(struct region *region)
 {
     size_t used = bsi_region_used_pages(region);
     size_t kept = align_up((used + 1) << PAGE_SHIFT, HUGE_BYTES);
@@ -127,17 +128,37 @@ void bsi_region_retract(struct region *region)
     char *top = page_address(region, 0) + kept;
     set_frontier(region, mapped >> PAGE_SHIFT);
     bs_buddy_reserve(region->buddy, (uintptr_t)top, mapped - kept);
-    bsi_unlock(&bsi_regions_lock);
+    bool lets_go = !region->hole;
+    if (lets_go)
+        bsi_unlock(&bsi_regions_lock);
     bsi_os_unmap(top, mapped - kept);
-    bsi_lock(&bsi_regions_lock);
+    if (lets_go)
+        bsi_lock(&bsi_regions_lock);
     if (region->frontier == mapped >> PAGE_SHIFT && RELAXED_LOAD(region->mapped) == mapped) {
         bs_buddy_free(region->buddy, (uintptr_t)top);
         set_frontier(region, bsi_region_used_pages(region));
         RELEASE_STORE(region->mapped, kept);
-    } else if (bsi_os_map_at(top, mapped - kept) == PLACED) {
-        bsi_advise(top, mapped - kept);
-        bs_buddy_free(region->buddy, (uintptr_t)top);
+    } else {
+        region->hole = top;
+        region->hole_bytes = mapped - kept;
     }
+}
+
+static bool fill_hole(struct region *region)
+{
+    if (!region->hole || bsi_os_map_at(region->hole, region->hole_bytes) != PLACED)
+        return false;
+    bsi_advise(region->hole, region->hole_bytes);
+    bs_buddy_free(region->buddy, (uintptr_t)region->hole);
+    region->hole = NULL;
+    return true;
+}
+
+void bsi_region_retract(struct region *region)
+{
+    do
+        unmap_top(region);
+    while (fill_hole(region));
 }
 
 static size_t bookkeeping_bytes(size_t capacity)

@@ -45,7 +45,9 @@ struct region {
     } tables[TABLES];
     bs_buddy *buddy; /* its free blocks are the clean pages, and its range ends at the frontier */
     size_t frontier; /* in pages */
-    bool is_whole;   /* placed by the kernel */
+    char *hole;      /* unmapped, though below `mapped`; or NULL */
+    size_t hole_bytes;
+    bool is_whole; /* placed by the kernel */
 };
 
 BSI_SHARED struct lock bsi_regions_lock;

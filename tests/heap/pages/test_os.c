@@ -3,14 +3,17 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 
+#include "heap/freeze.h"
 #include "heap/heap_support.h"
 #include "heap/pages/clean.h"
 #include "heap/pages/region.h"
 #include "os/call.h"
 
 static struct {
-    long calls;
+    _Atomic long calls;
+    _Atomic bool has_waited;
     long maps_until_refusal; /* counts down; at 0 all maps are refused, and below 0 none */
     size_t largest_map;
     uintptr_t farthest_hint; /* below the libraries; others are ignored */
@@ -53,6 +56,8 @@ static long fake_mmap(uintptr_t hint, size_t size, long protection, long flags)
 long __wrap_syscall(long number, long a, long b, long c, long d, long e)
 {
     os.calls++;
+    if (number == SYS_futex)
+        os.has_waited = true;
     if (number == os.refused_call)
         return errno = EPERM, -1;
     if (os.while_giving_back && (number == SYS_munmap || number == SYS_mremap ||
@@ -297,11 +302,77 @@ START_TEST(a_region_may_grow_while_its_top_is_unmapped)
 }
 END_TEST
 
+static void grow_and_use_up_address_space(void)
+{
+    grow_past_the_top();
+    if (!os.while_giving_back)
+        os.maps_until_refusal = 0;
+}
+
+START_TEST(a_top_that_could_not_be_mapped_again_is_not_lost)
+{
+    bs_free(bs_malloc(20 * MEGA));
+    os.while_giving_back = grow_and_use_up_address_space;
+    bs_heap_trim();
+    ck_assert_ptr_nonnull(late_blocks[0]);
+    for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
+        bs_free(late_blocks[at]);
+    os.maps_until_refusal = -1;
+    bs_heap_trim();
+    ck_assert_uint_eq(bsi_regions[0].mapped, HUGE_BYTES);
+    ck_assert_int_eq(bs_heap_check(), BS_OK);
+}
+END_TEST
+
+static pthread_t latecomer;
+
+static void *allocate_to_the_limit(void *unused)
+{
+    REQUIRE(bs_malloc(90 * MEGA));
+    return unused;
+}
+
+/* Holds the purge up until the other thread has failed once, and waits for it. */
+static void start_latecomer(void)
+{
+    os.while_giving_back = NULL;
+    latecomer = start_thread(allocate_to_the_limit, NULL);
+    while (!os.has_waited)
+        usleep(100);
+}
+
+START_TEST(an_allocation_at_the_limit_waits_for_a_purge_under_way)
+{
+    bs_heap_set(BS_HEAP_KEEP_MS, 1000000);
+    bs_heap_set(BS_HEAP_LIMIT, 100 * MEGA);
+    void *last = bs_malloc(4 * MEGA);
+    bs_free(bs_malloc(30 * MEGA));
+    os.while_giving_back = start_latecomer;
+    bs_free(last); /* passes the 32 MiB that may be kept */
+    join_thread(latecomer);
+}
+END_TEST
+
+START_TEST(a_fork_that_interrupts_the_checker_leaves_its_locks_alone)
+{
+    bsi_lock_all();
+    pid_t child = fork();
+    if (child == 0)
+        _exit(0);
+    waitpid(child, NULL, 0);
+    ck_assert_uint_eq(bsi_holds_all_locks, 1);
+    bsi_unlock_all();
+}
+END_TEST
+
 static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, a_refused_call_has_a_fallback, optional_calls);
     tcase_add_test(tests, other_threads_allocate_while_memory_goes_back);
     tcase_add_test(tests, a_region_may_grow_while_its_top_is_unmapped);
+    tcase_add_test(tests, a_top_that_could_not_be_mapped_again_is_not_lost);
+    tcase_add_test(tests, an_allocation_at_the_limit_waits_for_a_purge_under_way);
+    tcase_add_test(tests, a_fork_that_interrupts_the_checker_leaves_its_locks_alone);
     tcase_add_loop_test(tests, a_refused_mapping_gives_enomem_and_a_sound_heap, 0, 10);
     tcase_add_test(tests, a_cache_gets_the_slabs_that_malloc_had_at_hand);
     tcase_add_test(tests, realloc_does_without_headroom);
