@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Callable
+from math import isnan, nan
 from statistics import median
 
 from report import markdown
@@ -32,7 +33,10 @@ def instructions(library: str) -> float:
         outside = (cost for cost, place in rows if not re.search("TOTALS|:churn", place))
         return sum(int(cost.replace(",", "")) for cost in outside)
 
-    return (count(2 * PAIRS) - count(PAIRS)) / PAIRS
+    try:
+        return (count(2 * PAIRS) - count(PAIRS)) / PAIRS
+    except subprocess.CalledProcessError:  # some peers cannot start under Valgrind
+        return nan
 
 
 def interleave(
@@ -43,6 +47,10 @@ def interleave(
         for name, library in libraries.items():
             runs[name].append(run_command(command(name), library))
     return runs
+
+
+def cell(value: float) -> str:
+    return "-" if isnan(value) else f"{value:.0f}"
 
 
 def table(libraries: dict[str, str], rounds: int) -> str:
@@ -65,5 +73,5 @@ def table(libraries: dict[str, str], rounds: int) -> str:
             1e3 * median(x.seconds for x in objects[name])
         ),
     }
-    body = [[title, *(f"{row(name):.0f}" for name in libraries)] for title, row in rows.items()]
+    body = [[title, *(cell(row(name)) for name in libraries)] for title, row in rows.items()]
     return markdown([["Cost", *libraries], *body])

@@ -115,7 +115,7 @@ def panel(results: list[Result], left: int, title: str, metric: Metric) -> list[
         x = x_of(1 / multiple)
         colour = "#1a7f37" if multiple == 1 else "#d8dee4"
         parts.append(f'<path d="M{x:.0f} {TOP - 12}V{bottom}" stroke="{colour}"/>')
-        label = {1: OURS, 8: "≥ 8×"}.get(int(multiple), f"{multiple}×")
+        label = {0.5: "≤ 0.5×", 1: OURS, 8: "≥ 8×"}.get(multiple, f"{multiple}×")
         parts.append(text(x, bottom + 16, label, 'text-anchor="middle"'))
     for at, (name, colour) in enumerate(zip(rivals(results), cycle(COLOURS))):
         ratios = [each.ratio(name, metric) if name in each.runs else [] for each in results]
