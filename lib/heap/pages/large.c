@@ -135,9 +135,11 @@ void bsi_large_release(const struct large *block)
 {
     bool goes_back = block->asked >= RELAXED_LOAD(bsi_settings.mmap_threshold);
     if (BSI_UNLIKELY(!block->run)) {
+        bsi_purges_under_way++;
         bsi_direct_release(block);
         if (goes_back)
             bsi_direct_purge(true);
+        bsi_purges_under_way--;
         bsi_pages_keep_to_bound();
     } else if (BSI_UNLIKELY(goes_back)) {
         block->run->next = NULL;

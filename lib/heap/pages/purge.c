@@ -31,7 +31,7 @@ static _Atomic size_t purged_pages; /* by the bound, and not yet needed again */
 static _Atomic size_t most_active;  /* bytes */
 
 static _Atomic size_t all_quotas;
-static _Atomic uint32_t purges_under_way; /* their pages are in no pool, and not yet clean */
+_Atomic uint32_t bsi_purges_under_way;
 
 static size_t bound(void)
 {
@@ -109,12 +109,12 @@ void bsi_pages_keep_to_bound(void)
     }
     if (RELAXED_LOAD(all_quotas) + direct <= most)
         return;
-    purges_under_way++;
+    bsi_purges_under_way++;
     size_t purged = bsi_direct_purge(true) >> PAGE_SHIFT;
     size_t dirty = RELAXED_LOAD(all_quotas);
     if (dirty > most / 2)
         purged += purge_pools(dirty - most / 2, dirty);
-    purges_under_way--;
+    bsi_purges_under_way--;
     RELAXED_ADD(purged_pages, purged);
 }
 
@@ -138,9 +138,9 @@ void bsi_purge_make_way(size_t bytes)
     size_t spared = HUGE_BYTES + (RELAXED_LOAD(allowance) << PAGE_SHIFT);
     if (retained <= spared)
         return;
-    purges_under_way++;
+    bsi_purges_under_way++;
     purge_pools(min_u64(bytes, retained - spared) >> PAGE_SHIFT, retained >> PAGE_SHIFT);
-    purges_under_way--;
+    bsi_purges_under_way--;
 }
 
 void bsi_purge_note_taken(size_t bytes)
@@ -187,12 +187,12 @@ bool bsi_pages_trim(void)
 
 void bsi_pages_await_purges(void)
 {
-    for (uint32_t count, naps = 0; naps < LONGEST_WAIT_MS && (count = purges_under_way); naps++)
-        bsi_os_wait(&purges_under_way, count, 1);
+    for (uint32_t count, naps = 0; naps < LONGEST_WAIT_MS && (count = bsi_purges_under_way); naps++)
+        bsi_os_wait(&bsi_purges_under_way, count, 1);
     bsi_clean_retract();
 }
 
 void bsi_pages_forget_purges(void)
 {
-    purges_under_way = 0;
+    bsi_purges_under_way = 0;
 }

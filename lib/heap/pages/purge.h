@@ -34,4 +34,7 @@ bool bsi_purge_has_room_for(size_t bytes);
 
 size_t bsi_retained_bytes(void);
 
+/* Raised while free memory is out of a trim's sight, and not yet given back. */
+BSI_SHARED _Atomic uint32_t bsi_purges_under_way;
+
 #endif

@@ -146,10 +146,24 @@ static void unmap_top(struct region *region)
 
 static bool fill_hole(struct region *region)
 {
-    if (!region->hole || bsi_os_map_at(region->hole, region->hole_bytes) != PLACED)
+    if (bsi_os_map_at(region->hole, region->hole_bytes) != PLACED)
         return false;
     bsi_advise(region->hole, region->hole_bytes);
     bs_buddy_free(region->buddy, (uintptr_t)region->hole);
+    region->hole = NULL;
+    return true;
+}
+
+/* Once nothing above a hole is in use, the region can just end where the hole starts. */
+static bool drop_hole(struct region *region)
+{
+    char *above = page_address(region, bsi_region_used_pages(region));
+    if (above != region->hole + region->hole_bytes)
+        return false;
+    bsi_os_unmap(above, (size_t)(page_address(region, 0) + RELAXED_LOAD(region->mapped) - above));
+    bs_buddy_free(region->buddy, (uintptr_t)region->hole);
+    set_frontier(region, page_number(region, region->hole));
+    RELEASE_STORE(region->mapped, region->frontier << PAGE_SHIFT);
     region->hole = NULL;
     return true;
 }
@@ -158,7 +172,7 @@ void bsi_region_retract(struct region *region)
 {
     do
         unmap_top(region);
-    while (fill_hole(region));
+    while (region->hole && (fill_hole(region) || drop_hole(region)));
 }
 
 static size_t bookkeeping_bytes(size_t capacity)

@@ -317,9 +317,12 @@ START_TEST(a_top_that_could_not_be_mapped_again_is_not_lost)
     ck_assert_ptr_nonnull(late_blocks[0]);
     for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
         bs_free(late_blocks[at]);
-    os.maps_until_refusal = -1;
+    os.maps_until_refusal = _i ? 0 : -1;
     bs_heap_trim();
     ck_assert_uint_eq(bsi_regions[0].mapped, HUGE_BYTES);
+    os.maps_until_refusal = -1;
+    filled(bs_malloc(60 * MEGA), 60 * MEGA);
+    ck_assert_uint_eq(bsi_region_count, 1);
     ck_assert_int_eq(bs_heap_check(), BS_OK);
 }
 END_TEST
@@ -370,7 +373,7 @@ static void add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, a_refused_call_has_a_fallback, optional_calls);
     tcase_add_test(tests, other_threads_allocate_while_memory_goes_back);
     tcase_add_test(tests, a_region_may_grow_while_its_top_is_unmapped);
-    tcase_add_test(tests, a_top_that_could_not_be_mapped_again_is_not_lost);
+    tcase_add_loop_test(tests, a_top_that_could_not_be_mapped_again_is_not_lost, 0, 2);
     tcase_add_test(tests, an_allocation_at_the_limit_waits_for_a_purge_under_way);
     tcase_add_test(tests, a_fork_that_interrupts_the_checker_leaves_its_locks_alone);
     tcase_add_loop_test(tests, a_refused_mapping_gives_enomem_and_a_sound_heap, 0, 10);
