@@ -2,8 +2,8 @@
  * A zone: a kernel's page allocator, kmalloc and object caches, over memory that you give it.
  *
  * It needs no operating system, and nothing of libc but memset and memcpy. Its bookkeeping is one
- * table at the start of each stretch of memory, apart from the blocks. So every bad free is
- * caught, and a write to a freed block, or over the end of a live one, cannot damage the zone.
+ * table at the start of each stretch of memory, apart from the blocks. So every free is
+ * checked, and a write to a freed block, or over the end of a live one, cannot damage the zone.
  *
  * Small blocks are slots in slabs of one page. Larger ones are whole grains, of 1/16 page, from a
  * buddy. Every block is aligned to 16 at least.
