@@ -3,7 +3,6 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 
 #include "heap/freeze.h"
 #include "heap/heap_support.h"
@@ -289,12 +288,17 @@ static void grow_past_the_top(void)
     }
 }
 
-START_TEST(a_region_may_grow_while_its_top_is_unmapped)
+static void unmap_the_top_during(void (*growth)(void))
 {
     bs_free(bs_malloc(20 * MEGA));
-    os.while_giving_back = grow_past_the_top;
+    os.while_giving_back = growth;
     bs_heap_trim();
     ck_assert_ptr_nonnull(late_blocks[0]);
+}
+
+START_TEST(a_region_may_grow_while_its_top_is_unmapped)
+{
+    unmap_the_top_during(grow_past_the_top);
     for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
         filled(late_blocks[at] ? late_blocks[at] : bs_malloc(MEGA), MEGA);
     ck_assert_uint_eq(bsi_region_count, 1);
@@ -311,10 +315,7 @@ static void grow_and_use_up_address_space(void)
 
 START_TEST(a_top_that_could_not_be_mapped_again_is_not_lost)
 {
-    bs_free(bs_malloc(20 * MEGA));
-    os.while_giving_back = grow_and_use_up_address_space;
-    bs_heap_trim();
-    ck_assert_ptr_nonnull(late_blocks[0]);
+    unmap_the_top_during(grow_and_use_up_address_space);
     for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
         bs_free(late_blocks[at]);
     os.maps_until_refusal = _i ? 0 : -1;
@@ -362,7 +363,7 @@ START_TEST(a_fork_that_interrupts_the_checker_leaves_its_locks_alone)
     pid_t child = fork();
     if (child == 0)
         _exit(0);
-    waitpid(child, NULL, 0);
+    ck_assert_int_eq(status_of(child), 0);
     ck_assert_uint_eq(bsi_holds_all_locks, 1);
     bsi_unlock_all();
 }
