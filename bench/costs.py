@@ -14,7 +14,7 @@ from workloads import GLIBC, OURS, Run, run_command
 PAIRS = 100000
 
 
-def instructions(library: str) -> float:
+def instructions(name: str, library: str) -> float:
     """By callgrind: what more turns of a loop add, outside the loop's own program."""
 
     def count(turns: int) -> int:
@@ -35,8 +35,10 @@ def instructions(library: str) -> float:
 
     try:
         return (count(2 * PAIRS) - count(PAIRS)) / PAIRS
-    except subprocess.CalledProcessError:  # some peers cannot start under Valgrind
-        return nan
+    except subprocess.CalledProcessError:
+        if name == OURS:
+            raise
+        return nan  # some peers cannot start under Valgrind
 
 
 def interleave(
@@ -64,7 +66,7 @@ def table(libraries: dict[str, str], rounds: int) -> str:
         raise SystemExit("bench/objects gave different outputs")
     floor = median(run.peak_kib for run in starts[GLIBC])
     rows: dict[str, Callable[[str], float]] = {
-        "Instructions in a small malloc and free": lambda name: instructions(libraries[name]),
+        "Instructions in a small malloc and free": lambda name: instructions(name, libraries[name]),
         "/bin/true, microseconds": lambda name: 1e6 * median(x.seconds for x in starts[name]),
         "/bin/true, KiB above an empty library": lambda name: (
             median(x.peak_kib for x in starts[name]) - floor
