@@ -8,8 +8,11 @@ AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARNINGS)
 
 # current:revision:age, as the libtool manual defines them
 LIBRARY_VERSION = -version-info 1:0:1
+if ON_LINUX
 # A thread may end after dlclose, and still needs our destructor.
 LINK_FLAGS = -Wl,-Bsymbolic-functions -Wl,-z,nodelete
+EXPORTS = -Wl,--version-script=$(srcdir)/lib/libbuddyslab.map
+endif
 
 include_HEADERS = include/buddyslab.h include/my_memory.h
 pkginclude_HEADERS =
@@ -25,15 +28,12 @@ CLEANFILES = $(EXTRA_PROGRAMS)
 
 LAYERS = lib/libarena.la $(HEAP_LAYER) lib/libzone.la lib/libcore.la lib/libos.la
 
-noinst_LTLIBRARIES = lib/libos.la
-lib_libos_la_SOURCES = lib/os/os.h lib/os/call.h lib/os/debug.h lib/os/clock.c lib/os/memory.c \
-	lib/os/process.c
+noinst_LTLIBRARIES =
 
 lib_LTLIBRARIES = libbuddyslab.la
 libbuddyslab_la_SOURCES =
 libbuddyslab_la_LIBADD = $(LAYERS)
-libbuddyslab_la_LDFLAGS = $(LIBRARY_VERSION) $(LINK_FLAGS) \
-	-Wl,--version-script=$(srcdir)/lib/libbuddyslab.map
+libbuddyslab_la_LDFLAGS = $(LIBRARY_VERSION) $(LINK_FLAGS) $(EXPORTS)
 EXTRA_libbuddyslab_la_DEPENDENCIES = lib/libbuddyslab.map
 
 ## Tests
@@ -72,6 +72,7 @@ EXTRA_DIST += $(script_tests) tests/lib.sh tests/installed.sh
 
 ## Each part names its own sources, headers, man pages and tests.
 
+include lib/os/part.am
 include lib/core/part.am
 include lib/zone/part.am
 include lib/arena/part.am

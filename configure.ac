@@ -16,11 +16,19 @@ AC_LINK_IFELSE([AC_LANG_PROGRAM([#include <new>])], [have_cxx=yes], [have_cxx=no
 AC_LANG_POP([C++])
 AM_CONDITIONAL([HAVE_CXX], [test "$have_cxx" = yes])
 
+AC_ARG_ENABLE([linux],
+    [AS_HELP_STRING([--disable-linux], [build only what any POSIX system gets, even on Linux])])
+AS_CASE([$host_os], [linux*], [], [enable_linux=no])
+AM_CONDITIONAL([ON_LINUX], [test "$enable_linux" != no])
+AS_IF([test "$enable_linux" = no],
+      [AC_DEFINE([POSIX_ONLY], [1], [Nothing that needs Linux is built.])
+       AC_MSG_NOTICE([leaving out what needs Linux: run_allocator's test, grade, record and paths])])
+
 AC_ARG_ENABLE([heap],
     [AS_HELP_STRING([--disable-heap], [leave out the heap, the object caches and the malloc])])
 AC_MSG_CHECKING([whether the heap can work here])
 AC_COMPILE_IFELSE([AC_LANG_PROGRAM([[
-    #ifndef __linux__
+    #ifdef POSIX_ONLY
     #error
     #endif
     #include <stdatomic.h>

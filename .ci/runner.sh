@@ -34,7 +34,7 @@ step_fuzz() {
     printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
     mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/zone/*.c' 'lib/arena/*.c' 'runner/*.c' \
-        ':!runner/main.c' ':!runner/record/interposer.c' ':!runner/record/exec.c' ':!runner/host')
+        ':!lib/os/posix.c' ':!runner/main.c' ':!runner/record/interposer.c' ':!runner/record/exec.c' ':!runner/host')
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
         -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
         runner/host/serve.c -o "$work/fuzz"
