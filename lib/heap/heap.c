@@ -1,68 +1,31 @@
 /* Allocating and freeing: each call finds the tier, slot or large block, and goes there. */
-#include "heap/heap.h"
-
 #include <errno.h>
 #include <string.h>
 
 #include "heap/block.h"
 #include "heap/hooks.h"
+#include "heap/realloc.h"
+#include "heap/slow.h"
 #include "heap/watch.h"
 
 #define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
 
 __attribute__((used)) static const char *const needs_hooks = &bsi_process_hooks;
 
-void *bsi_fail(int cause)
-{
-    errno = cause;
-    return NULL;
-}
-
-/* What the heap retains may be just what is lacking, so a failure trims and tries again. */
-void *bsi_large_malloc(struct large_wish wish)
-{
-    if (BSI_UNLIKELY(!has_state(bsi_self)))
-        bsi_thread_enrol();
-    wish.pool = bsi_self->shard;
-    count_slow_call();
-    void *block = bsi_large_alloc(&wish);
-    if (BSI_UNLIKELY(!block) && bsi_trim_for_room(wish.size))
-        block = bsi_large_alloc(&wish);
-    return block ? block : bsi_fail(ENOMEM);
-}
-
-static struct new_slot take_slot(size_t class_id)
-{
-    struct new_slot slot = {0};
-    count_slow_call();
-    if (BSI_UNLIKELY(!bsi_slot_take(class_id, &slot)) && bsi_trim_for_room(0))
-        bsi_slot_take(class_id, &slot);
-    if (!slot.block)
-        errno = ENOMEM;
-    return slot;
-}
-
 BSI_NOINLINE void *bsi_slot_slow(size_t class_id)
 {
-    return take_slot(class_id).block;
-}
-
-static BSI_NOINLINE void *allocate_large(size_t size, size_t alignment, bool zeroed)
-{
-    return bsi_large_malloc(
-        (struct large_wish){.size = size, .alignment = alignment, .zeroed = zeroed});
+    return bsi_obtain_slot(class_id).block;
 }
 
 void *bsi_malloc_slow(size_t size)
 {
-    return size > SMALL_MAX ? allocate_large(size, GRANULE, false)
+    return size > SMALL_MAX ? bsi_obtain_large(size, GRANULE, false)
                             : bsi_slot_slow(class_id_of(max_u64(size, 1)));
 }
 
 BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark)
 {
-    bsi_slot_put(slab->class, block, mark);
-    count_slow_free();
+    bsi_dispose_of_slot(slab->class, block, mark);
 }
 
 void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark)
@@ -95,23 +58,13 @@ static bs_status free_slot(void *block, const struct slab *slab, const bs_cache 
     return BS_OK;
 }
 
-static bs_status free_large(void *pointer)
-{
-    struct large block;
-    count_slow_free();
-    bs_status status = bsi_large_seize(pointer, &block);
-    if (status == BS_OK)
-        bsi_large_release(&block);
-    return status;
-}
-
 static BSI_NOINLINE void free_checked(void *pointer, bs_cache *cache)
 {
     const struct slab *slab = slab_around(pointer);
     size_t usable;
     bs_status status = slab    ? free_slot(pointer, slab, cache)
                        : cache ? identify(pointer, cache, &usable)
-                               : free_large(pointer);
+                               : bsi_dispose_of_large(pointer);
     if (status != BS_OK)
         bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
 }
@@ -135,10 +88,10 @@ FAST_PATH void bs_free(void *block)
 static BSI_NOINLINE void *allocate_zeroed(size_t size)
 {
     if (size > SMALL_MAX)
-        return allocate_large(size, GRANULE, true);
+        return bsi_obtain_large(size, GRANULE, true);
     struct new_slot slot = {0};
     if (!try_malloc(size, &slot.block))
-        slot = take_slot(class_id_of(size));
+        slot = bsi_obtain_slot(class_id_of(size));
     if (slot.block && !slot.is_zero)
         bsi_clear(slot.block, size, size);
     return slot.block;
@@ -156,13 +109,21 @@ void *bs_calloc(size_t count, size_t size)
     return block ? memset(block, 0, size) : NULL;
 }
 
-/* A multiple of the alignment falls in a class that is one too, and slabs start on a page. */
+void *bs_realloc(void *pointer, size_t size)
+{
+    return debugger_is_watching() ? bsi_watched_realloc(pointer, size) : bsi_realloc(pointer, size);
+}
+
+/*
+ * A multiple of the alignment falls in a class that is one too, and slabs start on a page. glibc
+ * counts the alignment when it decides which blocks are large, and so do we.
+ */
 void *bsi_aligned_malloc(size_t alignment, size_t size)
 {
     size = max_u64(size, 1);
-    if (size <= SMALL_MAX && alignment <= PAGE_BYTES)
+    if (alignment <= PAGE_BYTES && size <= SMALL_MAX - alignment)
         return heap_malloc(align_up(size, alignment));
-    return allocate_large(size, alignment, false);
+    return bsi_obtain_large(size, alignment, false);
 }
 
 void *bs_aligned_alloc(size_t alignment, size_t size)

@@ -1,10 +1,12 @@
 /* realloc: in place where that wastes little, and else with headroom to keep the copying linear. */
+#include "heap/realloc.h"
+
 #include <errno.h>
 #include <string.h>
 
 #include "heap/block.h"
-#include "heap/heap.h"
-#include "heap/watch.h"
+#include "heap/fast.h"
+#include "heap/slow.h"
 
 #define HEADROOM_FROM TABLED_MAX
 #define SAMPLED_FROM MIB
@@ -42,8 +44,7 @@ static void *copy_to_new(void *old, size_t copied, size_t size)
         return block ? memcpy(block, old, copied) : NULL;
     }
     bool is_sparse = copied >= SAMPLED_FROM && !bsi_os_is_written(old, copied / 2);
-    char *block = bsi_large_malloc((struct large_wish){
-        .size = size, .alignment = GRANULE, .filled = is_sparse ? 0 : copied, .zeroed = is_sparse});
+    char *block = bsi_obtain_large(size, GRANULE, is_sparse);
     if (block && is_sparse)
         bsi_move_sparsely(block, old, copied);
     else if (block)
@@ -126,10 +127,8 @@ static BSI_NOINLINE void *realloc_checked(void *pointer, size_t size)
     return still_fits(size, slab->stride) ? pointer : move_slot(pointer, slab->stride, size);
 }
 
-void *bs_realloc(void *pointer, size_t size)
+void *bsi_realloc(void *pointer, size_t size)
 {
-    if (debugger_is_watching())
-        return bsi_watched_realloc(pointer, size);
     if (!pointer)
         return heap_malloc(size);
     struct slab *slab;
