@@ -36,7 +36,11 @@ typedef enum bs_status {
     BS_WRONG_CACHE = 7,  /* the block is live, but came from another cache */
     BS_BAD_VERSION = 8,  /* not an image, or one of a format that this release cannot read */
     BS_TRUNCATED = 9,    /* the metadata buffer is too small */
-    BS_CORRUPT = 10      /* the bookkeeping breaks an invariant */
+    BS_CORRUPT = 10,     /* the bookkeeping breaks an invariant */
+
+    /* Only for the heap's fault handler, under BUDDYSLAB_DEBUG=1. */
+    BS_OUT_OF_BOUNDS = 11, /* the program wrote just before or past a block */
+    BS_USE_AFTER_FREE = 12 /* the program wrote to a block that it had freed */
 } bs_status;
 
 /* A few words for a message, such as "double free". Never NULL. */

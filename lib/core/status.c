@@ -25,6 +25,10 @@ const char *bs_status_text(bs_status status)
         return "metadata buffer too small";
     case BS_CORRUPT:
         return "corrupt bookkeeping";
+    case BS_OUT_OF_BOUNDS:
+        return "write outside a block";
+    case BS_USE_AFTER_FREE:
+        return "write after free";
     }
     return "unknown status";
 }
