@@ -8,6 +8,7 @@
  * A double free, a pointer into the middle of a block and a foreign pointer are caught at the
  * call. Not caught: a stale pointer whose address has been handed out again, two frees that
  * truly race if one is by the thread that allocated the block, and an overflow into a neighbour.
+ * With BUDDYSLAB_DEBUG=1 in the environment those are caught too, and leaks: see bs_debug(7).
  */
 #ifndef BUDDYSLAB_HEAP_H
 #define BUDDYSLAB_HEAP_H
@@ -73,9 +74,25 @@ void bs_heap_print_stats(int fd); /* as BUDDYSLAB_STATS=1 does at exit */
 bs_status bs_heap_check(void);    /* BS_OK or BS_CORRUPT */
 
 /*
+ * Under BUDDYSLAB_DEBUG=1, reports on stderr the blocks that nothing points to, and returns how
+ * many there are. -1 without that variable, or if the check cannot be made. The other threads are
+ * stopped meanwhile by a signal, which may cut a sleep or a poll of theirs short with EINTR.
+ */
+long bs_heap_report_leaks(void);
+
+/*
+ * Under BUDDYSLAB_PROFILE=PREFIX, writes the next file PREFIX.PID.N.heap, for pprof.
+ * BS_BAD_ARGUMENT without that variable, and BS_NO_SPACE if the file cannot be written.
+ */
+bs_status bs_heap_write_profile(void);
+
+/*
  * Hears of each misuse. `fault` is BS_ALREADY_FREE, BS_INTERIOR, BS_FOREIGN, BS_WRONG_CACHE or
  * BS_IN_USE, and `call` names the operation. No lock is held, so it may allocate. If it returns,
  * the call does nothing more (realloc gives NULL and EINVAL) and the heap is unchanged.
+ *
+ * Under BUDDYSLAB_DEBUG=1, a report is printed first, and `fault` may also be BS_OUT_OF_BOUNDS or
+ * BS_USE_AFTER_FREE. `address` is then the damaged block's, and the call that found it goes on.
  */
 typedef void bs_fault_handler(bs_status fault, const char *call, const void *address);
 

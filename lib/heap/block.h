@@ -2,10 +2,8 @@
 #ifndef BSI_BLOCK_H
 #define BSI_BLOCK_H
 
+#include "heap/fault.h"
 #include "heap/slabs/slabs.h"
-
-/* The one reporter of misuse. */
-void bsi_fault(bs_status fault, const char *call, const void *address) __attribute__((cold));
 
 /* The page of a slab that `pointer` is in, or NULL. */
 BSI_INLINE struct slab *slab_around(const void *pointer)

@@ -1,12 +1,76 @@
-/* An object cache is a class of its own, with a name and perhaps callbacks. */
+/*
+ * An object cache is a class of its own, with a name and perhaps callbacks. Under a layer, it has
+ * wider slots, and the program gets a struct padded_cache in its place.
+ */
 #include <errno.h>
 #include <string.h>
 
 #include "heap/base/meta.h"
 #include "heap/block.h"
-#include "heap/watch.h"
+#include "heap/layer.h"
 
 #define MAX_OBJECT_BYTES (16 * MIB)
+#define FACADE_ID UINT32_MAX
+
+static bs_cache *create(const char *name, size_t size, size_t alignment, bs_constructor *construct,
+                        bs_destructor *destruct, void *context)
+{
+    bs_cache *cache = bsi_meta_alloc(sizeof *cache);
+    if (cache) {
+        cache->size = size;
+        cache->construct = construct;
+        cache->destruct = destruct;
+        cache->context = context;
+        memcpy(cache->name, name, strnlen(name, sizeof cache->name - 1));
+        if (bsi_cache_add(cache, align_up(max_u64(size, GRANULE), alignment)))
+            return cache;
+    }
+    bsi_meta_free(cache, sizeof *cache);
+    errno = ENOMEM;
+    return NULL;
+}
+
+static bool construct_padded(void *slot, void *context)
+{
+    const struct padded_cache *cache = context;
+    debug_allow((char *)slot + cache->front, cache->size);
+    return cache->construct((char *)slot + cache->front, cache->context);
+}
+
+static void destruct_padded(void *slot, void *context)
+{
+    const struct padded_cache *cache = context;
+    debug_allow((char *)slot + cache->front, cache->size);
+    cache->destruct((char *)slot + cache->front, cache->context);
+}
+
+/* It is a block of the heap's, so that a leak check finds the context in it. */
+static bs_cache *create_padded(const char *name, size_t size, size_t alignment,
+                               bs_constructor *construct, bs_destructor *destruct, void *context)
+{
+    struct padding padding = bsi_layer->pad(size, alignment, construct || destruct);
+    struct padded_cache *cache = bsi_aligned_malloc(_Alignof(struct padded_cache), sizeof *cache);
+    if (!cache)
+        return NULL;
+    debug_allow(cache, sizeof *cache);
+    *cache = (struct padded_cache){.facade.class.id = FACADE_ID,
+                                   .size = size,
+                                   .front = padding.front,
+                                   .construct = construct,
+                                   .destruct = destruct,
+                                   .context = context};
+    cache->slots = create(name, padding.total, alignment, construct ? construct_padded : NULL,
+                          destruct ? destruct_padded : NULL, cache);
+    if (cache->slots)
+        return &cache->facade;
+    bsi_plain_release(cache, NULL);
+    return NULL;
+}
+
+static struct padded_cache *as_padded(bs_cache *cache)
+{
+    return cache->class.id == FACADE_ID ? (struct padded_cache *)cache : NULL;
+}
 
 bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
                           bs_constructor *construct, bs_destructor *destruct, void *context)
@@ -17,23 +81,17 @@ bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
         errno = EINVAL;
         return NULL;
     }
-    bs_cache *cache = bsi_meta_alloc(sizeof *cache);
-    if (cache) {
-        cache->size = size;
-        cache->construct = construct;
-        cache->destruct = destruct;
-        cache->context = context;
-        if (debugger_is_watching()) {
-            cache->front = max_u64(alignment, RED_ZONE);
-            size += cache->front + RED_ZONE;
-        }
-        memcpy(cache->name, name, strnlen(name, sizeof cache->name - 1));
-        if (bsi_cache_add(cache, align_up(max_u64(size, GRANULE), alignment)))
-            return cache;
-    }
-    bsi_meta_free(cache, sizeof *cache);
-    errno = ENOMEM;
-    return NULL;
+    if (bsi_chosen_layer())
+        return create_padded(name, size, max_u64(alignment, GRANULE), construct, destruct, context);
+    return create(name, size, alignment, construct, destruct, context);
+}
+
+static BSI_NOINLINE void *allocate_slowly(bs_cache *cache, uintptr_t caller)
+{
+    struct padded_cache *padded = as_padded(cache);
+    return padded ? bsi_layer->allocate(
+                        &(struct request){padded->size, GRANULE, false, padded, caller})
+                  : bsi_slot_slow(cache->class.id);
 }
 
 void *bs_cache_alloc(bs_cache *cache)
@@ -41,9 +99,7 @@ void *bs_cache_alloc(bs_cache *cache)
     struct thread *self = bsi_self;
     struct bin *bin = cache_bin_of(self, cache->class.id);
     void *slot;
-    if (BSI_UNLIKELY(!bin || !try_pop(self, bin, &slot)))
-        slot = bsi_slot_slow(cache->class.id);
-    return debugger_is_watching() && slot ? bsi_watch_object(cache, slot) : slot;
+    return BSI_LIKELY(bin && try_pop(self, bin, &slot)) ? slot : allocate_slowly(cache, CALLER);
 }
 
 /* Whether the object is one of the cache's that this thread allocated. */
@@ -62,26 +118,42 @@ BSI_INLINE bool is_own(const bs_cache *cache, const void *object, const struct s
     return RELAXED_LOAD(**mark) == bsi_self->own_mark;
 }
 
+static BSI_NOINLINE void free_slowly(bs_cache *cache, void *object, uintptr_t caller)
+{
+    if (object && as_padded(cache))
+        bsi_layer->release(object, as_padded(cache), caller);
+    else
+        bsi_free_slow(object, cache);
+}
+
 void bs_cache_free(bs_cache *cache, void *object)
 {
-    if (debugger_is_watching() && object)
-        object = bsi_unwatch_object(cache, object);
     struct bin *bin = cache_bin_of(bsi_self, cache->class.id);
     const struct slab *slab;
     _Atomic uint8_t *mark;
     if (BSI_UNLIKELY(!bin || !is_own(cache, object, &slab, &mark))) {
-        bsi_free_slow(object, cache);
+        free_slowly(cache, object, CALLER);
         return;
     }
     RELAXED_STORE(*mark, MARK_STACKED);
     stack_slot(bsi_self, bin, object, slab, mark);
 }
 
+/* The cache that has the slots, with all that are free back in it. */
+static bs_cache *gather_slots(bs_cache *cache, const char *call, uintptr_t caller)
+{
+    struct padded_cache *padded = as_padded(cache);
+    if (padded && bsi_layer->let_go)
+        bsi_layer->let_go(padded, call, caller);
+    return padded ? padded->slots : cache;
+}
+
 size_t bs_cache_shrink(bs_cache *cache)
 {
     struct slab *chain = NULL;
-    size_t bytes = bsi_cache_take_empty(cache, &chain);
-    return bytes + bsi_cache_destruct(cache, chain);
+    bs_cache *slots = gather_slots(cache, "bs_cache_shrink", CALLER);
+    size_t bytes = bsi_cache_take_empty(slots, &chain);
+    return bytes + bsi_cache_destruct(slots, chain);
 }
 
 bs_status bs_cache_destroy(bs_cache *cache)
@@ -89,11 +161,14 @@ bs_status bs_cache_destroy(bs_cache *cache)
     struct slab *chain = NULL;
     if (!cache)
         return BS_OK;
-    if (!bsi_cache_remove(cache, &chain)) {
+    bs_cache *slots = gather_slots(cache, "bs_cache_destroy", CALLER);
+    if (!bsi_cache_remove(slots, &chain)) {
         bsi_fault(BS_IN_USE, "bs_cache_destroy", cache);
         return BS_IN_USE;
     }
-    bsi_cache_destruct(cache, chain);
-    bsi_meta_free(cache, sizeof *cache);
+    bsi_cache_destruct(slots, chain);
+    bsi_meta_free(slots, sizeof *slots);
+    if (slots != cache)
+        bsi_plain_release(memset(cache, 0, sizeof(struct padded_cache)), NULL);
     return BS_OK;
 }

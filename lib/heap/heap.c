@@ -1,16 +1,24 @@
 /* Allocating and freeing: each call finds the tier, slot or large block, and goes there. */
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "heap/block.h"
 #include "heap/hooks.h"
+#include "heap/layer.h"
 #include "heap/realloc.h"
 #include "heap/slow.h"
-#include "heap/watch.h"
 
 #define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
 
 __attribute__((used)) static const char *const needs_hooks = &bsi_process_hooks;
+
+const struct layer *bsi_layer;
+struct lock bsi_layer_lock;
+BSI_THREAD_LOCAL size_t bsi_credit;
+struct gate bsi_gate;
+
+/* What the fast paths turn away */
 
 BSI_NOINLINE void *bsi_slot_slow(size_t class_id)
 {
@@ -58,31 +66,30 @@ static bs_status free_slot(void *block, const struct slab *slab, const bs_cache 
     return BS_OK;
 }
 
-static BSI_NOINLINE void free_checked(void *pointer, bs_cache *cache)
+/* The heap as it is with no layer */
+
+static const bs_cache *slots_of(const struct padded_cache *cache)
+{
+    return cache ? cache->slots : NULL;
+}
+
+static bs_status free_checked(void *pointer, const bs_cache *cache)
 {
     const struct slab *slab = slab_around(pointer);
     size_t usable;
-    bs_status status = slab    ? free_slot(pointer, slab, cache)
-                       : cache ? identify(pointer, cache, &usable)
-                               : bsi_dispose_of_large(pointer);
-    if (status != BS_OK)
-        bsi_fault(status, cache ? "bs_cache_free" : "free", pointer);
+    return slab    ? free_slot(pointer, slab, cache)
+           : cache ? identify(pointer, cache, &usable)
+                   : bsi_dispose_of_large(pointer);
 }
 
-void bsi_free_slow(void *pointer, bs_cache *cache)
+bs_status bsi_plain_release(void *block, const struct padded_cache *cache)
 {
-    if (pointer)
-        free_checked(pointer, cache);
+    return free_checked(block, slots_of(cache));
 }
 
-FAST_PATH void *bs_malloc(size_t size)
+bs_status bsi_plain_measure(const void *block, const struct padded_cache *cache, size_t *usable)
 {
-    return public_malloc(size);
-}
-
-FAST_PATH void bs_free(void *block)
-{
-    public_free(block);
+    return identify(block, slots_of(cache), usable);
 }
 
 static BSI_NOINLINE void *allocate_zeroed(size_t size)
@@ -97,21 +104,12 @@ static BSI_NOINLINE void *allocate_zeroed(size_t size)
     return slot.block;
 }
 
-void *bs_calloc(size_t count, size_t size)
+BSI_INLINE void *plain_calloc(size_t size)
 {
-    if (__builtin_mul_overflow(count, size, &size))
-        return bsi_fail(ENOMEM);
-    if (debugger_is_watching())
-        return bsi_watched_alloc(GRANULE, size, true);
     if (BSI_UNLIKELY(size > CLEAR_WHOLE_MAX))
         return allocate_zeroed(size);
     void *block = heap_malloc(size);
     return block ? memset(block, 0, size) : NULL;
-}
-
-void *bs_realloc(void *pointer, size_t size)
-{
-    return debugger_is_watching() ? bsi_watched_realloc(pointer, size) : bsi_realloc(pointer, size);
 }
 
 /*
@@ -126,12 +124,95 @@ void *bsi_aligned_malloc(size_t alignment, size_t size)
     return bsi_obtain_large(size, alignment, false);
 }
 
+void *bsi_plain_allocate(size_t size, const struct request *request)
+{
+    if (request->cache)
+        return bs_cache_alloc(request->cache->slots);
+    if (request->zeroed)
+        return plain_calloc(size);
+    return request->alignment > GRANULE ? bsi_aligned_malloc(request->alignment, size)
+                                        : heap_malloc(size);
+}
+
+/* The public calls, which go by way of the layer if there is one */
+
+void bsi_set_layer(const struct layer *layer)
+{
+    bsi_layer = layer;
+    if (!layer)
+        bsi_gate = (struct gate){TABLED_MAX + 1, SMALL_MAX + 1};
+}
+
+const struct layer *bsi_chosen_layer(void)
+{
+    if (BSI_UNLIKELY(!bsi_layer && !bsi_gate.small))
+        bsi_choose_layer(environ);
+    return bsi_layer;
+}
+
+static BSI_NOINLINE void *allocate(size_t size, size_t alignment, bool zeroed, uintptr_t caller)
+{
+    struct request request = {size, alignment, zeroed, NULL, caller};
+    return bsi_chosen_layer() ? bsi_layer->allocate(&request) : bsi_plain_allocate(size, &request);
+}
+
+FAST_PATH void *bsi_malloc_past_gate(size_t size, uintptr_t caller)
+{
+    if (spend_credit(size))
+        return heap_malloc(size);
+    return bsi_gate.small ? bsi_malloc_slow(size) : allocate(size, GRANULE, false, caller);
+}
+
+FAST_PATH void *bs_malloc(size_t size)
+{
+    return public_malloc(size);
+}
+
+static inline bool bypasses_layer(size_t size)
+{
+    return BSI_LIKELY(bsi_gate.small) || spend_credit(size);
+}
+
+void *bs_calloc(size_t count, size_t size)
+{
+    if (__builtin_mul_overflow(count, size, &size))
+        return bsi_fail(ENOMEM);
+    return bypasses_layer(size) ? plain_calloc(size) : allocate(size, GRANULE, true, CALLER);
+}
+
 void *bs_aligned_alloc(size_t alignment, size_t size)
 {
     if (!is_power_of_two(alignment))
         return bsi_fail(EINVAL);
-    return debugger_is_watching() ? bsi_watched_alloc(alignment, size, false)
-                                  : bsi_aligned_malloc(alignment, size);
+    return bypasses_layer(size) ? bsi_aligned_malloc(alignment, size)
+                                : allocate(size, max_u64(alignment, GRANULE), false, CALLER);
+}
+
+void *bs_realloc(void *pointer, size_t size)
+{
+    if (!pointer)
+        return public_malloc(size);
+    return bsi_layer ? bsi_layer->resize(pointer, size, CALLER) : bsi_realloc(pointer, size);
+}
+
+static BSI_NOINLINE void free_or_report(void *pointer, const bs_cache *cache)
+{
+    bs_status status = free_checked(pointer, cache);
+    if (status != BS_OK)
+        bsi_fault(status, name_of_free(cache), pointer);
+}
+
+BSI_NOINLINE void bsi_free_slow(void *pointer, bs_cache *cache)
+{
+    if (pointer && bsi_layer && !cache)
+        bsi_layer->release(pointer, NULL, CALLER);
+    else if (pointer)
+        free_or_report(pointer, cache);
+}
+
+FAST_PATH void bs_free(void *block)
+{
+    heap_free(block);
 }
 
 size_t bs_usable_size(const void *pointer)
@@ -140,10 +221,10 @@ size_t bs_usable_size(const void *pointer)
     _Atomic uint8_t *mark;
     if (!pointer)
         return 0;
-    if (debugger_is_watching())
-        return bsi_watched_size(pointer);
     if (find_mark(pointer, &slab, &mark) && RELAXED_LOAD(*mark) >= MARK_LIVE)
         return slab->stride;
+    if (bsi_layer)
+        return bsi_layer->measure(pointer, CALLER);
     size_t usable;
     bs_status status = identify(pointer, NULL, &usable);
     if (status == BS_OK)

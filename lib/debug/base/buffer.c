@@ -1,0 +1,102 @@
+#include "debug/base/buffer.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "os/files.h"
+
+#define STEP_BYTES (64 * KIB)
+
+static char *end_of(const struct buffer *buffer)
+{
+    return (char *)buffer->start + buffer->bytes;
+}
+
+static bool make_room(struct buffer *buffer, size_t bytes)
+{
+    if (bytes < buffer->room - buffer->bytes)
+        return true;
+    size_t room = align_up(max_u64(buffer->bytes + bytes + 1, 2 * buffer->room), STEP_BYTES);
+    void *start =
+        buffer->start ? bsi_os_remap(buffer->start, buffer->room, room) : bsi_os_map(room);
+    if (start) {
+        buffer->start = start;
+        buffer->room = room;
+    }
+    buffer->has_failed |= !start;
+    return start;
+}
+
+void *bsi_buffer_extend(struct buffer *buffer, size_t bytes)
+{
+    if (!make_room(buffer, bytes))
+        return NULL;
+    buffer->bytes += bytes;
+    *end_of(buffer) = '\0';
+    return end_of(buffer) - bytes;
+}
+
+void bsi_buffer_add(struct buffer *buffer, const void *from, size_t bytes)
+{
+    void *to = bsi_buffer_extend(buffer, bytes);
+    if (to && bytes)
+        memcpy(to, from, bytes);
+}
+
+void bsi_buffer_print(struct buffer *buffer, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    char *to = length >= 0 ? bsi_buffer_extend(buffer, (size_t)length) : NULL;
+    if (!to)
+        return;
+    va_start(arguments, format);
+    vsnprintf(to, (size_t)length + 1, format, arguments);
+    va_end(arguments);
+}
+
+void bsi_buffer_read(struct buffer *buffer, int fd)
+{
+    for (size_t count = 1; count && make_room(buffer, STEP_BYTES / 2);) {
+        count = bsi_os_read(fd, end_of(buffer), STEP_BYTES / 2);
+        bsi_buffer_extend(buffer, count);
+    }
+    bsi_os_close(fd);
+}
+
+void bsi_buffer_free(struct buffer *buffer)
+{
+    if (buffer->start)
+        bsi_os_unmap(buffer->start, buffer->room);
+    *buffer = (struct buffer){0};
+}
+
+char *bsi_next_line(char **text)
+{
+    char *line = *text;
+    char *end = line ? strchr(line, '\n') : NULL;
+    if (!end)
+        return NULL;
+    *end = '\0';
+    *text = end + 1;
+    return line;
+}
+
+void *bsi_supply_take(struct supply *supply, size_t bytes)
+{
+    if (bytes > supply->left) {
+        size_t fresh_bytes = align_up(supply->given / 8 + 1, 4 * STEP_BYTES);
+        char *fresh = bsi_os_map(fresh_bytes);
+        if (!fresh)
+            return NULL;
+        supply->next = fresh;
+        supply->left = fresh_bytes;
+    }
+    supply->next += bytes;
+    supply->left -= bytes;
+    supply->given += bytes;
+    return supply->next - bytes;
+}

@@ -1,0 +1,34 @@
+/* The process's mappings, as the kernel lists them. Unlike the loader's list, this takes no lock.
+ */
+#ifndef BSI_DEBUG_MAPPINGS_H
+#define BSI_DEBUG_MAPPINGS_H
+
+#include "debug/base/buffer.h"
+
+struct mapping {
+    uintptr_t start;
+    uintptr_t end;
+    uint64_t offset;  /* in its file */
+    const char *path; /* or a name in brackets, or "" */
+    bool can_read, can_write, can_run, is_shared;
+
+    /* These two are set only with details. */
+    bool is_pristine; /* has no page of its own: all is zeros, or as in its file */
+    bool is_device;
+};
+
+static inline bool is_code_of_a_file(const struct mapping *mapping)
+{
+    return mapping->can_run && *mapping->path == '/';
+}
+
+struct mappings {
+    struct buffer list; /* of struct mapping, in order */
+    struct buffer text;
+};
+
+/* `mappings` is zeros, and has to be freed either way. Details take time. */
+bool bsi_mappings_read(struct mappings *mappings, bool with_details);
+void bsi_mappings_free(struct mappings *mappings);
+
+#endif

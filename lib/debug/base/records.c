@@ -1,0 +1,86 @@
+#include "debug/base/records.h"
+
+#include "os/os.h"
+
+enum {
+    SHEET_RECORDS = 511
+};
+
+/* Records come in sheets, and are reused but never freed. An unused one has no key. */
+struct sheet {
+    _Alignas(64) struct sheet *older;
+    _Alignas(64) struct record records[SHEET_RECORDS];
+};
+
+struct record_table bsi_records;
+static struct supply supply;
+static struct sheet *newest;
+static size_t used_of_newest = SHEET_RECORDS;
+static struct record *unused;
+
+bool bsi_records_start(unsigned bucket_bits)
+{
+    bsi_records.mask = bits_below(bucket_bits);
+    bsi_records.buckets = bsi_os_map(sizeof *bsi_records.buckets << bucket_bits);
+    return bsi_records.buckets;
+}
+
+static struct record *take_unused(void)
+{
+    struct record *record = unused;
+    if (record) {
+        unused = record->next;
+        return record;
+    }
+    if (used_of_newest == SHEET_RECORDS) {
+        struct sheet *sheet = bsi_supply_take(&supply, sizeof *sheet);
+        if (!sheet)
+            return NULL;
+        sheet->older = newest;
+        newest = sheet;
+        used_of_newest = 0;
+    }
+    return &newest->records[used_of_newest++];
+}
+
+struct record *bsi_record_add(const void *block, size_t front, const struct request *request)
+{
+    struct record *record = take_unused();
+    if (!record)
+        return NULL;
+    uint64_t key = (uintptr_t)block / GRANULE;
+    *record = (struct record){.key = key,
+                              .size = request->size,
+                              .next = RELAXED_LOAD(*bucket_of(key)),
+                              .cache = request->cache,
+                              .generation = bsi_records.generation,
+                              .front_order = (uint8_t)highest_bit(front | 1)};
+    RELAXED_STORE(*bucket_of(key), record);
+    return record;
+}
+
+void bsi_record_remove(struct record *record)
+{
+    _Atomic(struct record *) *bucket = bucket_of(record->key);
+    struct record *before = RELAXED_LOAD(*bucket);
+    if (before == record) {
+        RELAXED_STORE(*bucket, record->next);
+    } else {
+        while (before->next != record)
+            before = before->next;
+        before->next = record->next;
+    }
+    record->key = 0;
+    record->next = unused;
+    unused = record;
+}
+
+bool bsi_records_list(struct buffer *index)
+{
+    for (struct sheet *sheet = newest; sheet; sheet = sheet->older)
+        for (struct record *record = sheet->records; record < sheet->records + SHEET_RECORDS;
+             record++)
+            if (record->key)
+                bsi_index_add(index, record->key, record);
+    return bsi_index_sort(index);
+}

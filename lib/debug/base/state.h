@@ -1,0 +1,50 @@
+/* What the rooms of lib/debug share: the options, one lock, and a few bytes for each thread. */
+#ifndef BSI_DEBUG_STATE_H
+#define BSI_DEBUG_STATE_H
+
+#include "heap/layer.h"
+#include "heap/variables.h"
+
+/* Set at the start, and constant from then on. */
+BSI_SHARED struct layer_options bsi_options;
+
+struct debug_thread {
+    uint32_t life; /* for leaks/graves.c */
+    bool holds_lock;
+    bool is_unwinding;
+    bool is_reporting;
+};
+
+BSI_SHARED BSI_THREAD_LOCAL struct debug_thread bsi_debug_self;
+
+/*
+ * The layer's lock guards the records, the quarantine, the table of stacks and the profile. It is
+ * never held across the system's unwinder, the loader or a function of the program's.
+ *
+ * False, with nothing done, if this thread has it already. A signal handler has then interrupted
+ * us, or the heap has called a part of libc that allocates, and the tables are not to be touched.
+ */
+static inline bool lock_tables(void)
+{
+    if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
+        return false;
+    bsi_debug_self.holds_lock = true;
+    atomic_signal_fence(memory_order_seq_cst);
+    bsi_lock(&bsi_layer_lock);
+    return true;
+}
+
+static inline void unlock_tables(void)
+{
+    bsi_unlock(&bsi_layer_lock);
+    atomic_signal_fence(memory_order_seq_cst);
+    bsi_debug_self.holds_lock = false;
+}
+
+/* The high bits of the result depend on all those of both arguments. */
+static inline uint64_t mix(uint64_t hash, uint64_t word)
+{
+    return ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15U;
+}
+
+#endif

@@ -1,0 +1,225 @@
+#include "debug/checking.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#include "debug/checks/guards.h"
+#include "debug/checks/quarantine.h"
+#include "debug/leaks/graves.h"
+#include "debug/profile/profile.h"
+
+enum {
+    FRAMES = 16
+};
+
+static size_t shared_credit; /* the threads' own must stay 0, so that we see every block */
+
+static void begin(struct call *call, const char *name, uintptr_t caller)
+{
+    call->name = name;
+    bsi_unwind(&call->trace, bsi_options.profile ? MOST_FRAMES : FRAMES, caller);
+    note_thread();
+}
+
+/* Lets blocks out of the quarantine: all of one cache, or with NULL, the oldest above `bytes`. */
+static void drain(const struct padded_cache *cache, size_t bytes, const struct call *call)
+{
+    struct finding finding;
+    while (lock_tables()) {
+        bool is_damaged = cache ? bsi_quarantine_dismiss(cache, &finding)
+                                : bsi_quarantine_shrink_to(bytes, &finding);
+        unlock_tables();
+        if (!is_damaged)
+            return;
+        bsi_report(&finding, call);
+    }
+}
+
+static bool enter(const void *block, size_t front, const struct request *request,
+                  const struct call *call)
+{
+    lock_tables();
+    struct record *record = bsi_record_add(block, front, request);
+    if (record) {
+        record->allocated_by = bsi_stack_of(&call->trace);
+        if (bsi_options.profile)
+            bsi_profile_add(record, bsi_draw_points(request->size, &shared_credit));
+    }
+    unlock_tables();
+    return record;
+}
+
+static void *try_to_allocate(const struct request *request, const struct call *call)
+{
+    struct padding padding = bsi_guards_pad(request->size, request->alignment, false);
+    size_t front = request->cache ? request->cache->front : padding.front;
+    unsigned char *outer = bsi_plain_allocate(padding.total, request);
+    if (!outer)
+        return NULL;
+    unsigned char *block = outer + front;
+    __asm__("" : "+r"(block)); /* from now on, a leak check must find this very pointer */
+    bsi_guards_set(block, request->size);
+    if (enter(block, front, request, call))
+        return block;
+    bsi_plain_release(block - front, request->cache);
+    errno = ENOMEM;
+    return NULL;
+}
+
+/* The quarantine may hold just the memory that is lacking. A constructor gets one try. */
+static void *allocate_in(const struct call *call, const struct request *request)
+{
+    if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
+        return request->cache ? NULL : bsi_plain_allocate(request->size, request);
+    void *block = try_to_allocate(request, call);
+    if (block || keeps_state(request->cache) || request->size > bsi_os_memory_ceiling())
+        return block;
+    drain(NULL, 0, call);
+    return try_to_allocate(request, call);
+}
+
+/* With the lock. The record is NULL for a block that the heap gave out itself. */
+static bool look_up(const void *block, const struct padded_cache *cache, struct record **record,
+                    size_t *size, struct finding *finding)
+{
+    bs_status status = BS_OK;
+    if (!(*record = record_at(block)))
+        status = bsi_plain_measure(block, cache, size);
+    else if ((*record)->state == BLOCK_FREED)
+        status = BS_ALREADY_FREE;
+    else if ((*record)->cache != cache)
+        status = BS_WRONG_CACHE;
+    else
+        *size = (*record)->size;
+    return (status == BS_OK && *record) || bsi_judge_pointer(block, status, finding);
+}
+
+/* With the lock. A damaged block is freed all the same, with new guards. */
+static bool retire(struct record *record, const struct call *call, struct finding *finding)
+{
+    if (BSI_UNLIKELY(has_own_pages(record)))
+        bsi_os_unprotect(start_of(record) - 1, record->size + 2);
+    bool is_damaged = bsi_inspect(record, finding);
+    if (is_damaged)
+        bsi_guards_set(start_of(record), record->size);
+    if (record->points)
+        bsi_profile_remove(record);
+    record->freed_by = bsi_stack_of(&call->trace);
+    bsi_quarantine_admit(record);
+    return is_damaged || bsi_quarantine_shrink_to(bsi_options.quarantine_bytes, finding);
+}
+
+static void release_in(const struct call *call, void *block, const struct padded_cache *cache)
+{
+    struct finding finding;
+    struct record *record;
+    size_t size;
+    if (!lock_tables())
+        return;
+    bool is_faulty = !look_up(block, cache, &record, &size, &finding);
+    if (!is_faulty && record)
+        is_faulty = retire(record, call, &finding);
+    else if (!is_faulty)
+        bsi_plain_release(block, cache);
+    unlock_tables();
+    if (BSI_UNLIKELY(is_faulty))
+        bsi_report(&finding, call);
+}
+
+/* The call's stack is of use only for a report, so it is taken only then. */
+static bool measure_in(const char *name, const void *block, uintptr_t caller, size_t *size)
+{
+    struct finding finding;
+    struct record *record;
+    struct call call;
+    if (!lock_tables())
+        return false;
+    bool is_live = look_up(block, NULL, &record, size, &finding);
+    unlock_tables();
+    if (!is_live) {
+        begin(&call, name, caller);
+        bsi_report(&finding, &call);
+    }
+    return is_live;
+}
+
+static void *allocate(const struct request *request)
+{
+    struct call call;
+    begin(&call, request->cache ? "bs_cache_alloc" : "malloc", request->caller);
+    return allocate_in(&call, request);
+}
+
+static void release(void *block, struct padded_cache *cache, uintptr_t caller)
+{
+    struct call call;
+    begin(&call, name_of_free(cache), caller);
+    release_in(&call, block, cache);
+}
+
+/* Always moves, so that a stale pointer shows. */
+static void *resize(void *block, size_t size, uintptr_t caller)
+{
+    struct call call;
+    size_t old_size;
+    if (!measure_in("realloc", block, caller, &old_size)) {
+        errno = EINVAL;
+        return NULL;
+    }
+    begin(&call, "realloc", caller);
+    struct request request = {.size = size, .alignment = GRANULE};
+    void *moved = size ? allocate_in(&call, &request) : NULL;
+    if (moved)
+        memcpy(moved, block, min_u64(size, old_size));
+    if (moved || size == 0)
+        release_in(&call, block, NULL);
+    return moved;
+}
+
+static size_t measure(const void *block, uintptr_t caller)
+{
+    size_t size;
+    return measure_in("malloc_usable_size", block, caller, &size) ? size : 0;
+}
+
+static void let_go(struct padded_cache *cache, const char *name, uintptr_t caller)
+{
+    struct call call;
+    begin(&call, name, caller);
+    drain(cache, 0, &call);
+}
+
+const struct layer bsi_checking_layer = {allocate, release,        resize,
+                                         measure,  bsi_guards_pad, let_go};
+
+/* With the lock. */
+static void inspect_all(struct buffer *findings)
+{
+    struct buffer index = {0};
+    struct finding finding;
+    bsi_records_list(&index);
+    FOR_EACH_IN (const struct entry, entry, index) {
+        const struct record *record = entry->value;
+        if ((!has_own_pages(record) || bsi_guards_are_readable(record)) &&
+            bsi_inspect(record, &finding) && finding.block.key == record->key)
+            bsi_buffer_add(findings, &finding, sizeof finding);
+    }
+    bsi_buffer_free(&index);
+}
+
+void bsi_check_all_blocks(const char *name)
+{
+    struct buffer findings = {0};
+    struct call call = {.name = name};
+    if (!lock_tables())
+        return;
+    inspect_all(&findings);
+    unlock_tables();
+    if (findings.bytes && ftrylockfile(stdout) == 0) { /* an abort would lose what waits there */
+        fflush(stdout);
+        funlockfile(stdout);
+    }
+    FOR_EACH_IN (const struct finding, finding, findings)
+        bsi_report(finding, &call);
+    bsi_buffer_free(&findings);
+}

@@ -1,0 +1,12 @@
+/* The layer for BUDDYSLAB_DEBUG. It records, guards and quarantines every block. */
+#ifndef BSI_DEBUG_CHECKING_H
+#define BSI_DEBUG_CHECKING_H
+
+#include "heap/layer.h"
+
+BSI_SHARED const struct layer bsi_checking_layer;
+
+/* Reports each block, live or freed, that has been damaged. */
+void bsi_check_all_blocks(const char *call);
+
+#endif

@@ -1,0 +1,141 @@
+#include "debug/checks/findings.h"
+
+#include "debug/checks/guards.h"
+#include "debug/stacks/lines.h"
+#include "heap/fault.h"
+#include "os/files.h"
+
+/* The last block that starts at or before `address`. Takes linear time. */
+static const struct record *record_before(const void *address)
+{
+    struct buffer index = {0};
+    size_t rank = bsi_records_list(&index) ? rank_in(&index, (uintptr_t)address / GRANULE + 1) : 0;
+    const struct record *record = rank ? ((struct entry *)index.start)[rank - 1].value : NULL;
+    bsi_buffer_free(&index);
+    return record;
+}
+
+static void describe_damage(const struct record *record, ptrdiff_t offset, struct finding *finding)
+{
+    bool is_freed = record->state == BLOCK_FREED;
+    *finding = (struct finding){is_freed ? BS_USE_AFTER_FREE : BS_OUT_OF_BOUNDS, start_of(record),
+                                offset, *record};
+}
+
+static bool is_damaged_from_outside(const struct record *record, ptrdiff_t offset)
+{
+    return offset <= -(ptrdiff_t)bsi_guards_pad(record->size, 0, false).front;
+}
+
+/* A long overrun goes on into the next block, whose fault it is not. */
+bool bsi_inspect(const struct record *record, struct finding *finding)
+{
+    ptrdiff_t offset;
+    if (BSI_LIKELY(!bsi_find_damage(record, &offset)))
+        return false;
+    describe_damage(record, offset, finding);
+    while (is_damaged_from_outside(record, offset) &&
+           (record = record_before(start_of(record) - 1)) && !has_own_pages(record) &&
+           bsi_find_damage(record, &offset))
+        describe_damage(record, offset, finding);
+    return true;
+}
+
+static bool is_start_of_padding(const char *pointer)
+{
+    for (size_t front = LEAST_GUARD_BYTES; front < (uintptr_t)pointer; front *= 2) {
+        const struct record *record = record_at(pointer + front);
+        if (record)
+            return front_of(record) == front;
+    }
+    return false;
+}
+
+bool bsi_judge_pointer(const void *pointer, bs_status status, struct finding *finding)
+{
+    size_t usable;
+    if (status == BS_OK && !is_start_of_padding(pointer))
+        return true;
+    status = status == BS_OK ? BS_INTERIOR : status;
+    const struct record *record = record_before((const char *)pointer + LEAST_GUARD_BYTES);
+    ptrdiff_t offset = record ? (ptrdiff_t)((uintptr_t)pointer - (uintptr_t)start_of(record)) : 0;
+    *finding = (struct finding){.fault = status, .pointer = pointer, .offset = offset};
+    if (record && offset <= (ptrdiff_t)record->size)
+        finding->block = *record;
+    else if (bsi_plain_measure((const char *)pointer - LEAST_GUARD_BYTES, NULL, &usable) ==
+             BS_ALREADY_FREE)
+        finding->fault = BS_ALREADY_FREE; /* so long ago that it has left the quarantine */
+    return false;
+}
+
+static bool is_damage(const struct finding *finding)
+{
+    return finding->fault == BS_OUT_OF_BOUNDS || finding->fault == BS_USE_AFTER_FREE;
+}
+
+static void print_heading(struct buffer *text, const struct finding *finding, const char *call)
+{
+    const struct record *block = &finding->block;
+    if (finding->fault == BS_OUT_OF_BOUNDS)
+        bsi_buffer_print(text, "buddyslab: write %s of a block\n",
+                         finding->offset < 0 ? "before the start" : "past the end");
+    else if (is_damage(finding))
+        bsi_buffer_print(text, "buddyslab: %s\n", bs_status_text(finding->fault));
+    else
+        bsi_buffer_print(text, "buddyslab: %s(%p): %s\n", call, finding->pointer,
+                         bs_status_text(finding->fault));
+    if (block->key)
+        bsi_buffer_print(text, "  at offset %td of the %zu byte%s at %p\n", finding->offset,
+                         block->size, block->size == 1 ? "" : "s", (void *)start_of(block));
+}
+
+static const struct stack *stack_of_call(const struct call *call)
+{
+    if (!call->trace.depth || !lock_tables())
+        return NULL;
+    const struct stack *stack = bsi_stack_of(&call->trace);
+    unlock_tables();
+    return stack;
+}
+
+static void print_stacks(struct buffer *text, const struct finding *finding,
+                         const struct call *call)
+{
+    const struct {
+        const char *title;
+        const char *name;
+        const struct stack *stack;
+    } parts[] = {{"allocated by", "", finding->block.allocated_by},
+                 {"freed by", "", finding->block.freed_by},
+                 {"found in ", call->name, stack_of_call(call)}};
+    const size_t count = sizeof parts / sizeof *parts;
+    struct atlas atlas = {0};
+    for (size_t at = 0; at < count; at++)
+        if (parts[at].stack)
+            bsi_atlas_add(&atlas, parts[at].stack);
+    if (bsi_atlas_survey(&atlas)) {
+        bsi_find_lines(&atlas);
+        for (size_t at = 0; at < count; at++) {
+            if (parts[at].stack) {
+                bsi_buffer_print(text, "  %s%s:\n", parts[at].title, parts[at].name);
+                bsi_print_stack(text, &atlas, parts[at].stack);
+            }
+        }
+    }
+    bsi_atlas_free(&atlas);
+}
+
+/* Finding lines allocates and frees, which may bring up another fault. That gets a heading only. */
+void bsi_report(const struct finding *finding, const struct call *call)
+{
+    struct buffer text = {0};
+    print_heading(&text, finding, call->name);
+    if (!bsi_debug_self.is_reporting) {
+        bsi_debug_self.is_reporting = true;
+        print_stacks(&text, finding, call);
+        bsi_debug_self.is_reporting = false;
+    }
+    bsi_os_write(bsi_stderr(), text.start, text.bytes);
+    bsi_buffer_free(&text);
+    bsi_handle_fault(finding->fault, call->name, finding->pointer);
+}

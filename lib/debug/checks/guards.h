@@ -1,0 +1,40 @@
+/*
+ * The bytes that a program must not write. All have one value, which is in no UTF-8 text, and of
+ * which a word is no address.
+ *
+ *   | unused, if aligned | guard | block | guard | copy, of an object that keeps its state |
+ *
+ * A freed block is filled with that value too. A constructed object cannot be, so it is compared
+ * with a copy. And a giant block is hollowed: its inside goes back to the system, and must stay
+ * zeros. Calls that take a record need the layer's lock.
+ */
+#ifndef BSI_DEBUG_GUARDS_H
+#define BSI_DEBUG_GUARDS_H
+
+#include "debug/base/records.h"
+
+#define LEAST_GUARD_BYTES ((size_t)32)
+
+/* `total` is SIZE_MAX if the size is absurd. */
+struct padding bsi_guards_pad(size_t size, size_t alignment, bool keeps_state);
+void bsi_guards_set(unsigned char *block, size_t size);
+void bsi_poison(const struct record *record);
+
+/* The memory that a freed block keeps from use. A giant one counts as the least giant. */
+size_t bsi_poisoned_bytes(const struct record *record);
+
+/* Whether a block, live or freed, was written where it must not be. If so, the first offset. */
+bool bsi_find_damage(const struct record *record, ptrdiff_t *offset);
+
+/* Leaves no pointer in a block that is about to go back to the heap. */
+void bsi_forget_copy(const struct record *record);
+
+/* Whether a program may well have protected the block's pages, or kept them from a child. */
+static inline bool has_own_pages(const struct record *record)
+{
+    return record->size >= SMALL_MAX || front_of(record) >= 4 * KIB;
+}
+
+bool bsi_guards_are_readable(const struct record *record);
+
+#endif

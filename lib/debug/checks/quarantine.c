@@ -1,0 +1,53 @@
+#include "debug/checks/quarantine.h"
+
+#include "debug/checks/guards.h"
+
+static struct record *oldest;
+static struct record **end = &oldest;
+static size_t held_bytes;
+
+void bsi_quarantine_admit(struct record *record)
+{
+    bsi_poison(record);
+    record->state = BLOCK_FREED;
+    *end = record;
+    end = &record->younger;
+    held_bytes += bsi_poisoned_bytes(record);
+}
+
+/* Gives the block at `link` back to the heap, damaged or not. */
+static bool let_out(struct record **link, struct finding *finding)
+{
+    struct record *record = *link;
+    if ((*link = record->younger)) {
+        __builtin_prefetch(start_of(*link));
+        __builtin_prefetch((*link)->younger);
+    } else {
+        end = link;
+    }
+    held_bytes -= bsi_poisoned_bytes(record);
+    bool is_damaged = bsi_inspect(record, finding);
+    bsi_forget_copy(record);
+    bsi_plain_release(start_of(record) - front_of(record), record->cache);
+    bsi_record_remove(record);
+    return is_damaged;
+}
+
+bool bsi_quarantine_shrink_to(size_t bytes, struct finding *finding)
+{
+    while (held_bytes > bytes)
+        if (let_out(&oldest, finding))
+            return true;
+    return false;
+}
+
+bool bsi_quarantine_dismiss(const struct padded_cache *cache, struct finding *finding)
+{
+    for (struct record **link = &oldest; *link;) {
+        if ((*link)->cache != cache)
+            link = &(*link)->younger;
+        else if (let_out(link, finding))
+            return true;
+    }
+    return false;
+}

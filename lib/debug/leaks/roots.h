@@ -1,0 +1,23 @@
+/*
+ * Where a program may keep a pointer. We do not list the places that we know of, as a run time may
+ * have others. We take all memory that the process has written, and leave out what is known to be
+ * dead: each stack below its last frame, and the heap's own tables.
+ */
+#ifndef BSI_DEBUG_ROOTS_H
+#define BSI_DEBUG_ROOTS_H
+
+#include "debug/base/index.h"
+#include "debug/stacks/unwind.h"
+#include "os/peek.h"
+#include "os/threads.h"
+
+struct range {
+    uintptr_t start;
+    uintptr_t end;
+};
+
+/* Adds a struct range for each root. Needs the layer's lock, and all other threads stopped. */
+bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own,
+                    const struct os_stopped *others, struct buffer *roots);
+
+#endif

@@ -1,0 +1,114 @@
+#include "debug/leaks/scan.h"
+
+#include "debug/checks/guards.h"
+
+#define ADDRESS_BITS 48 /* run times keep tags in those above */
+
+struct scan {
+    const struct buffer *suspects;
+    uintptr_t lowest; /* no suspect lies outside these two */
+    uintptr_t highest;
+    size_t step;           /* from one possible pointer to the next */
+    struct buffer cleared; /* records whose blocks have yet to be scanned */
+};
+
+static struct record *suspect_number(const struct scan *scan, size_t number)
+{
+    return ((const struct entry *)scan->suspects->start)[number].value;
+}
+
+/* A pointer just past the end counts too. The guards see to it that it is no other block's. */
+static void follow(struct scan *scan, uintptr_t pointer)
+{
+    struct record *record = record_at((const void *)pointer);
+    if (!record)
+        record = suspect_number(scan, rank_in(scan->suspects, pointer / GRANULE + 1) - 1);
+    if (record->state == BLOCK_SUSPECT && pointer - (uintptr_t)start_of(record) <= record->size) {
+        record->state = BLOCK_LIVE;
+        bsi_buffer_add(&scan->cleared, &record, sizeof(struct record *));
+    }
+}
+
+static void scan_bytes(struct scan *scan, const unsigned char *start, size_t bytes)
+{
+    const uintptr_t lowest = scan->lowest;
+    const uintptr_t width = scan->highest - lowest;
+    const size_t step = scan->step;
+    uintptr_t word;
+    for (size_t at = 0; at + sizeof word <= bytes; at += step) {
+        memcpy(&word, start + at, sizeof word);
+        word &= bits_below(ADDRESS_BITS);
+        if (BSI_UNLIKELY(word - lowest <= width))
+            follow(scan, word);
+    }
+}
+
+static void scan_copy(void *scan, uintptr_t address, unsigned char *copy, size_t bytes)
+{
+    (void)address;
+    scan_bytes(scan, copy, bytes);
+}
+
+/* The suspects lie among the roots, and are blanked out of the copy. */
+static void scan_root(void *context, uintptr_t address, unsigned char *copy, size_t bytes)
+{
+    struct scan *scan = context;
+    for (size_t rank = rank_in(scan->suspects, (address + bytes - 1) / GRANULE + 1); rank--;) {
+        const struct record *record = suspect_number(scan, rank);
+        uintptr_t from = max_u64((uintptr_t)start_of(record), address);
+        uintptr_t to = min_u64((uintptr_t)start_of(record) + record->size, address + bytes);
+        if (to <= address)
+            break;
+        memset(copy + (from - address), 0, to - from);
+    }
+    scan_bytes(scan, copy, bytes);
+}
+
+static void scan_cleared(struct scan *scan, struct os_peeker *peeker)
+{
+    while (scan->cleared.bytes) {
+        scan->cleared.bytes -= sizeof(struct record *);
+        const struct record *record =
+            ((struct record **)scan->cleared.start)[COUNT_OF(scan->cleared, struct record *)];
+        uintptr_t start = (uintptr_t)start_of(record);
+        if (record->size >= 4 * KIB || has_own_pages(record))
+            bsi_os_peek_through(peeker, start, start + record->size, scan_copy, scan);
+        else
+            scan_bytes(scan, start_of(record), record->size);
+    }
+}
+
+static void drop_cleared(struct buffer *suspects)
+{
+    struct entry *kept = suspects->start;
+    FOR_EACH_IN (const struct entry, entry, *suspects)
+        if (((const struct record *)entry->value)->state == BLOCK_SUSPECT)
+            *kept++ = *entry;
+    suspects->bytes = (size_t)((char *)kept - (char *)suspects->start);
+}
+
+static bool scan_all(struct buffer *suspects, const struct buffer *roots, struct os_peeker *peeker,
+                     size_t step)
+{
+    if (suspects->bytes == 0)
+        return true;
+    struct scan scan = {.suspects = suspects, .step = step};
+    const struct record *last = suspect_number(&scan, COUNT_OF(*suspects, struct entry) - 1);
+    scan.lowest = (uintptr_t)start_of(suspect_number(&scan, 0));
+    scan.highest = (uintptr_t)start_of(last) + last->size;
+    FOR_EACH_IN (const struct range, root, *roots)
+        bsi_os_peek_through(peeker, root->start, root->end, scan_root, &scan);
+    scan_cleared(&scan, peeker);
+    drop_cleared(suspects);
+    bool is_whole = !scan.cleared.has_failed;
+    bsi_buffer_free(&scan.cleared);
+    return is_whole;
+}
+
+/* Packed structures and compiled code hold pointers at any offset, but that search is slower. */
+bool bsi_clear_suspects(struct buffer *suspects, const struct buffer *roots,
+                        struct os_peeker *peeker)
+{
+    return scan_all(suspects, roots, peeker, sizeof(uintptr_t)) &&
+           scan_all(suspects, roots, peeker, 1);
+}

@@ -1,0 +1,204 @@
+#include "debug/profile/profile.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <sys/auxv.h>
+
+#include "debug/profile/pprof.h"
+#include "debug/stacks/stacks.h"
+#include "heap/fault.h"
+#include "os/files.h"
+
+#define FIRST_PEAK (16 * MIB)
+
+enum {
+    WHOLE = UINT8_MAX, /* points, for a block that counts as what it is */
+    PEAK_SHARE = 4,    /* a peak is new if it is this share above the last */
+    MOST_SHOWN = 120   /* characters of a path */
+};
+
+static struct buffer prefix; /* from the root, as the program may change its folder */
+static _Atomic uint64_t seed;
+static struct supply supply;
+static struct site *sites;
+static uint64_t live_bytes;
+static uint64_t next_peak = FIRST_PEAK;
+static unsigned next_number;
+static bool has_complained;
+
+static void sow(void)
+{
+    uint64_t from_kernel = 0;
+    if (getauxval(AT_RANDOM))
+        memcpy(&from_kernel, (const void *)getauxval(AT_RANDOM), sizeof from_kernel);
+    seed = mix(mix(seed, from_kernel >> 32), (uint64_t)bsi_os_this_thread().process);
+}
+
+static uint64_t random_below(uint64_t limit)
+{
+    uint64_t count = atomic_fetch_add_explicit(&seed, 1, memory_order_relaxed);
+    uint64_t bits = mix(mix(mix(0, count), 0), 0);
+    return (bits ^ bits >> 32) % limit;
+}
+
+static size_t longest_gap(void)
+{
+    return bsi_options.interval + bsi_options.interval / 2;
+}
+
+static size_t draw_gap(void)
+{
+    return longest_gap() - random_below(bsi_options.interval / 2 * 2 + 1);
+}
+
+/* As if the thread had begun at a random place in an endless row, so a short one has no bias. */
+static size_t draw_first_gap(void)
+{
+    size_t gap;
+    do
+        gap = 1 + random_below(longest_gap());
+    while (gap > draw_gap());
+    return gap;
+}
+
+uint8_t bsi_draw_points(size_t size, size_t *credit)
+{
+    if (size >= longest_gap())
+        return WHOLE;
+    uint8_t points = 0;
+    size_t next = *credit ? *credit : draw_first_gap();
+    for (; next <= size; next += draw_gap())
+        points++;
+    *credit = next - size;
+    return points;
+}
+
+static struct amount amount_of(const struct record *record)
+{
+    uint64_t bytes = record->points == WHOLE ? record->size : record->points * bsi_options.interval;
+    return (struct amount){bytes, record->points == WHOLE
+                                      ? PARTS_OF_A_BLOCK
+                                      : bytes * PARTS_OF_A_BLOCK / record->size};
+}
+
+static struct site *site_of(struct stack *stack)
+{
+    if (!stack->site && (stack->site = bsi_supply_take(&supply, sizeof *stack->site))) {
+        *stack->site = (struct site){.next = sites, .stack = stack};
+        sites = stack->site;
+    }
+    return stack->site;
+}
+
+static void add(struct amount *sum, struct amount amount)
+{
+    sum->bytes += amount.bytes;
+    sum->parts += amount.parts;
+}
+
+void bsi_profile_add(struct record *record, uint8_t points)
+{
+    struct site *site = points ? site_of(record->allocated_by) : NULL;
+    if (!site)
+        return;
+    record->points = points;
+    struct amount amount = amount_of(record);
+    add(&site->live, amount);
+    add(&site->total, amount);
+    if ((live_bytes += amount.bytes) >= next_peak) {
+        next_peak = live_bytes + live_bytes / PEAK_SHARE;
+        bsi_profile_write();
+    }
+}
+
+void bsi_profile_remove(const struct record *record)
+{
+    struct amount amount = amount_of(record);
+    add(&record->allocated_by->site->live, (struct amount){-amount.bytes, -amount.parts});
+    live_bytes -= amount.bytes;
+}
+
+/* strerror may allocate, to translate. */
+static const char *reason_for(int error)
+{
+    switch (error) {
+    case ENOENT:
+    case ENOTDIR:
+        return "no such folder";
+    case EACCES:
+    case EPERM:
+    case EROFS:
+        return "no permission";
+    case ENAMETOOLONG:
+        return "the name is too long";
+    case ENOSPC:
+    case EDQUOT:
+        return "the disk is full";
+    case ENOMEM:
+        return "out of memory";
+    default:
+        return "the system refuses";
+    }
+}
+
+static bool complain(int error)
+{
+    char shown[MOST_SHOWN + 1];
+    bsi_show_value(shown, sizeof shown, prefix.start ? prefix.start : "");
+    if (!has_complained)
+        bsi_os_print(bsi_stderr(), "buddyslab: cannot write the profile %s.*.heap: %s\n", shown,
+                     reason_for(error));
+    has_complained = true;
+    return false;
+}
+
+/* exec keeps a process's id, so the next number may be taken. */
+static int create_next(struct buffer *path)
+{
+    int fd;
+    do {
+        path->bytes = 0;
+        bsi_buffer_print(path, "%s.%d.%u.heap", (const char *)prefix.start,
+                         bsi_os_this_thread().process, next_number++);
+        fd = path->has_failed ? -ENOMEM : bsi_os_create(path->start);
+    } while (fd == -EEXIST);
+    return fd;
+}
+
+bool bsi_profile_write(void)
+{
+    struct buffer message = {0};
+    struct buffer path = {0};
+    int fd = bsi_pprof_encode(&message, sites, bsi_options.interval) ? create_next(&path) : -ENOMEM;
+    int outcome = fd < 0 ? fd : bsi_os_write(fd, message.start, message.bytes);
+    if (fd >= 0 && outcome < 0)
+        bsi_os_remove(path.start);
+    bsi_os_close(fd);
+    bsi_buffer_free(&message);
+    bsi_buffer_free(&path);
+    return outcome == 0 || complain(-outcome);
+}
+
+bool bsi_profile_start(void)
+{
+    if (*bsi_options.profile != '/') {
+        char *folder = bsi_buffer_extend(&prefix, PATH_MAX);
+        bool is_known = folder && bsi_os_current_folder(folder, PATH_MAX);
+        prefix.bytes = is_known ? strlen(folder) : 0;
+        bsi_buffer_add(&prefix, "/", is_known);
+    }
+    bsi_buffer_print(&prefix, "%s", bsi_options.profile);
+    sow();
+    return !prefix.has_failed || complain(ENOMEM);
+}
+
+/* The child holds what it inherited, but its totals and its peaks are its own. */
+void bsi_profile_forked(void)
+{
+    for (struct site *site = sites; site; site = site->next)
+        site->total = site->live;
+    next_peak = max_u64(live_bytes + live_bytes / PEAK_SHARE, FIRST_PEAK);
+    next_number = 0;
+    bsi_credit = 0;
+    sow();
+}

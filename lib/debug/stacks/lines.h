@@ -1,0 +1,16 @@
+/* Stacks as people read them: with files and lines, inlined calls and C++ names. */
+#ifndef BSI_DEBUG_LINES_H
+#define BSI_DEBUG_LINES_H
+
+#include "debug/stacks/atlas.h"
+
+/*
+ * Runs addr2line, if the system has it, on a surveyed atlas. A place's `lines` are then its
+ * answer: for each call that was inlined there, a line with the function, and one with its file
+ * and line. It may allocate, so never call it with the layer's lock.
+ */
+void bsi_find_lines(struct atlas *atlas);
+
+void bsi_print_stack(struct buffer *text, const struct atlas *atlas, const struct stack *stack);
+
+#endif

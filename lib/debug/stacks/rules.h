@@ -1,0 +1,60 @@
+/* How to get from the frame of any piece of code to its caller's. No call but the first locks. */
+#ifndef BSI_DEBUG_RULES_H
+#define BSI_DEBUG_RULES_H
+
+#include "debug/base/state.h"
+#include "debug/stacks/cfi.h"
+
+enum {
+    RULE_CACHE_BITS = 14
+};
+
+struct known_rule {
+    struct frame_rule rule;
+    uint32_t digest; /* of its entry, if dlclose could put other code in its place; else 0 */
+};
+
+/* Threads share it with no lock. `check` is the address xor the rule, so a torn pair is a miss. */
+struct cached_rule {
+    _Atomic uint64_t check;
+    _Atomic uint64_t rule;
+};
+
+BSI_SHARED struct cached_rule *bsi_rule_cache;
+
+bool bsi_rules_start(void);
+
+struct frame_rule bsi_rule_slowly(uintptr_t pc, struct cached_rule *cached, struct known_rule seen);
+
+BSI_INLINE struct frame_rule rule_at(uintptr_t pc)
+{
+    struct cached_rule *cached = &bsi_rule_cache[mix(0, pc) >> (64 - RULE_CACHE_BITS)];
+    struct known_rule known = {0};
+    uint64_t packed = RELAXED_LOAD(cached->rule);
+    if (BSI_LIKELY((RELAXED_LOAD(cached->check) ^ packed) == pc)) {
+        memcpy(&known, &packed, sizeof known);
+        if (BSI_LIKELY(known.digest == 0))
+            return known.rule;
+    }
+    return bsi_rule_slowly(pc, cached, known);
+}
+
+/* Where the function around `pc` starts, or 0. */
+uintptr_t bsi_function_around(uintptr_t pc);
+
+/* The addresses of a program or library. */
+struct object {
+    uintptr_t start;
+    uintptr_t end;
+    const void *table; /* its .eh_frame_hdr, or NULL */
+};
+
+static inline bool is_within(const struct object *object, uintptr_t pc)
+{
+    return pc - object->start < object->end - object->start;
+}
+
+/* Zeros if no such library is loaded. It takes the loader's lock. */
+struct object bsi_object_named(const char *name);
+
+#endif

@@ -1,0 +1,40 @@
+/* The calling thread's chain of callers, from programs with frame pointers or without. */
+#ifndef BSI_DEBUG_UNWIND_H
+#define BSI_DEBUG_UNWIND_H
+
+#include "heap/base/base.h"
+
+enum {
+    MOST_FRAMES = 64,
+    MOST_SAVED = 64
+};
+
+struct trace {
+    size_t depth;
+    uintptr_t frames[MOST_FRAMES]; /* return addresses, innermost first */
+};
+
+bool bsi_unwind_start(void);
+
+/* Loads the system's unwinder now if libc has started, and else when that is next safe. */
+void bsi_unwind_load(void);
+
+void bsi_unwind_forked(bool had_threads);
+
+/* From `caller` outwards, or that address alone. Never call it with the layer's lock. */
+void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller);
+
+/* The part of this thread's stack that some function's callers still need. */
+struct live_stack {
+    uintptr_t bottom;
+    size_t saved_count;
+    uintptr_t saved[MOST_SAVED]; /* their registers, which frames below the bottom hold */
+};
+
+/*
+ * Raises the bottom to the frame that called `function`, or with 0, to the outermost frame. It
+ * stays as it is if there is no way there.
+ */
+void bsi_unwind_past(uintptr_t function, struct live_stack *stack);
+
+#endif

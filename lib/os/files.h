@@ -1,0 +1,33 @@
+/* Files, for reports and profiles. As in os.h, no call allocates or changes errno. */
+#ifndef BSI_OS_FILES_H
+#define BSI_OS_FILES_H
+
+#include "os/os.h"
+
+/* These two give a descriptor, or minus the error's number. */
+int bsi_os_open(const char *path);
+int bsi_os_create(const char *path); /* never over a file that exists */
+
+void bsi_os_close(int fd);
+void bsi_os_remove(const char *path);
+
+/* These two give how many bytes they read: 0 at the end, or on an error. */
+size_t bsi_os_read(int fd, void *to, size_t bytes);
+size_t bsi_os_read_at(int fd, void *to, size_t bytes, uint64_t offset);
+
+/* Writes all the bytes. Gives 0, or minus the error's number. */
+int bsi_os_write(int fd, const void *from, size_t bytes);
+
+/* A whole regular file, to read and then to give to bsi_os_unmap; or NULL. */
+const void *bsi_os_map_file(const char *path, size_t *bytes);
+
+bool bsi_os_current_folder(char *path, size_t room);
+
+/*
+ * Starts a program from the PATH with an empty environment, and gives a descriptor from which to
+ * read its output, or -1. This one call may allocate.
+ */
+int bsi_os_spawn(const char *const *arguments, int *process);
+void bsi_os_reap(int process);
+
+#endif

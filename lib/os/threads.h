@@ -1,0 +1,32 @@
+/* Stopping the other threads of the process, to see their registers and stacks. */
+#ifndef BSI_OS_THREADS_H
+#define BSI_OS_THREADS_H
+
+#include <stdatomic.h>
+
+#include "os/os.h"
+
+/* Lies on the stack of the thread that it describes. */
+struct os_stopped {
+    struct os_stopped *next;
+    int thread;
+    uintptr_t stack_pointer; /* nothing that the thread needs lies below this on its stack */
+    uintptr_t descriptor;    /* libc's, which most often lies at the top of that stack */
+    const void *registers;
+    size_t register_bytes;
+    _Atomic uint32_t order;
+};
+
+/*
+ * One caller at a time. False if a thread did not stop within two seconds, or /proc is missing.
+ * Either way, the threads in `stopped` stand still until the next call.
+ */
+bool bsi_os_stop_threads(const struct os_stopped **stopped);
+
+/*
+ * Stopping a thread cuts some system calls short with EINTR. If the process is about to end, such
+ * a thread is kept for another second, so that it never learns of that.
+ */
+void bsi_os_resume_threads(bool is_ending);
+
+#endif
