@@ -1,13 +1,14 @@
 #include "heap/freeze.h"
 
 #include "heap/base/meta.h"
-#include "heap/slabs/slabs.h"
+#include "heap/layer.h"
 
 /* Enrols first, so that no shard opens, unlocked, while the rest are held. */
 void bsi_lock_all(void)
 {
     if (bsi_holds_all_locks == 0) {
         bsi_thread_enrol();
+        bsi_lock(&bsi_layer_lock);
         bsi_slabs_lock_all();
         bsi_pages_for_each_lock(bsi_lock);
         bsi_lock(&bsi_meta_lock);
@@ -23,6 +24,7 @@ void bsi_unlock_all(void)
     bsi_unlock(&bsi_meta_lock);
     bsi_pages_for_each_lock(bsi_unlock);
     bsi_slabs_unlock_all();
+    bsi_unlock(&bsi_layer_lock);
 }
 
 bs_status bs_heap_check(void)

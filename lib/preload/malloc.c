@@ -12,7 +12,7 @@
 
 #include "heap/base/settings.h"
 #include "heap/hooks.h"
-#include "heap/watch.h"
+#include "heap/layer.h"
 
 #pragma GCC visibility push(default)
 
@@ -39,7 +39,7 @@ EXPORTED FAST_PATH void *malloc(size_t size)
 
 EXPORTED FAST_PATH void free(void *block)
 {
-    public_free(block);
+    heap_free(block);
 }
 
 void cfree(void *block)
@@ -50,7 +50,7 @@ void cfree(void *block)
 void free_sized(void *block, size_t size)
 {
     (void)size;
-    public_free(block);
+    heap_free(block);
 }
 
 void free_aligned_sized(void *block, size_t alignment, size_t size)
@@ -103,10 +103,9 @@ EXPORTED void *valloc(size_t size)
     return bs_aligned_alloc(bsi_os_page_size(), size);
 }
 
-/* An aligned block's usable size is a multiple of its alignment already. */
 EXPORTED void *pvalloc(size_t size)
 {
-    return bs_aligned_alloc(bsi_os_page_size(), size);
+    return bs_aligned_alloc(bsi_os_page_size(), max_u64(size, align_up(size, bsi_os_page_size())));
 }
 
 EXPORTED size_t malloc_usable_size(void *block)

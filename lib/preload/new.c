@@ -13,7 +13,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "heap/watch.h"
+#include "heap/layer.h"
 
 enum operation {
     NEW,
@@ -117,13 +117,15 @@ static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation 
 
 BSI_INLINE bool has_fast_path(void)
 {
-    return BSI_LIKELY(RELAXED_LOAD(role) == STANDING_IN) && !debugger_is_watching();
+    return BSI_LIKELY(RELAXED_LOAD(role) == STANDING_IN);
 }
 
 BSI_INLINE void *new_block(size_t size, enum operation called)
 {
     void *block;
-    return has_fast_path() && try_malloc(size, &block) ? block : new_slowly(size, called);
+    return has_fast_path() && passes_gate(size) && try_malloc(size, &block)
+               ? block
+               : new_slowly(size, called);
 }
 
 BSI_INLINE void delete_block(void *block, size_t size, enum operation called)

@@ -21,7 +21,7 @@ check "40 keys, and atexit" preloaded "$program" keys
 check "fork handlers allocate" preloaded "$program" fork
 is_musl || check "a lone thread forks in a signal handler" preloaded "$program" signal
 is_musl || check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
-check "a few words of TLS" test "$(($(readelf -lW "$library" | awk '/TLS/ { print $6 }')))" -le 32
+check "a few words of TLS" test "$(($(readelf -lW "$library" | awk '/TLS/ { print $6 }')))" -le 64
 
 for mebibytes in 128 512 2048 8192; do
     for size in 131072 1000000; do

@@ -1,2 +1,0 @@
-#include "heap/layer.h"
-#define public_free heap_free
