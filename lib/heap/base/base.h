@@ -25,6 +25,9 @@
 /* For a counter that has one writer at a time, and that others may peek at. */
 #define RELAXED_ADD(place, amount) RELAXED_STORE(place, RELAXED_LOAD(place) + (amount))
 
+/* Is shown each stretch of memory in which the heap keeps addresses, for a leak check to skip. */
+typedef void table_visitor(void *context, const void *start, size_t bytes);
+
 /*
  * `left < place`, with a relaxed load. gcc gives every atomic load an instruction of its own, and
  * the fast paths are short enough for that to show.

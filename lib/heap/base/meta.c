@@ -15,9 +15,15 @@ enum {
     CHUNK_BYTES = 256 << 10
 };
 
+/* Blocks are cut from its end. */
+struct chunk {
+    _Alignas(LINE_BYTES) const struct chunk *older;
+    size_t bytes;
+};
+
 struct lock bsi_meta_lock;
 static void *spare[MOST_LINES + 64]; /* by size; each block holds the address of the next */
-static char *chunk;
+static _Atomic(struct chunk *) newest;
 static size_t chunk_left;
 
 /* Rounds `bytes` up to a block's size, and returns the list of those. */
@@ -32,15 +38,22 @@ static void **spares_for(size_t *bytes)
 static void *cut(size_t bytes)
 {
     if (bytes > chunk_left) {
-        size_t chunk_bytes = max_u64(bytes, CHUNK_BYTES);
-        char *fresh = bsi_os_map_sparse(chunk_bytes);
+        size_t chunk_bytes = max_u64(sizeof(struct chunk) + bytes, CHUNK_BYTES);
+        struct chunk *fresh = bsi_os_map_sparse(chunk_bytes);
         if (!fresh)
             return NULL;
-        chunk = fresh;
-        chunk_left = chunk_bytes;
+        *fresh = (struct chunk){newest, chunk_bytes};
+        newest = fresh;
+        chunk_left = chunk_bytes - sizeof *fresh;
     }
     chunk_left -= bytes;
-    return chunk + chunk_left;
+    return (char *)(newest + 1) + chunk_left;
+}
+
+void bsi_meta_for_each_table(table_visitor *visit, void *context)
+{
+    for (const struct chunk *chunk = newest; chunk; chunk = chunk->older)
+        visit(context, chunk, chunk->bytes);
 }
 
 void *bsi_meta_alloc(size_t bytes)

@@ -13,4 +13,6 @@ void bsi_meta_free(void *block, size_t bytes);
 /* Makes a table of `*count` items hold `needed`. Returns it, or NULL with nothing changed. */
 void *bsi_meta_grow(void *table, size_t *count, size_t needed, size_t item_bytes);
 
+void bsi_meta_for_each_table(table_visitor *visit, void *context);
+
 #endif

@@ -181,6 +181,7 @@ struct page_stats {
 };
 
 void bsi_pages_count(struct page_stats *stats);
+void bsi_pages_for_each_table(table_visitor *visit, void *context);
 
 /* These two need every lock. */
 bool bsi_pages_are_sound(void);

@@ -300,3 +300,9 @@ struct region *bsi_region_add(size_t bytes)
     }
     return NULL;
 }
+
+void bsi_pages_for_each_table(table_visitor *visit, void *context)
+{
+    FOR_EACH_REGION (region)
+        visit(context, region->tables[DESCRIPTORS].start, region->tables[DESCRIPTORS].bytes);
+}
