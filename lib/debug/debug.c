@@ -100,13 +100,16 @@ long bs_heap_report_leaks(void)
     return bsi_options.debug ? report_leaks_beyond((uintptr_t)report_leaks_beyond, false) : -1;
 }
 
-/*
- * Gives whether there are leaks. A process can have two copies of this library, one preloaded and
- * one linked, and the one that was never used keeps quiet.
- */
+/* A process can have two copies of this library, one preloaded and one linked, and use one. */
+static bool is_in_use(void)
+{
+    return bs_heap_held_bytes() > 0 || bsi_profile_has_samples();
+}
+
+/* Gives whether there are leaks. */
 static bool finish(void)
 {
-    if (bs_heap_held_bytes() == 0 && !bsi_credit)
+    if (!is_in_use())
         return false;
     bs_heap_write_profile();
     if (!bsi_options.debug)
@@ -154,5 +157,6 @@ __attribute__((constructor(101))) static void at_start(int argc, char **argv, ch
         return;
     bsi_keep_stderr();
     on_exit(at_end, NULL);
-    bsi_unwind_load();
+    bsi_unwind_want_system();
+    bsi_credit = 0; /* so that the next allocation can load it */
 }

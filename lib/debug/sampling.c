@@ -37,6 +37,7 @@ static void *allocate_with(const struct request *request, uint8_t points)
 
 static void *allocate(const struct request *request)
 {
+    bsi_unwind_load(request->caller);
     return allocate_with(request, bsi_draw_points(request->size, &bsi_credit));
 }
 
@@ -61,7 +62,7 @@ static void release(void *block, struct padded_cache *cache, uintptr_t caller)
     (void)caller;
     bs_status status = bsi_plain_release((char *)block - look_up(block, cache, true), cache);
     if (status != BS_OK)
-        bsi_fault(status, name_of_free(cache), block);
+        bsi_fault(bsi_rename_fault(status, block, GRANULE), name_of_free(cache), block);
 }
 
 /* 0 after a fault. */
@@ -71,7 +72,7 @@ static size_t measure_in(const char *call, const void *block)
     size_t usable;
     bs_status status = bsi_plain_measure((const char *)block - front, NULL, &usable);
     if (status != BS_OK)
-        bsi_fault(status, call, block);
+        bsi_fault(bsi_rename_fault(status, block, GRANULE), call, block);
     return status == BS_OK ? usable - front : 0;
 }
 

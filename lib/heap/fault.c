@@ -3,12 +3,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "os/os.h"
+#include "os/files.h"
 
 static _Atomic(bs_fault_handler *) installed;
 
 static bool has_first;
 static struct os_file first;
+static char path_of_first[256];
 static int copy_of_first = -1;
 
 bs_fault_handler *bs_set_fault_handler(bs_fault_handler *handler)
@@ -57,14 +58,21 @@ static void as_exit_begins(void *unused)
 
 void bsi_keep_stderr(void)
 {
-    if (!has_first && (has_first = bsi_os_file_of(STDERR_FILENO, &first)) &&
-        __cxa_thread_atexit_impl && bsi_os_is_main_thread())
+    if (has_first || !(has_first = bsi_os_file_of(STDERR_FILENO, &first)))
+        return;
+    bsi_os_path_of_stderr(path_of_first, sizeof path_of_first);
+    if (__cxa_thread_atexit_impl && bsi_os_is_main_thread())
         __cxa_thread_atexit_impl(as_exit_begins, NULL, &first);
 }
 
+/* Some programs close it even before they call exit. */
 int bsi_first_stderr(void)
 {
-    return is_first(STDERR_FILENO) ? STDERR_FILENO : is_first(copy_of_first) ? copy_of_first : -1;
+    if (is_first(STDERR_FILENO))
+        return STDERR_FILENO;
+    if (copy_of_first < 0 && *path_of_first)
+        copy_of_first = bsi_os_append(path_of_first);
+    return is_first(copy_of_first) ? copy_of_first : -1;
 }
 
 int bsi_stderr(void)

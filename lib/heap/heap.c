@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "heap/base/meta.h"
 #include "heap/block.h"
 #include "heap/hooks.h"
 #include "heap/layer.h"
@@ -132,6 +133,12 @@ void *bsi_plain_allocate(size_t size, const struct request *request)
         return plain_calloc(size);
     return request->alignment > GRANULE ? bsi_aligned_malloc(request->alignment, size)
                                         : heap_malloc(size);
+}
+
+void bsi_for_each_table(table_visitor *visit, void *context)
+{
+    bsi_meta_for_each_table(visit, context);
+    bsi_pages_for_each_table(visit, context);
 }
 
 /* The public calls, which go by way of the layer if there is one */

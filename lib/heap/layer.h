@@ -86,6 +86,9 @@ void *bsi_plain_allocate(size_t size, const struct request *request);
 bs_status bsi_plain_release(void *block, const struct padded_cache *cache);
 bs_status bsi_plain_measure(const void *block, const struct padded_cache *cache, size_t *usable);
 
+/* Takes no lock. */
+void bsi_for_each_table(table_visitor *visit, void *context);
+
 static inline const char *name_of_free(const void *cache)
 {
     return cache ? "bs_cache_free" : "free";

@@ -24,6 +24,12 @@ int bsi_os_create(const char *path)
     return (int)SYSTEM_CALL(openat, AT_FDCWD, path, O_WRONLY | O_CLOEXEC | O_CREAT | O_EXCL, 0666);
 }
 
+int bsi_os_append(const char *path)
+{
+    return (int)SYSTEM_CALL(openat, AT_FDCWD, path,
+                            O_WRONLY | O_CLOEXEC | O_APPEND | O_NOCTTY | O_NONBLOCK);
+}
+
 void bsi_os_close(int fd)
 {
     if (fd >= 0)
@@ -74,6 +80,12 @@ const void *bsi_os_map_file(const char *path, size_t *bytes)
 bool bsi_os_current_folder(char *path, size_t room)
 {
     return SYSTEM_CALL(getcwd, path, room) > 0 && *path == '/';
+}
+
+void bsi_os_path_of_stderr(char *path, size_t room)
+{
+    long length = SYSTEM_CALL(readlinkat, AT_FDCWD, "/proc/self/fd/2", path, room);
+    path[length > 0 && (size_t)length < room && *path == '/' ? length : 0] = '\0';
 }
 
 static bool spawn_into(int fd, const char *const *arguments, int *process)

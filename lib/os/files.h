@@ -4,9 +4,10 @@
 
 #include "os/os.h"
 
-/* These two give a descriptor, or minus the error's number. */
+/* These three give a descriptor, or minus the error's number. */
 int bsi_os_open(const char *path);
 int bsi_os_create(const char *path); /* never over a file that exists */
+int bsi_os_append(const char *path); /* to one that does */
 
 void bsi_os_close(int fd);
 void bsi_os_remove(const char *path);
@@ -22,6 +23,9 @@ int bsi_os_write(int fd, const void *from, size_t bytes);
 const void *bsi_os_map_file(const char *path, size_t *bytes);
 
 bool bsi_os_current_folder(char *path, size_t room);
+
+/* Leaves `path` empty if stderr is no file or terminal with a name that fits. */
+void bsi_os_path_of_stderr(char *path, size_t room);
 
 /*
  * Starts a program from the PATH with an empty environment, and gives a descriptor from which to

@@ -12,7 +12,7 @@ struct buffer {
     bool has_failed; /* to grow, so something is missing */
 };
 
-#define COUNT_OF(buffer, type) ((buffer).bytes / sizeof(type))
+#define COUNT_IN(buffer, type) ((buffer).bytes / sizeof(type))
 
 /* Gives the new bytes, or NULL. */
 void *bsi_buffer_extend(struct buffer *buffer, size_t bytes);

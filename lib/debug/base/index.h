@@ -19,7 +19,7 @@ static inline size_t rank_in(const struct buffer *index, uint64_t key)
 {
     const struct entry *entries = index->start;
     size_t low = 0;
-    for (size_t count = COUNT_OF(*index, struct entry); count > 0; count /= 2)
+    for (size_t count = COUNT_IN(*index, struct entry); count > 0; count /= 2)
         low += entries[low + count / 2].key < key ? count - count / 2 : 0;
     return low;
 }

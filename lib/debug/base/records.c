@@ -84,3 +84,10 @@ bool bsi_records_list(struct buffer *index)
                 bsi_index_add(index, record->key, record);
     return bsi_index_sort(index);
 }
+
+bs_status bsi_rename_fault(bs_status fault, const void *pointer, size_t front)
+{
+    size_t usable;
+    bs_status outer = bsi_plain_measure((const void *)((uintptr_t)pointer - front), NULL, &usable);
+    return fault == BS_INTERIOR && outer == BS_ALREADY_FREE ? outer : fault;
+}

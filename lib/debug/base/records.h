@@ -69,6 +69,9 @@ static inline struct record *record_at(const void *block)
     return record;
 }
 
+/* To the heap, a second free of a block that we have forgotten is one of an inner pointer. */
+bs_status bsi_rename_fault(bs_status fault, const void *pointer, size_t front);
+
 /* The table never grows; with more records than buckets, it gets slower. */
 bool bsi_records_start(unsigned bucket_bits);
 

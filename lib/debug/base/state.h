@@ -41,7 +41,7 @@ static inline void unlock_tables(void)
     bsi_debug_self.holds_lock = false;
 }
 
-/* The high bits of the result depend on all those of both arguments. */
+/* The high bits of the result depend on all those of both arguments. No two words collide. */
 static inline uint64_t mix(uint64_t hash, uint64_t word)
 {
     return ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15U;

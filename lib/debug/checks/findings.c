@@ -53,7 +53,6 @@ static bool is_start_of_padding(const char *pointer)
 
 bool bsi_judge_pointer(const void *pointer, bs_status status, struct finding *finding)
 {
-    size_t usable;
     if (status == BS_OK && !is_start_of_padding(pointer))
         return true;
     status = status == BS_OK ? BS_INTERIOR : status;
@@ -62,9 +61,8 @@ bool bsi_judge_pointer(const void *pointer, bs_status status, struct finding *fi
     *finding = (struct finding){.fault = status, .pointer = pointer, .offset = offset};
     if (record && offset <= (ptrdiff_t)record->size)
         finding->block = *record;
-    else if (bsi_plain_measure((const char *)pointer - LEAST_GUARD_BYTES, NULL, &usable) ==
-             BS_ALREADY_FREE)
-        finding->fault = BS_ALREADY_FREE; /* so long ago that it has left the quarantine */
+    else
+        finding->fault = bsi_rename_fault(status, pointer, LEAST_GUARD_BYTES);
     return false;
 }
 

@@ -22,14 +22,11 @@ static bool has_key;
 static void dig(void *unused)
 {
     (void)unused;
-    struct live_stack stack = {.bottom = (uintptr_t)__builtin_frame_address(0)};
-    uintptr_t descriptor = (uintptr_t)pthread_self();
-    bsi_unwind_past(0, &stack);
+    struct stack_use use = {bsi_outermost_frame(), (uintptr_t)pthread_self()};
     if (!lock_tables())
         return;
     bsi_debug_self.life = ENDED;
-    graves[mix(0, descriptor) >> (64 - GRAVE_BITS)] =
-        (struct grave){{stack.bottom, descriptor}, &bsi_debug_self.life};
+    graves[mix(0, use.descriptor) >> (64 - GRAVE_BITS)] = (struct grave){use, &bsi_debug_self.life};
     unlock_tables();
 }
 

@@ -104,7 +104,7 @@ static void print_amount(struct buffer *text, const char *before, const struct l
 static void print_largest(struct buffer *text, struct buffer *by_size)
 {
     struct atlas atlas = {0};
-    size_t count = COUNT_OF(*by_size, struct entry);
+    size_t count = COUNT_IN(*by_size, struct entry);
     by_size->bytes = min_u64(count, MOST_SHOWN) * sizeof(struct entry);
     FOR_EACH_IN (const struct entry, entry, *by_size)
         bsi_atlas_add(&atlas, ((const struct leak *)entry->value)->stack);

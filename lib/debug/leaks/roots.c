@@ -8,7 +8,25 @@
 static void add_root(struct buffer *roots, uintptr_t start, uintptr_t end)
 {
     if (start < end)
-        bsi_buffer_add(roots, &(struct range){start, end}, sizeof(struct range));
+        bsi_buffer_add(roots, &(struct range){-start, end - start}, sizeof(struct range));
+}
+
+static void add_table(void *tables, const void *start, size_t bytes)
+{
+    bsi_index_add(tables, (uintptr_t)start + bytes, (void *)start);
+}
+
+/* Each of `tables` has its end for a key, and its start for a value. */
+static void add_root_around(struct buffer *roots, uintptr_t start, uintptr_t end,
+                            const struct buffer *tables)
+{
+    const struct entry *entries = tables->start;
+    for (size_t at = rank_in(tables, start + 1);
+         at < COUNT_IN(*tables, struct entry) && (uintptr_t)entries[at].value < end; at++) {
+        add_root(roots, start, (uintptr_t)entries[at].value);
+        start = entries[at].key;
+    }
+    add_root(roots, start, end);
 }
 
 static bool holds(const struct mapping *mapping, uintptr_t address)
@@ -63,16 +81,20 @@ bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own
 {
     struct mappings mappings = {0};
     struct buffer uses = {0};
+    struct buffer tables = {0};
     const struct mapping *previous = NULL;
     bool is_whole = bsi_mappings_read(&mappings, true);
+    bsi_for_each_table(add_table, &tables);
+    is_whole &= bsi_index_sort(&tables);
     add_threads(own, others, roots, &uses);
     bsi_graves_list(peeker, &uses);
     FOR_EACH_IN (const struct mapping, mapping, mappings.list) {
         if (may_hold_pointers(mapping))
-            add_root(roots, first_needed(mapping, previous, &uses), mapping->end);
+            add_root_around(roots, first_needed(mapping, previous, &uses), mapping->end, &tables);
         previous = mapping;
     }
     is_whole &= !uses.has_failed && !roots->has_failed;
+    bsi_buffer_free(&tables);
     bsi_buffer_free(&uses);
     bsi_mappings_free(&mappings);
     return is_whole;

@@ -11,9 +11,10 @@
 #include "os/peek.h"
 #include "os/threads.h"
 
+/* A mapping may start or end within a block, so we keep no true address of it. */
 struct range {
-    uintptr_t start;
-    uintptr_t end;
+    uintptr_t minus_start;
+    size_t bytes;
 };
 
 /* Adds a struct range for each root. Needs the layer's lock, and all other threads stopped. */

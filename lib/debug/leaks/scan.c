@@ -34,10 +34,11 @@ static void scan_bytes(struct scan *scan, const unsigned char *start, size_t byt
     const uintptr_t lowest = scan->lowest;
     const uintptr_t width = scan->highest - lowest;
     const size_t step = scan->step;
+    const uintptr_t mask = step == 1 ? UINTPTR_MAX : bits_below(ADDRESS_BITS);
     uintptr_t word;
     for (size_t at = 0; at + sizeof word <= bytes; at += step) {
         memcpy(&word, start + at, sizeof word);
-        word &= bits_below(ADDRESS_BITS);
+        word &= mask;
         if (BSI_UNLIKELY(word - lowest <= width))
             follow(scan, word);
     }
@@ -69,7 +70,7 @@ static void scan_cleared(struct scan *scan, struct os_peeker *peeker)
     while (scan->cleared.bytes) {
         scan->cleared.bytes -= sizeof(struct record *);
         const struct record *record =
-            ((struct record **)scan->cleared.start)[COUNT_OF(scan->cleared, struct record *)];
+            ((struct record **)scan->cleared.start)[COUNT_IN(scan->cleared, struct record *)];
         uintptr_t start = (uintptr_t)start_of(record);
         if (record->size >= 4 * KIB || has_own_pages(record))
             bsi_os_peek_through(peeker, start, start + record->size, scan_copy, scan);
@@ -93,11 +94,12 @@ static bool scan_all(struct buffer *suspects, const struct buffer *roots, struct
     if (suspects->bytes == 0)
         return true;
     struct scan scan = {.suspects = suspects, .step = step};
-    const struct record *last = suspect_number(&scan, COUNT_OF(*suspects, struct entry) - 1);
+    const struct record *last = suspect_number(&scan, COUNT_IN(*suspects, struct entry) - 1);
     scan.lowest = (uintptr_t)start_of(suspect_number(&scan, 0));
     scan.highest = (uintptr_t)start_of(last) + last->size;
     FOR_EACH_IN (const struct range, root, *roots)
-        bsi_os_peek_through(peeker, root->start, root->end, scan_root, &scan);
+        bsi_os_peek_through(peeker, -root->minus_start, root->bytes - root->minus_start, scan_root,
+                            &scan);
     scan_cleared(&scan, peeker);
     drop_cleared(suspects);
     bool is_whole = !scan.cleared.has_failed;
@@ -105,7 +107,10 @@ static bool scan_all(struct buffer *suspects, const struct buffer *roots, struct
     return is_whole;
 }
 
-/* Packed structures and compiled code hold pointers at any offset, but that search is slower. */
+/*
+ * Packed structures and compiled code hold pointers at any offset. That search is slower, and it
+ * allows no tags, as the halves of two pointers would too often pass for a third.
+ */
 bool bsi_clear_suspects(struct buffer *suspects, const struct buffer *roots,
                         struct os_peeker *peeker)
 {

@@ -9,11 +9,11 @@
 #include "heap/fault.h"
 #include "os/files.h"
 
-#define FIRST_PEAK (16 * MIB)
+#define LEAST_RISE (8 * MIB) /* from one peak to the next */
 
 enum {
     WHOLE = UINT8_MAX, /* points, for a block that counts as what it is */
-    PEAK_SHARE = 4,    /* a peak is new if it is this share above the last */
+    RISE_SHARE = 8,    /* of the last peak, if that is more */
     MOST_SHOWN = 120   /* characters of a path */
 };
 
@@ -22,7 +22,7 @@ static _Atomic uint64_t seed;
 static struct supply supply;
 static struct site *sites;
 static uint64_t live_bytes;
-static uint64_t next_peak = FIRST_PEAK;
+static uint64_t next_peak = LEAST_RISE;
 static unsigned next_number;
 static bool has_complained;
 
@@ -34,7 +34,7 @@ static void sow(void)
     seed = mix(mix(seed, from_kernel >> 32), (uint64_t)bsi_os_this_thread().process);
 }
 
-static uint64_t random_below(uint64_t limit)
+static uint64_t draw_below(uint64_t limit)
 {
     uint64_t count = atomic_fetch_add_explicit(&seed, 1, memory_order_relaxed);
     uint64_t bits = mix(mix(mix(0, count), 0), 0);
@@ -48,7 +48,7 @@ static size_t longest_gap(void)
 
 static size_t draw_gap(void)
 {
-    return longest_gap() - random_below(bsi_options.interval / 2 * 2 + 1);
+    return longest_gap() - draw_below(bsi_options.interval / 2 * 2 + 1);
 }
 
 /* As if the thread had begun at a random place in an endless row, so a short one has no bias. */
@@ -56,7 +56,7 @@ static size_t draw_first_gap(void)
 {
     size_t gap;
     do
-        gap = 1 + random_below(longest_gap());
+        gap = 1 + draw_below(longest_gap());
     while (gap > draw_gap());
     return gap;
 }
@@ -96,6 +96,16 @@ static void add(struct amount *sum, struct amount amount)
     sum->parts += amount.parts;
 }
 
+static void set_next_peak(void)
+{
+    next_peak = live_bytes + max_u64(live_bytes / RISE_SHARE, LEAST_RISE);
+}
+
+bool bsi_profile_has_samples(void)
+{
+    return sites;
+}
+
 void bsi_profile_add(struct record *record, uint8_t points)
 {
     struct site *site = points ? site_of(record->allocated_by) : NULL;
@@ -106,7 +116,7 @@ void bsi_profile_add(struct record *record, uint8_t points)
     add(&site->live, amount);
     add(&site->total, amount);
     if ((live_bytes += amount.bytes) >= next_peak) {
-        next_peak = live_bytes + live_bytes / PEAK_SHARE;
+        set_next_peak();
         bsi_profile_write();
     }
 }
@@ -197,7 +207,7 @@ void bsi_profile_forked(void)
 {
     for (struct site *site = sites; site; site = site->next)
         site->total = site->live;
-    next_peak = max_u64(live_bytes + live_bytes / PEAK_SHARE, FIRST_PEAK);
+    set_next_peak();
     next_number = 0;
     bsi_credit = 0;
     sow();

@@ -10,9 +10,10 @@
 
 #include "debug/base/records.h"
 
-/* Says why on stderr if it gives false. */
 bool bsi_profile_start(void);
 void bsi_profile_forked(void);
+
+bool bsi_profile_has_samples(void);
 
 /* Charges a block to `credit`, the distance to the next point, which is 0 at first. */
 uint8_t bsi_draw_points(size_t size, size_t *credit);

@@ -236,7 +236,7 @@ struct frame_rule bsi_fde_rule(const struct fde *fde, uintptr_t function, uintpt
     if (pc - function >= read_fixed(&own, 4))
         return (struct frame_rule){.kind = FRAME_OUTERMOST};
     skip(&own, read_varying(&own));
-    struct machine machine = {.location = function};
+    struct machine machine = {.location = function, .row.slots = 1};
     return run_to(&machine, common, pc) && run_to(&machine, own, pc) ? rule_for(&machine.row)
                                                                      : unusual;
 }

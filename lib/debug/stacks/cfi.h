@@ -19,7 +19,7 @@ struct frame_rule {
     unsigned kind : 2;
     unsigned bytes : 22;
     unsigned fp_slot : 4; /* how many words below the top the caller's frame pointer is; or 0 */
-  unsigned slots : 4;     /* how many words there hold any of the caller's registers */
+  unsigned slots : 4;     /* how many words there hold that address, and the caller's registers */
 };
 
 /* One function's entry. */

@@ -47,7 +47,7 @@ static void find_in_file(struct atlas *atlas, struct place *first, size_t count)
 void bsi_find_lines(struct atlas *atlas)
 {
     struct place *places = atlas->places.start;
-    size_t count = COUNT_OF(atlas->places, struct place);
+    size_t count = COUNT_IN(atlas->places, struct place);
     for (size_t first = 0, end; first < count; first = end) {
         for (end = first + 1; end < count && places[end].mapping == places[first].mapping;)
             end++;

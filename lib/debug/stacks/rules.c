@@ -100,7 +100,7 @@ static struct frame_rule remember(uintptr_t pc, struct cached_rule *cached, stru
     uint64_t packed;
     memcpy(&packed, &known, sizeof packed);
     RELAXED_STORE(cached->rule, packed);
-    RELAXED_STORE(cached->check, packed ^ pc);
+    RELAXED_STORE(cached->check, packed ^ mix(0, pc));
     return known.rule;
 }
 

@@ -14,7 +14,8 @@ struct known_rule {
     uint32_t digest; /* of its entry, if dlclose could put other code in its place; else 0 */
 };
 
-/* Threads share it with no lock. `check` is the address xor the rule, so a torn pair is a miss. */
+/* Threads share it with no lock. `check` is the rule xor the address's hash, so a torn pair is a
+ * miss. */
 struct cached_rule {
     _Atomic uint64_t check;
     _Atomic uint64_t rule;
@@ -31,7 +32,7 @@ BSI_INLINE struct frame_rule rule_at(uintptr_t pc)
     struct cached_rule *cached = &bsi_rule_cache[mix(0, pc) >> (64 - RULE_CACHE_BITS)];
     struct known_rule known = {0};
     uint64_t packed = RELAXED_LOAD(cached->rule);
-    if (BSI_LIKELY((RELAXED_LOAD(cached->check) ^ packed) == pc)) {
+    if (BSI_LIKELY((RELAXED_LOAD(cached->check) ^ packed) == mix(0, pc))) {
         memcpy(&known, &packed, sizeof known);
         if (BSI_LIKELY(known.digest == 0))
             return known.rule;

@@ -6,12 +6,13 @@
  * The system's unwinder is kept from deadlocking in these ways:
  *   it allocates, and so comes back here        an inner call gets its caller alone
  *   it allocates with its own lock held         so does any call from within it
- *   loading it takes the loader's lock          that is done at the start, with one thread
+ *   loading it takes the loader's lock          the first thread does that, at its start
  *   fork may copy its lock while that is held   the child of a threaded process does without it
  */
 #include "debug/stacks/unwind.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <sys/auxv.h>
 #include <unistd.h>
 #ifdef __GLIBC__
@@ -19,9 +20,12 @@
 #endif
 
 #include "debug/stacks/rules.h"
+#include "os/peek.h"
 
 enum {
-    MOST_OWN_FRAMES = 12
+    MOST_OWN_FRAMES = 12,
+    LEAST_PAGE_BYTES = 4096,
+    KNOWN_PAGES = 1021
 };
 
 /* The system's unwinder */
@@ -33,13 +37,9 @@ static _Atomic enum {
 } system_state;
 static struct object system_code;
 static struct object loader_code;
+static pthread_t first_thread;
 
-#ifdef __GLIBC__
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): glibc has it from 2.32 */
-extern char __libc_single_threaded __attribute__((weak, visibility("default")));
-#define HAS_THREADS (&__libc_single_threaded && !__libc_single_threaded)
-#else
-#define HAS_THREADS false
+#ifndef __GLIBC__
 #define backtrace(frames, most) ((void)(frames), (void)(most), 0)
 #endif
 
@@ -54,24 +54,27 @@ static size_t ask_system(void **frames, size_t most)
     return (size_t)count;
 }
 
-static void load_system(void)
+/* A preloaded library can start before libc, and must not load another until libc has. */
+void bsi_unwind_load(uintptr_t caller)
 {
     void *frame;
+    if (BSI_LIKELY(system_state != WANTED) || !environ || is_within(&loader_code, caller) ||
+        !pthread_equal(pthread_self(), first_thread))
+        return;
     system_state = UNWANTED;
     if (ask_system(&frame, 1) && (system_code = bsi_object_named("/libgcc_s.so")).start)
         system_state = LOADED;
 }
 
 /* A static program's unwinder aborts until the program's frames have been registered. */
-void bsi_unwind_load(void)
+void bsi_unwind_want_system(void)
 {
     if (!getauxval(AT_BASE))
         return;
     loader_code = bsi_object_named("/ld");
-    if (environ)
-        load_system();
-    else
-        system_state = WANTED;
+    first_thread = pthread_self();
+    system_state = WANTED;
+    bsi_unwind_load(0);
 }
 
 void bsi_unwind_forked(bool had_threads)
@@ -123,11 +126,25 @@ struct frame {
 
 #define READS_OTHER_FRAMES __attribute__((no_sanitize("address", "thread")))
 
+/* Hand-written code may have a wrong rule, and a coroutine's stack may end in anything. */
+static BSI_NOINLINE bool is_readable(uintptr_t page)
+{
+    static _Atomic uintptr_t known[KNOWN_PAGES];
+    if (RELAXED_LOAD(known[page % KNOWN_PAGES]) != page) {
+        if (!bsi_os_is_readable((const void *)(page * LEAST_PAGE_BYTES)))
+            return false;
+        RELAXED_STORE(known[page % KNOWN_PAGES], page);
+    }
+    return true;
+}
+
 /* False if the rule leads nowhere. */
-static inline READS_OTHER_FRAMES bool step_out(struct frame *frame, struct frame_rule rule)
+BSI_INLINE READS_OTHER_FRAMES bool step_out(struct frame *frame, struct frame_rule rule)
 {
     uintptr_t top = (rule.kind == FRAME_BY_FP ? frame->fp : frame->sp) + rule.bytes;
-    if (rule.kind < FRAME_BY_SP || top <= frame->sp)
+    uintptr_t page = (top - 1) / LEAST_PAGE_BYTES;
+    if (rule.kind < FRAME_BY_SP || top < frame->sp + rule.slots * sizeof top || top % sizeof top ||
+        (page != (frame->sp - 1) / LEAST_PAGE_BYTES && !is_readable(page)))
         return false;
     const uintptr_t *words = (const uintptr_t *)top;
     *frame = (struct frame){words[-1], top, rule.fp_slot ? *(words - rule.fp_slot) : frame->fp};
@@ -157,13 +174,21 @@ bool bsi_unwind_start(void)
 
 void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller)
 {
-    if (BSI_UNLIKELY(system_state == WANTED) && environ && !HAS_THREADS &&
-        !is_within(&loader_code, caller))
-        load_system();
+    bsi_unwind_load(caller);
     trace->frames[0] = caller;
     trace->depth = 1;
     if (!(CAN_WALK && walk(trace, most)) && may_ask_system(trace))
         unwind_by_system(trace, most);
+}
+
+READS_OTHER_FRAMES uintptr_t bsi_outermost_frame(void)
+{
+    struct frame frame;
+    struct frame_rule rule = {.kind = FRAME_UNUSUAL};
+    FIND_THIS_FRAME(frame);
+    while (CAN_WALK && step_out(&frame, rule = rule_at(frame.pc - 1)))
+        continue;
+    return rule.kind == FRAME_OUTERMOST ? frame.sp : (uintptr_t)__builtin_frame_address(0);
 }
 
 READS_OTHER_FRAMES void bsi_unwind_past(uintptr_t function, struct live_stack *stack)
@@ -171,18 +196,15 @@ READS_OTHER_FRAMES void bsi_unwind_past(uintptr_t function, struct live_stack *s
     struct frame frame;
     __builtin_unwind_init(); /* has this frame hold the registers that no other has saved */
     FIND_THIS_FRAME(frame);
-    bool has_arrived = false;
-    for (stack->saved_count = 0; CAN_WALK && !has_arrived;) {
+    stack->saved_count = 0;
+    for (bool has_arrived = !CAN_WALK; !has_arrived;) {
         struct frame_rule rule = rule_at(frame.pc - 1);
-        has_arrived =
-            function ? bsi_function_around(frame.pc - 1) == function : rule.kind == FRAME_OUTERMOST;
+        has_arrived = bsi_function_around(frame.pc - 1) == function;
         if (!step_out(&frame, rule) || stack->saved_count + rule.slots > MOST_SAVED)
-            break;
-        for (size_t slot = 1; function && slot <= rule.slots; slot++)
+            return;
+        for (size_t slot = 1; slot <= rule.slots; slot++)
             stack->saved[stack->saved_count++] = *((const uintptr_t *)frame.sp - slot);
         if (has_arrived)
             stack->bottom = frame.sp;
     }
-    if (has_arrived && !function)
-        stack->bottom = frame.sp;
 }

@@ -16,13 +16,19 @@ struct trace {
 
 bool bsi_unwind_start(void);
 
-/* Loads the system's unwinder now if libc has started, and else when that is next safe. */
-void bsi_unwind_load(void);
+/* From a constructor. Loads the system's unwinder, or leaves that to the next call. */
+void bsi_unwind_want_system(void);
+
+/* Loads it, if it is wanted and an allocation by `caller` is a safe moment. */
+void bsi_unwind_load(uintptr_t caller);
 
 void bsi_unwind_forked(bool had_threads);
 
 /* From `caller` outwards, or that address alone. Never call it with the layer's lock. */
 void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller);
+
+/* Where that frame is; or if there is no way there, where the present one is. */
+uintptr_t bsi_outermost_frame(void);
 
 /* The part of this thread's stack that some function's callers still need. */
 struct live_stack {
@@ -31,10 +37,7 @@ struct live_stack {
     uintptr_t saved[MOST_SAVED]; /* their registers, which frames below the bottom hold */
 };
 
-/*
- * Raises the bottom to the frame that called `function`, or with 0, to the outermost frame. It
- * stays as it is if there is no way there.
- */
+/* Raises the bottom to the frame that called `function`, if there is a way there. */
 void bsi_unwind_past(uintptr_t function, struct live_stack *stack);
 
 #endif

@@ -1,0 +1,145 @@
+/* The parts of lib/debug that can be held against a simple model. */
+#include <alloca.h>
+#include <signal.h>
+#ifdef __GLIBC__
+#include <execinfo.h>
+#endif
+
+#include "debug/profile/profile.h"
+#include "debug/stacks/stacks.h"
+#include "support.h"
+
+START_TEST(an_index_sorts_and_ranks)
+{
+    uint64_t random = (uint64_t)_i;
+    uint64_t mask = random_next(&random) & random_next(&random);
+    struct buffer index = {0};
+    size_t count = (size_t)_i * (size_t)_i * 300;
+    uint64_t probe = random_next(&random) & mask;
+    uint64_t sum = 0;
+    size_t below = 0;
+    for (size_t at = 0; at < count; at++) {
+        uint64_t key = random_next(&random) & mask;
+        bsi_index_add(&index, key, (void *)~key);
+        sum += key;
+        below += key < probe;
+    }
+    REQUIRE(bsi_index_sort(&index) && COUNT_IN(index, struct entry) == count);
+    uint64_t last = 0;
+    FOR_EACH_IN (const struct entry, entry, index) {
+        REQUIRE(entry->key >= last && entry->value == (void *)~entry->key);
+        sum -= last = entry->key;
+    }
+    ck_assert_uint_eq(sum, 0);
+    ck_assert_uint_eq(rank_in(&index, probe), below);
+}
+END_TEST
+
+/* Two sizes in turn, by threads that make so many calls. One period is just the interval. */
+static const struct {
+    size_t sizes[2];
+    size_t calls;
+} patterns[] = {{{24, 976}, 100000}, {{100, 100}, 2}, {{700, 1400}, 2}, {{1, 499}, 6}};
+
+START_TEST(samples_have_no_bias)
+{
+    const size_t calls = 400000;
+    size_t points[2] = {0};
+    size_t credit = 0;
+    bsi_options.interval = 1000;
+    for (size_t call = 0; call < calls; call++) {
+        credit = call % patterns[_i].calls ? credit : 0;
+        points[call % 2] += bsi_draw_points(patterns[_i].sizes[call % 2], &credit);
+    }
+    for (size_t which = 0; which < 2; which++) {
+        double expected = (double)patterns[_i].sizes[which] * (double)calls / 2 / 1000;
+        double error = (double)points[which] - expected;
+        ck_assert_msg(error * error < 16 * expected, "%zu, not %.0f", points[which], expected);
+    }
+}
+END_TEST
+
+START_TEST(a_stack_is_kept_once)
+{
+    static const struct stack *first[5000];
+    REQUIRE(bsi_stacks_start());
+    for (size_t turn = 0; turn < 2 * COUNT_OF(first); turn++) {
+        size_t number = turn % COUNT_OF(first);
+        struct trace trace = {2 + number % 2, {7, number / 2}};
+        const struct stack *stack = bsi_stack_of(&trace);
+        REQUIRE(stack->depth == trace.depth && stack->frames[1] == number / 2);
+        REQUIRE(stack == (first[number] = first[number] ? first[number] : stack));
+    }
+}
+END_TEST
+
+/* A sanitizer puts frames of its own into backtrace's answer. */
+#if defined(__GLIBC__) && !defined(BSI_SANITIZED)
+
+static int comparisons;
+
+static BSI_NOINLINE void compare_with_the_system(void)
+{
+    void *expected[MOST_FRAMES + 1];
+    struct trace trace;
+    size_t count = (size_t)backtrace(expected, COUNT_OF(expected));
+    bsi_unwind(&trace, MOST_FRAMES, CALLER);
+    REQUIRE(count > 4 && trace.depth == count - 1);
+    REQUIRE(memcmp(trace.frames, expected + 1, trace.depth * sizeof *expected) == 0);
+    comparisons++;
+}
+
+static BSI_NOINLINE void with_a_varying_frame(size_t bytes)
+{
+    volatile char *frame = alloca(bytes);
+    *frame = 0;
+    compare_with_the_system();
+    *frame = 1;
+}
+
+static int from_libc(const void *left, const void *right)
+{
+    with_a_varying_frame((size_t) * (const int *)left * 5000);
+    return *(const int *)left - *(const int *)right;
+}
+
+static void in_a_handler(int number)
+{
+    with_a_varying_frame((size_t)number); /* NOLINT(bugprone-signal-handler) */
+}
+
+/* At first we do without the system's unwinder, where we can. */
+START_TEST(stacks_are_those_of_the_systems_unwinder)
+{
+    int numbers[] = {3, 1, 4, 2, 5};
+    REQUIRE(bsi_stacks_start());
+#ifndef __x86_64__
+    bsi_unwind_want_system();
+#endif
+    qsort(numbers, COUNT_OF(numbers), sizeof *numbers, from_libc);
+    ck_assert_int_ge(comparisons, 4);
+    comparisons = 0;
+    bsi_unwind_want_system();
+    signal(SIGUSR1, in_a_handler);
+    ck_assert_int_eq(raise(SIGUSR1), 0);
+    ck_assert_int_eq(comparisons, 1);
+}
+END_TEST
+
+#define HAS_UNWINDER
+#endif
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, an_index_sorts_and_ranks, 0, 6);
+    ADD_TABLE_TEST(tests, samples_have_no_bias, patterns);
+    tcase_add_test(tests, a_stack_is_kept_once);
+#ifdef HAS_UNWINDER
+    tcase_add_test(tests, stacks_are_those_of_the_systems_unwinder);
+#endif
+}
+
+int main(void)
+{
+    return run_tests("debug", add_tests);
+}
