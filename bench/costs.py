@@ -9,7 +9,7 @@ from math import isnan, nan
 from statistics import median
 
 from report import markdown
-from workloads import GLIBC, OURS, Run, run_command
+from workloads import GLIBC, OURS, Run, run_command, split
 
 PAIRS = 100000
 
@@ -20,9 +20,10 @@ def instructions(name: str, library: str) -> float:
     def count(turns: int) -> int:
         with tempfile.NamedTemporaryFile("r") as profile:
             options = [f"--callgrind-out-file={profile.name}", "--toggle-collect=churn"]
+            preloaded, environment = split(library)
             subprocess.run(
                 ["valgrind", "--tool=callgrind", *options, "bench/pair", str(turns)],
-                env={**os.environ, "LD_PRELOAD": library},
+                env={**environment, "LD_PRELOAD": preloaded},
                 capture_output=True,
                 check=True,
             )

@@ -55,3 +55,4 @@ def write_all(folder: Path) -> None:
     ]
     (folder / "json").write_text(json.dumps(people))
     (folder / "source.c").write_text("".join(function(random, words) for _ in range(150)))
+    (folder / "text").write_text("".join(sentence(random, words) + "\n" for _ in range(300000)))

@@ -15,7 +15,7 @@ HOPELESS = 6  # a peer that takes this many times our time in the first round ru
 
 def race(workload: Workload, libraries: dict[str, str], rounds: int) -> report.Result:
     """Each round runs every allocator once, starting with a different one."""
-    names = [name for name in libraries if workload.has_glibc or name != GLIBC]
+    names = [name for name in libraries if workload.has_glibc or not name.startswith(GLIBC)]
     runs: dict[str, list[Run]] = {name: [] for name in names}
     print(f"{workload.name:22}", end="", file=sys.stderr, flush=True)
     for turn in range(rounds):

@@ -16,6 +16,7 @@ import inputs
 
 OURS = "buddyslab"
 GLIBC = "glibc"
+TUNABLE = "glibc.malloc.hugetlb=1"  # stands for a library: glibc as under THP=always
 PACKAGED_PEERS = {
     "mimalloc": "libmimalloc.so.2",
     "tcmalloc": "libtcmalloc_minimal.so.4",
@@ -52,7 +53,15 @@ def allocators(peers: dict[str, str]) -> dict[str, str]:
         environment = {**os.environ, "LD_PRELOAD": library}
         if subprocess.run("true", env=environment, capture_output=True).stderr:
             sys.exit(f"cannot preload {name} ({library}): see docs/performance.md")
-    return libraries if GLIBC in peers else {**libraries, GLIBC: ""}
+    built_in = {f"{GLIBC}-huge": TUNABLE, GLIBC: ""}
+    return libraries | {name: built_in[name] for name in built_in if name not in peers}
+
+
+def split(library: str) -> tuple[str, dict[str, str]]:
+    """What to preload, and the environment to do it in."""
+    if library == TUNABLE:
+        return "", {**os.environ, "GLIBC_TUNABLES": TUNABLE}
+    return library, dict(os.environ)
 
 
 def read_report(path: str, output: bytes) -> Run:
@@ -61,7 +70,8 @@ def read_report(path: str, output: bytes) -> Run:
 
 
 def run_command(command: list[str], library: str) -> Run:
-    environment = {**os.environ, "PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}
+    library, environment = split(library)
+    environment |= {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}
     with tempfile.NamedTemporaryFile() as report:
         output = subprocess.check_output(
             ["bench/measure", report.name, library, *command],
@@ -110,6 +120,7 @@ def workloads(folder: Path) -> list[Workload]:
     """Real programs first. The inputs that are generated go in `folder`."""
     python = "/usr/bin/python3"
     modules = "asyncio, decimal, email.parser, http.server, json, unittest, xml.dom.minidom"
+    picture = "-size 2400x1600 gradient:red-blue -rotate 90 -resize 80% -flop rgb:-"
     programs = {
         "python3": [python, f"{PROGRAMS}/objects.py"],
         "lua5.4": ["lua5.4", f"{PROGRAMS}/trees.lua"],
@@ -122,6 +133,10 @@ def workloads(folder: Path) -> list[Workload]:
         "gawk": ["gawk", "-f", f"{PROGRAMS}/pairs.awk", f"{folder}/words"],
         "perl": ["perl", f"{PROGRAMS}/index.pl", f"{folder}/words"],
         "clang-format": ["clang-format", "--style=LLVM", f"{folder}/source.c"],
+        "sort": ["env", "LC_ALL=C", "sort", "--parallel=1", f"{folder}/text"],
+        "zstd": ["zstd", "-7", "-c", f"{folder}/text"],
+        "xz": ["xz", "-6", "-c", f"{folder}/words"],
+        "imagemagick": ["convert", "-limit", "thread", "1", *picture.split()],
     }
     for tool in ("redis-server", *(line[0] for line in programs.values())):
         if not shutil.which(tool):
