@@ -38,26 +38,31 @@ static void in_parent(void)
 static void in_child(void)
 {
     bsi_threads_forget_others();
-    if (fork_has_locked)
-        bsi_pages_forget_purges();
+    bsi_pages_after_fork(fork_has_locked);
     bsi_layer_forked(fork_has_locked);
     in_parent();
     bsi_purger_restart();
 }
 
+void bsi_watch_forks(void)
+{
+    static atomic_flag is_watching = ATOMIC_FLAG_INIT;
+    if (!atomic_flag_test_and_set(&is_watching))
+        pthread_atfork(before_fork, in_parent, in_child);
+}
+
 /*
- * libbuddyslab-malloc.so is linked to start first, so its fork handler takes our locks last,
- * after other handlers have taken theirs. libc has not set `environ` by then, but glibc passes
- * the environment to constructors.
+ * libbuddyslab-malloc.so is linked to start first. libc has not set `environ` by then, but glibc
+ * passes the environment to constructors.
  */
-__attribute__((constructor(101))) static void at_start(int argc, char **argv, char **environment)
+__attribute__((constructor(102))) static void at_start(int argc, char **argv, char **environment)
 {
     (void)argc;
     (void)argv;
 #ifndef __GLIBC__
     environment = environ;
 #endif
-    pthread_atfork(before_fork, in_parent, in_child);
+    bsi_watch_forks();
     bsi_thread_make_key();
     bsi_os_prepare_fences();
     if ((prints_stats = bsi_read_variables(environ ? environ : environment)))

@@ -7,9 +7,10 @@
 #include "heap/block.h"
 #include "heap/fast.h"
 #include "heap/slow.h"
+#include "heap/upkeep.h"
 
 #define HEADROOM_FROM TABLED_MAX
-#define SAMPLED_FROM MIB
+#define MOVED_FROM MIB /* a smaller block is copied */
 
 /*
  * A block that grows a little will grow again. A slot cannot tell a shrinking from a growth into
@@ -26,46 +27,43 @@ static bool still_fits(size_t size, size_t usable)
     return size <= usable && size + GRANULE > usable - usable / 5;
 }
 
-/* Records the size that was asked for, and not that with its headroom. */
-static void note_asked(void *start, size_t size)
+/*
+ * Two copies of a large block would raise the program's peak by its size, and make a sparse one
+ * resident. So what goes to new memory is purged as it goes. Returns whether most of it did.
+ */
+static bool fill(const struct large *block, char *old, size_t bytes)
+{
+    size_t copied = bytes < MOVED_FROM || block->dirty > bytes / 2 ? bytes : block->dirty;
+    memcpy(block->start, old, copied);
+    bsi_move_sparsely(block->start + copied, old + copied, bytes - copied);
+    return copied < bytes;
+}
+
+/* A new block of `room` bytes, with the old one's contents. */
+static void *copy_to_new(void *old, size_t usable, size_t size, size_t room, bool *is_purged)
 {
     struct large block;
-    if (bsi_large_seize(start, &block) == BS_OK) {
-        block.asked = size;
-        bsi_large_restore(&block);
+    if (room <= SMALL_MAX) {
+        void *slot = heap_malloc(room);
+        return slot ? memcpy(slot, old, min_u64(size, usable)) : NULL;
     }
+    if (!bsi_obtain_pages((struct large_wish){.size = room, .alignment = GRANULE}, &block))
+        return bsi_fail(ENOMEM);
+    *is_purged = fill(&block, old, min_u64(size, usable));
+    block.asked = size;
+    bsi_large_restore(&block);
+    return block.start;
 }
 
-/* A new block for `size` bytes, with `copied` of the old one in it. Sparse ones stay sparse. */
-static void *copy_to_new(void *old, size_t copied, size_t size)
+static BSI_NOINLINE void *copy_with_headroom(void *old, size_t usable, size_t size, bool *is_purged)
 {
-    if (size <= SMALL_MAX) {
-        void *block = heap_malloc(size);
-        return block ? memcpy(block, old, copied) : NULL;
-    }
-    bool is_sparse = copied >= SAMPLED_FROM && !bsi_os_is_written(old, copied / 2);
-    char *block = bsi_obtain_large(size, GRANULE, is_sparse);
-    if (block && is_sparse)
-        bsi_move_sparsely(block, old, copied);
-    else if (block)
-        memcpy(block, old, copied);
-    return block;
-}
-
-static BSI_NOINLINE void *copy_with_headroom(void *old, size_t usable, size_t size)
-{
-    size_t roomy = with_headroom(size, usable);
-    size_t copied = min_u64(size, usable);
-    if (roomy > size) {
-        int saved_errno = errno;
-        void *block = copy_to_new(old, copied, roomy);
-        if (block && roomy > SMALL_MAX)
-            note_asked(block, size);
-        if (block)
-            return block;
-        errno = saved_errno;
-    }
-    return copy_to_new(old, copied, size);
+    int saved_errno = errno;
+    size_t room = with_headroom(size, usable);
+    void *block = copy_to_new(old, usable, size, room, is_purged);
+    if (block || room == size)
+        return block;
+    errno = saved_errno;
+    return copy_to_new(old, usable, size, size, is_purged);
 }
 
 static BSI_NOINLINE void *move_slot(void *block, size_t usable, size_t size)
@@ -75,7 +73,7 @@ static BSI_NOINLINE void *move_slot(void *block, size_t usable, size_t size)
         if ((moved = heap_malloc(size)))
             memcpy(moved, block, min_u64(size, usable));
     } else {
-        moved = copy_with_headroom(block, usable, size);
+        moved = copy_with_headroom(block, usable, size, &(bool){false});
     }
     if (!moved)
         return size <= usable ? block : NULL;
@@ -97,17 +95,20 @@ static void *realloc_large(void *pointer, size_t size)
     if (status != BS_OK)
         return refuse(status, pointer);
     bool stays_large = size > SMALL_MAX || size >= block.asked;
-    if (stays_large && bsi_large_resize(&block, size)) {
-        bsi_large_restore(&block);
-        return block.start;
+    size_t room = block.bytes < HUGE_BYTES ? size : with_headroom(size, block.bytes);
+    bool is_resized = stays_large && bsi_large_resize(&block, size, room);
+    if (!is_resized) {
+        bool is_purged = false;
+        void *moved = size ? copy_with_headroom(pointer, block.bytes, size, &is_purged) : NULL;
+        if (moved || size == 0) {
+            bsi_large_release(&block, is_purged);
+            bsi_after_giving();
+            return moved;
+        }
+        is_resized = stays_large && bsi_large_resize(&block, size, size); /* it has trimmed */
     }
-    void *moved = size ? copy_with_headroom(pointer, block.bytes, size) : NULL;
-    if (moved || size == 0) {
-        bsi_large_release(&block);
-        return moved;
-    }
-    bool is_resized = stays_large && bsi_large_resize(&block, size); /* the failure has trimmed */
     bsi_large_restore(&block);
+    bsi_after_taking();
     return is_resized || size <= block.bytes ? block.start : NULL;
 }
 

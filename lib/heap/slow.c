@@ -15,39 +15,46 @@ void *bsi_fail(int cause)
 struct new_slot bsi_obtain_slot(size_t class_id)
 {
     struct new_slot slot = {0};
-    count_slow_call();
     if (BSI_UNLIKELY(!bsi_slot_take(class_id, &slot)) && bsi_trim_for_room(0))
         bsi_slot_take(class_id, &slot);
+    bsi_after_taking();
     if (!slot.block)
         errno = ENOMEM;
     return slot;
 }
 
-void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed)
+bool bsi_obtain_pages(struct large_wish wish, struct large *block)
 {
     if (BSI_UNLIKELY(!has_state(bsi_self)))
         bsi_thread_enrol();
-    struct large_wish wish = {
-        .size = size, .alignment = alignment, .zeroed = zeroed, .pool = bsi_self->shard};
-    count_slow_call();
-    void *block = bsi_large_alloc(&wish);
-    if (BSI_UNLIKELY(!block) && bsi_trim_for_room(size))
-        block = bsi_large_alloc(&wish);
-    return block ? block : bsi_fail(ENOMEM);
+    wish.pool = bsi_self->shard;
+    bool is_taken = bsi_large_take(&wish, block) ||
+                    (bsi_trim_for_room(wish.size) && bsi_large_take(&wish, block));
+    bsi_after_taking();
+    return is_taken;
+}
+
+void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed)
+{
+    struct large block;
+    if (!bsi_obtain_pages((struct large_wish){size, alignment, zeroed, 0}, &block))
+        return bsi_fail(ENOMEM);
+    bsi_large_restore(&block);
+    return block.start;
 }
 
 void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *mark)
 {
     bsi_slot_put(class, block, mark);
-    count_slow_free();
+    bsi_after_giving();
 }
 
 bs_status bsi_dispose_of_large(void *pointer)
 {
     struct large block;
-    count_slow_free();
     bs_status status = bsi_large_seize(pointer, &block);
     if (status == BS_OK)
-        bsi_large_release(&block);
+        bsi_large_release(&block, false);
+    bsi_after_giving();
     return status;
 }

@@ -1,30 +1,43 @@
 /*
- * Once in each period, whichever thread first sees that it is time ages the heap: stacks go back
- * to their slabs, and slabs and pages that nobody has needed for a whole period are purged. A
- * stack in use refills at once, so nothing has to guess which are idle. For the same reason, a
- * thread empties its own stacks whenever the heap has grown by a share, and those of sleepers.
+ * Two things make the heap give back free memory without being asked.
  *
- * Threads count their calls, and read the clock only now and then: the less time has passed since
- * they last did, the more rarely.
+ * Growth: the heap passes its peak only while little of it is free. Otherwise it first gives back
+ * as much as it has just taken. A stacked slot pins its whole slab, so stacks are emptied too.
+ *
+ * Age: once in each period, stacks go back to their slabs, and what nobody has needed for a whole
+ * period is purged. A stack in use refills at once, so nothing has to guess which are idle. The
+ * work is done in slices, by whichever thread sees that one is due. Threads count their frees, and
+ * read the clock only now and then: the less time has passed since they last did, the more rarely.
  */
 #include "heap/upkeep.h"
 
 #include "heap/base/settings.h"
 
-#define LEAST_GROWTH MIB
-
 enum {
-    GROWTH_SHARE = 16,
-    BUSY_CALLS = 256,
-    QUIET_CALLS = 2,
+    FREE_SHARE = 6,    /* of a growing heap, besides a huge page */
+    THIN_PER_PAGE = 8, /* slabs that one page of growth may purge, as many will yield nothing */
+    GROWTH_SHARE = 16, /* by which the heap grows before stacks are emptied, or else by a MiB */
+
+    RARE_LOOKS = 255, /* frees between two */
+    FREQUENT_LOOKS = 15,
+    FREES_PER_SLOW_CALL = 16,
     QUIET_MS = 20,
+
     SHORTEST_PERIOD_MS = 20,
-    LONGEST_WAIT_MS = 1 << 30,
-    PAUSE_MS = 20 /* between parts of a long purge */
+    SLICE_MICROSECONDS = 800,
+    LONGEST_WAIT_MS = 1 << 30
 };
 
+/* Written under the upkeep lock. */
 static _Atomic uint64_t period_start;
-static _Atomic uint64_t resume_at; /* 0 unless a purge of slabs is unfinished */
+static _Atomic uint64_t last_slice; /* 0 once the period's work is done */
+static _Atomic size_t peak;         /* of the footprint, in this period */
+
+static size_t footprint(void)
+{
+    size_t held = bsi_held_bytes();
+    return held - min_u64(held, RELAXED_LOAD(bsi_purged_slab_bytes));
+}
 
 static uint64_t period_ms(void)
 {
@@ -32,25 +45,29 @@ static uint64_t period_ms(void)
     return max_u64(min_u64(keep_ms, UINT64_MAX / 4), SHORTEST_PERIOD_MS);
 }
 
+/* The clock moves in ticks of a few milliseconds, and there is one slice in each at most. */
 static uint64_t due_at(void)
 {
-    uint64_t period_end = RELAXED_LOAD(period_start) + period_ms();
-    uint64_t resume = RELAXED_LOAD(resume_at);
-    return resume ? min_u64(resume, period_end) : period_end;
+    uint64_t last = RELAXED_LOAD(last_slice);
+    return last ? last + 1 : RELAXED_LOAD(period_start) + period_ms();
 }
 
 /* If nobody looked for a whole period, the program slept, and all that it left is old. */
 static void age(uint64_t now)
 {
-    uint64_t start = RELAXED_LOAD(period_start);
-    uint64_t periods = min_u64((now - start) / period_ms(), 2);
-    for (uint64_t period = 0; period < periods; period++) {
-        empty_all_stacks();
+    uint64_t deadline = bsi_os_microseconds() + SLICE_MICROSECONDS;
+    uint64_t periods = min_u64((now - RELAXED_LOAD(period_start)) / period_ms(), 2);
+    for (; periods > 0; periods--) {
         bsi_slabs_age();
         bsi_pages_age();
         RELAXED_STORE(period_start, now);
     }
-    RELAXED_STORE(resume_at, bsi_slabs_purge_old() ? 0 : bsi_os_milliseconds() + PAUSE_MS);
+    bool has_more;
+    do
+        has_more = bsi_pages_purge_old() || bsi_slabs_purge_old();
+    while (has_more && bsi_os_microseconds() < deadline);
+    RELAXED_STORE(last_slice, has_more ? bsi_os_milliseconds() : 0);
+    RELAXED_STORE(peak, footprint());
 }
 
 static void age_if_due(uint64_t now)
@@ -64,28 +81,10 @@ static void age_if_due(uint64_t now)
     bsi_unlock(&bsi_upkeep_lock);
 }
 
-static void empty_stacks_of_sleepers(uint64_t now)
+static bool has_much_to_age(void)
 {
-    static uint64_t last_time; /* under the upkeep lock */
-    if (!bsi_try_lock(&bsi_upkeep_lock))
-        return;
-    if (now >= last_time + QUIET_MS) {
-        last_time = now;
-        bsi_stacks_empty_idle(now - QUIET_MS);
-    }
-    bsi_unlock(&bsi_upkeep_lock);
-}
-
-/* A stacked slot pins its whole slab, which may be what the growing heap needs. */
-static void make_way_for_growth(struct thread *self, uint64_t now)
-{
-    size_t held = bsi_held_bytes();
-    self->least_held = min_u64(self->least_held, held);
-    if (held - self->least_held > max_u64(LEAST_GROWTH, held / GROWTH_SHARE)) {
-        self->least_held = held;
-        bsi_stacks_empty_own();
-        empty_stacks_of_sleepers(now);
-    }
+    return (RELAXED_LOAD(bsi_reported_pages) << PAGE_SHIFT) + bsi_slabs_own_thin_bytes() >
+           BASE_KEPT;
 }
 
 void bsi_look_at_clock(void)
@@ -93,10 +92,11 @@ void bsi_look_at_clock(void)
     struct thread *self = bsi_self;
     uint64_t now = bsi_os_milliseconds();
     if (has_state(self)) {
-        bool is_busy = now - RELAXED_LOAD(self->last_look) < QUIET_MS;
-        self->calls_to_look = is_busy ? BUSY_CALLS : QUIET_CALLS;
+        bool is_quiet = now - RELAXED_LOAD(self->last_look) >= QUIET_MS;
+        uint64_t most = is_quiet ? 0 : has_much_to_age() ? FREQUENT_LOOKS : RARE_LOOKS;
+        self->look_interval = (uint8_t)min_u64(2U * self->look_interval + 1, most);
+        self->frees_to_look = self->look_interval;
         RELAXED_STORE(self->last_look, now);
-        make_way_for_growth(self, now);
     }
     age_if_due(now);
 }
@@ -105,16 +105,81 @@ uint64_t bsi_age_if_due(void)
 {
     uint64_t now = bsi_os_milliseconds();
     age_if_due(now);
-    return min_u64(max_u64(due_at(), now + SHORTEST_PERIOD_MS) - now, LONGEST_WAIT_MS);
+    return min_u64(max_u64(due_at(), now + 1) - now, LONGEST_WAIT_MS);
+}
+
+/* These two need the upkeep lock. */
+
+static void empty_stacks_of_sleepers(void)
+{
+    static uint64_t last_time;
+    uint64_t now = bsi_os_milliseconds();
+    if (now >= last_time + QUIET_MS) {
+        last_time = now;
+        bsi_stacks_empty_idle(now - QUIET_MS);
+    }
+}
+
+static void give_back_for_growth(void)
+{
+    size_t held = footprint();
+    size_t idle = bsi_retained_bytes() + bsi_slabs_thin_bytes();
+    size_t excess = min_u64(held - min_u64(held, RELAXED_LOAD(peak)),
+                            idle - min_u64(idle, held / FREE_SHARE + HUGE_BYTES));
+    excess -= min_u64(excess, bsi_pages_purge(excess));
+    bsi_slabs_purge_thin(excess, pages_for(excess) * THIN_PER_PAGE);
+}
+
+static BSI_NOINLINE void make_way(struct thread *self, size_t held)
+{
+    bool has_grown = held > self->held_when_emptied + max_u64(MIB, held / GROWTH_SHARE);
+    if (has_grown || held < self->held_when_emptied)
+        self->held_when_emptied = held;
+    if (has_grown)
+        bsi_stacks_empty_own();
+    if (!bsi_try_lock(&bsi_upkeep_lock))
+        return;
+    if (has_grown)
+        empty_stacks_of_sleepers();
+    if (RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED)
+        give_back_for_growth();
+    RELAXED_STORE(peak, max_u64(RELAXED_LOAD(peak), footprint()));
+    bsi_unlock(&bsi_upkeep_lock);
+}
+
+static void count_slow_call(struct thread *self)
+{
+    if (!has_state(self) || (self->frees_to_look -= FREES_PER_SLOW_CALL) < 0)
+        bsi_look_at_clock();
+}
+
+void bsi_after_taking(void)
+{
+    struct thread *self = bsi_self;
+    size_t held = footprint();
+    if (BSI_UNLIKELY(held > RELAXED_LOAD(peak)) && has_state(self))
+        make_way(self, held);
+    count_slow_call(self);
+}
+
+/* This may be the end of a burst, and calls may be few from now on. */
+void bsi_after_giving(void)
+{
+    struct thread *self = bsi_self;
+    if (has_state(self) && has_much_to_age())
+        self->frees_to_look = self->look_interval = 0;
+    else
+        count_slow_call(self);
 }
 
 bool bs_heap_trim(void)
 {
     bsi_lock(&bsi_upkeep_lock);
     size_t held = bsi_held_bytes();
-    empty_all_stacks();
+    bsi_stacks_empty_idle(UINT64_MAX);
     bool has_purged = bsi_slabs_trim();
     has_purged |= bsi_pages_trim() || bsi_held_bytes() < held;
+    RELAXED_STORE(peak, footprint());
     bsi_unlock(&bsi_upkeep_lock);
     return has_purged;
 }
@@ -125,7 +190,7 @@ bool bsi_trim_for_room(size_t size)
     if (size > PTRDIFF_MAX / 2 || size > RELAXED_LOAD(bsi_settings.limit))
         return false;
     bsi_lock(&bsi_upkeep_lock);
-    empty_all_stacks();
+    bsi_stacks_empty_idle(UINT64_MAX);
     bsi_pages_trim();
     bsi_unlock(&bsi_upkeep_lock);
     bsi_pages_await_purges();

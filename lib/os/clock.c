@@ -50,15 +50,27 @@ static clock_reader *find_reader(void)
     return ask_the_kernel;
 }
 
-uint64_t bsi_os_milliseconds(void)
+static struct timespec time_by(clockid_t clock)
 {
     static _Atomic(clock_reader *) known;
     clock_reader *read_clock = atomic_load_explicit(&known, memory_order_relaxed);
     if (!read_clock)
         known = read_clock = find_reader();
     struct timespec now = {0};
-    read_clock(CLOCK_MONOTONIC_COARSE, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    read_clock(clock, &now);
+    return now;
+}
+
+uint64_t bsi_os_milliseconds(void)
+{
+    struct timespec now = time_by(CLOCK_MONOTONIC_COARSE);
+    return (uint64_t)now.tv_sec * 1000 + (uint32_t)now.tv_nsec / 1000000;
+}
+
+uint64_t bsi_os_microseconds(void)
+{
+    struct timespec now = time_by(CLOCK_MONOTONIC);
+    return (uint64_t)now.tv_sec * 1000000 + (uint32_t)now.tv_nsec / 1000;
 }
 
 #endif

@@ -64,6 +64,11 @@ enum placement bsi_os_map_at(void *start, size_t bytes)
     return PLACE_TAKEN;
 }
 
+bool bsi_os_map_anew(void *start, size_t bytes)
+{
+    return !has_failed(map_sparse(start, bytes, MAP_FIXED));
+}
+
 void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes)
 {
     return address_or_null(MAPPING_CALL(mremap, start, old_bytes, new_bytes, MREMAP_MAYMOVE));
@@ -86,6 +91,9 @@ size_t bsi_os_page_size(void)
 
 uint64_t bsi_os_memory_ceiling(void)
 {
+    static _Atomic uint64_t known;
+    if (known)
+        return known;
     struct sysinfo machine;
     uint64_t limits[2]; /* the soft and the hard one, as the kernel has them */
     uint64_t ceiling = UINT64_MAX;
@@ -93,6 +101,7 @@ uint64_t bsi_os_memory_ceiling(void)
         ceiling = 2 * (uint64_t)machine.totalram * machine.mem_unit;
     if (SYSTEM_CALL(prlimit64, 0, RLIMIT_AS, NULL, limits) == 0 && limits[0] < ceiling)
         ceiling = limits[0];
+    known = ceiling;
     return ceiling;
 }
 
@@ -124,7 +133,7 @@ bool bsi_os_purge(void *start, size_t bytes)
         return true;
     long result = SYSTEM_CALL(madvise, from, to - from, MADV_DONTNEED);
     if (result == -EPERM || result == -EACCES || result == -ENOSYS) /* a sandbox's refusal */
-        return !has_failed(map_sparse((void *)from, to - from, MAP_FIXED));
+        return bsi_os_map_anew((void *)from, to - from);
     return result == 0 && purging_works();
 }
 
@@ -141,29 +150,25 @@ void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
     (void)SYSTEM_CALL(madvise, start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-static long faults_so_far(void)
+void bsi_os_split_huge_page(void *page)
 {
-    struct rusage usage;
-    return SYSTEM_CALL(getrusage, RUSAGE_THREAD, &usage) == 0 ? usage.ru_minflt + usage.ru_majflt
-                                                              : -1;
+    (void)SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_COLD);
+}
+
+void bsi_os_forget_advice(void *start, size_t bytes)
+{
+    static const int undoings[] = {MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP};
+    for (size_t at = 0; at < sizeof undoings / sizeof undoings[0]; at++)
+        (void)SYSTEM_CALL(madvise, start, bytes, undoings[at]);
+    (void)SYSTEM_CALL(mprotect, start, bytes, PROT_READ | PROT_WRITE);
 }
 
 /*
- * Hardened services may not call mincore. But a page has been written if populating it adds no
- * fault to the thread's count. Steps of the golden ratio fall in with no stride of the program's.
+ * Sandboxes that allow what glibc's malloc calls may kill for munlock. But MADV_COLD fails on a
+ * locked page, and where it would fail on any, it does so for no bytes too.
  */
-bool bsi_os_is_written(void *start, size_t bytes)
+bool bsi_os_is_locked(void *page)
 {
-    const unsigned samples = 8;
-    const uint64_t golden = 40503; /* of 65536 */
-    long before = faults_so_far();
-    for (unsigned sample = 1; sample <= samples; sample++) {
-        size_t offset = (size_t)((uint64_t)bytes * (sample * golden % 65536) >> 16);
-        if (before <= 0 || !bsi_os_populate((char *)start + offset, 1))
-            return false;
-        if (sample == 2 && faults_so_far() - before > 1)
-            return false;
-    }
-    long faults = faults_so_far() - before;
-    return faults == 0 || (faults == 1 && bytes > samples * bsi_os_page_size());
+    return SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_COLD) == -EINVAL &&
+           SYSTEM_CALL(madvise, page, 0L, MADV_COLD) == 0;
 }

@@ -25,6 +25,9 @@ enum placement {
 /* As bsi_os_map_sparse, but at `start` or not at all. It never replaces another mapping. */
 enum placement bsi_os_map_at(void *start, size_t bytes);
 
+/* As bsi_os_map_sparse, in place of memory that is the caller's. */
+bool bsi_os_map_anew(void *start, size_t bytes);
+
 /* The mapping may move. */
 void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes);
 void bsi_os_unmap(void *start, size_t bytes);
@@ -42,13 +45,21 @@ bool bsi_os_populate(void *start, size_t bytes);
 
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
 
-/* Whether a sample says that nearly all of the range has been written. It faults the sample in. */
-bool bsi_os_is_written(void *start, size_t bytes);
+/* Splits the huge page that this system page is part of, if there is one and it is not shared. */
+void bsi_os_split_huge_page(void *page);
+
+/* Undoes mprotect, and the advice that hides memory from a child or a core dump. */
+void bsi_os_forget_advice(void *start, size_t bytes);
+
+/* Whether this system page is known to be locked. Splits a huge page too. */
+bool bsi_os_is_locked(void *page);
 
 /* clock.c */
 
 /* A coarse, monotonic clock, most often read with no system call. 0 if there is none. */
 uint64_t bsi_os_milliseconds(void);
+/* The same clock, finer and a few times as dear. */
+uint64_t bsi_os_microseconds(void);
 
 /* process.c */
 

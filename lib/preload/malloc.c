@@ -5,14 +5,13 @@
 #include <errno.h>
 #include <limits.h>
 #include <malloc.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "heap/base/settings.h"
-#include "heap/hooks.h"
 #include "heap/layer.h"
+#include "preload/fork.h"
 
 #pragma GCC visibility push(default)
 
@@ -29,6 +28,12 @@ void malloc_stats(void);
 #pragma GCC visibility pop
 
 #define EXPORTED __attribute__((visibility("default")))
+
+/* Before the heap's own constructor. */
+__attribute__((constructor(101))) static void at_start(void)
+{
+    bsi_prepare_for_forks();
+}
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 
@@ -223,41 +228,7 @@ int __libc_mallopt(int parameter, int value) SAME_AS(mallopt);
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 struct mallinfo __libc_mallinfo(void) __attribute__((alias("mallinfo"), visibility("default")));
 
-void _IO_list_lock(void);
-void _IO_list_unlock(void);
-void _IO_list_resetlock(void);
-
 /* NOLINTEND(bugprone-reserved-identifier) */
-
-static BSI_THREAD_LOCAL bool has_locked_streams;
-
-static void lock_streams(void)
-{
-    if ((has_locked_streams = bsi_fork_needs_locks()))
-        _IO_list_lock();
-}
-
-static void unlock_streams(void)
-{
-    if (has_locked_streams)
-        _IO_list_unlock();
-}
-
-static void reset_streams_lock(void)
-{
-    if (has_locked_streams)
-        _IO_list_resetlock();
-}
-
-/*
- * glibc's fork locks its list of streams after the fork handlers have run, and a thread that holds
- * a stream may be waiting in malloc. So the list has to be locked before the heap is, as glibc
- * does for its own malloc: this handler is registered after the heap's. The lock is recursive.
- */
-__attribute__((constructor(102))) static void lock_streams_before_the_heap(void)
-{
-    pthread_atfork(lock_streams, unlock_streams, reset_streams_lock);
-}
 
 #endif
 

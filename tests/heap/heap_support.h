@@ -86,6 +86,42 @@ static inline size_t resident(void)
     return proc_bytes("/proc/self/smaps_rollup", "Rss:");
 }
 
+/* The word of a file under /proc that has one for each page, or 0 if it cannot be read. */
+static inline uint64_t word_for_page(int fd, uint64_t page)
+{
+    uint64_t word;
+    return pread(fd, &word, sizeof word, (off_t)(page * sizeof word)) == sizeof word ? word : 0;
+}
+
+/*
+ * The resident size, and what it leaves out: the purged parts of huge pages that were not split,
+ * among the `bytes` from `start`. Only root is told which those are.
+ */
+static inline size_t charged(const void *start, size_t bytes)
+{
+    const uint64_t is_present = (uint64_t)1 << 63, frame_bits = ((uint64_t)1 << 55) - 1;
+    const uint64_t is_huge = (uint64_t)1 << 22, is_zero_page = (uint64_t)1 << 24;
+    int pages = open("/proc/self/pagemap", O_RDONLY);
+    int frames = open("/proc/kpageflags", O_RDONLY);
+    size_t hidden = 0;
+    for (uintptr_t at = (uintptr_t)start; at < (uintptr_t)start + bytes; at += 2 * MEGA) {
+        uint64_t entries[512] = {0}, frame = 0;
+        size_t absent = 0;
+        if (sysconf(_SC_PAGESIZE) != 4096 ||
+            pread(pages, entries, sizeof entries, (off_t)(at / 4096 * 8)) != sizeof entries)
+            break;
+        for (size_t page = 0; page < COUNT_OF(entries); page++) {
+            absent += !(entries[page] & is_present);
+            frame = entries[page] & is_present ? entries[page] & frame_bits : frame;
+        }
+        if (frame && (word_for_page(frames, frame) & (is_huge | is_zero_page)) == is_huge)
+            hidden += absent * 4096;
+    }
+    close(pages);
+    close(frames);
+    return resident() + hidden;
+}
+
 static inline size_t in_huge_pages(void)
 {
     return proc_bytes("/proc/self/smaps_rollup", "AnonHugePages:");

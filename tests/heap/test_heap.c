@@ -96,15 +96,15 @@ END_TEST
 START_TEST(statistics_count_what_is_live)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
-    void *blocks[] = {bs_malloc(100), bs_malloc(100), bs_malloc(2 * MEGA), bs_malloc(100 * MEGA)};
+    void *blocks[] = {bs_malloc(100), bs_malloc(100), bs_malloc(2 * MEGA), bs_malloc(300 * MEGA)};
     ck_assert_uint_eq(stats_now().live_blocks, 4);
-    ck_assert_uint_eq(stats_now().live_bytes, 2 * 112 + 102 * MEGA);
+    ck_assert_uint_eq(stats_now().live_bytes, 2 * 112 + 302 * MEGA);
     capture_begin();
     bs_heap_print_stats(STDERR_FILENO);
     const char *table = capture_end();
     ck_assert_msg(strstr(table, "malloc-112                         2        585"), "%s", table);
-    ck_assert(strstr(table, "large: 1 blocks, 2048 KiB; direct: 1 blocks, 102400 KiB"));
-    ck_assert_uint_eq(bs_heap_held_bytes(), PAGE_BYTES + 102 * MEGA);
+    ck_assert(strstr(table, "large: 1 blocks, 2048 KiB; direct: 1 blocks, 307200 KiB"));
+    ck_assert_uint_eq(bs_heap_held_bytes(), PAGE_BYTES + 302 * MEGA);
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         bs_free(blocks[at]);
     ck_assert_uint_eq(stats_now().retained_bytes, 2 * MEGA);

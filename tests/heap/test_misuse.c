@@ -7,7 +7,7 @@
 
 #include "heap/heap_support.h"
 
-static const size_t sizes[] = {1, 48, 1000, 5000, 45000, 100000, 300000, 5 * MEGA, 70 * MEGA};
+static const size_t sizes[] = {1, 48, 1000, 5000, 45000, 100000, 300000, 5 * MEGA, 260 * MEGA};
 
 static bs_status last_fault;
 
@@ -204,7 +204,7 @@ END_TEST
 
 /* Shrinking, growing, moving to a slab, and a mapping of its own. */
 static const size_t resizes[][2] = {
-    {MEGA, 3 * MEGA / 16}, {MEGA, 2 * MEGA}, {MEGA, 100}, {70 * MEGA, 66 * MEGA}};
+    {MEGA, 3 * MEGA / 16}, {MEGA, 2 * MEGA}, {MEGA, 100}, {270 * MEGA, 266 * MEGA}};
 
 START_TEST(of_a_free_and_a_realloc_of_a_large_block_one_is_caught)
 {

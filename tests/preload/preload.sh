@@ -40,7 +40,7 @@ fi
 : >"$scratch/data"
 descriptors=$(preloaded "$program" daemon "$scratch/data" 2>/dev/null)
 BUDDYSLAB_STATS=1 check "statistics hold no descriptor" \
-    gives 0 "$descriptors" "" preloaded "$program" daemon "$scratch/data"
+    gives 0 "$descriptors" slabinfo preloaded "$program" daemon "$scratch/data"
 check "nor write to the program's own file" test ! -s "$scratch/data"
 
 # sets EXPECTED STDERR VARIABLE...: the four settings, with unlimited as -1.

@@ -40,7 +40,7 @@ static void *trade(void *first_size)
     size_t size = (size_t)first_size;
     for (size_t step = 0; step < 20000; step++) {
         size = size * 31 % 1000003;
-        size_t bytes = 16 + (step % 5000 ? size >> step % 16 : size + ((size_t)64 << 20));
+        size_t bytes = 16 + (step % 5000 ? size >> step % 16 : size + ((size_t)256 << 20));
         size_t *block = step % 2 ? calloc(bytes, 1) : realloc(malloc(bytes / 2), bytes);
         if (!block || (step % 2 && ((char *)block)[bytes - 1]))
             abort();

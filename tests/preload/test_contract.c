@@ -41,7 +41,7 @@ END_TEST
 
 #define REQUIRE_FAILS(call, cause) REQUIRE((errno = 0, !(call)) && errno == (cause))
 
-static const size_t sizes[] = {10, 5000, MEGA, 65 * MEGA};
+static const size_t sizes[] = {10, 5000, MEGA, 257 * MEGA};
 
 START_TEST(failure_sets_enomem_and_keeps_the_old_block)
 {

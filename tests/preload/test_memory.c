@@ -5,7 +5,7 @@
 
 #include "heap/heap_support.h"
 
-#define BASE_BOUND (32 * MEGA) /* the purge rule of docs/heap.md */
+#define BASE_BOUND (12 * MEGA) /* the purge rule of docs/heap.md */
 #define FULL_BOUND (256 * MEGA)
 #define SLACK (16 * MEGA) /* for descriptors, slabs at hand, and the table below */
 

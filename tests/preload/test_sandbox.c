@@ -14,14 +14,14 @@
 
 /* The list of docs/deploying.md. */
 static const long heap_calls[] = {
-    SYS_mmap,   SYS_munmap, SYS_mremap,     SYS_madvise,   SYS_futex,        SYS_membarrier,
-    SYS_getpid, SYS_gettid, SYS_tgkill,     SYS_getrusage, SYS_sysinfo,      SYS_prlimit64,
-    SYS_write,  SYS_fcntl,  SYS_newfstatat, SYS_fstat,     SYS_clock_gettime};
+    SYS_mmap,   SYS_munmap, SYS_mremap,     SYS_madvise,  SYS_futex,        SYS_membarrier,
+    SYS_getpid, SYS_gettid, SYS_tgkill,     SYS_mprotect, SYS_sysinfo,      SYS_prlimit64,
+    SYS_write,  SYS_fcntl,  SYS_newfstatat, SYS_fstat,    SYS_clock_gettime};
 
 /* What libc needs for threads, fork and the end. */
-static const long own_calls[] = {SYS_clone,      SYS_clone3,         SYS_mprotect,        SYS_rseq,
-                                 SYS_exit,       SYS_rt_sigprocmask, SYS_set_robust_list, SYS_wait4,
-                                 SYS_exit_group, SYS_rt_sigaction,   SYS_clock_nanosleep};
+static const long own_calls[] = {SYS_clone,          SYS_clone3,          SYS_rseq,  SYS_exit,
+                                 SYS_rt_sigprocmask, SYS_set_robust_list, SYS_wait4, SYS_exit_group,
+                                 SYS_rt_sigaction,   SYS_clock_nanosleep};
 
 static struct sock_filter steps[100];
 static unsigned short step_count;
@@ -55,7 +55,7 @@ static void *churn(void *seed_pointer)
     char *blocks[200] = {0};
     for (int step = 0; step < 3000; step++) {
         char **block = &blocks[random_below(&seed, COUNT_OF(blocks))];
-        size_t size = 1 + random_size(&seed, step % 300 ? 18 : 27);
+        size_t size = 1 + random_size(&seed, step % 300 ? 18 : 29);
         if (step % 3) {
             free(*block);
             *block = NULL;

@@ -4,16 +4,14 @@
  *   upkeep        one trim or ageing at a time; its holder alone may hold two shards' locks
  *   registry      the tables of classes and of shards
  *   each shard    its slabs, its threads, and the slow paths of their stacks
- *   retraction    one unmapping of a region's top at a time
  *   each pool     its dirty runs
  *   direct        the table of direct mappings
  *   regions       the regions and their buddies
  *   meta          the heap's own memory
  *
  * Only fork and the checker take them all. None is held across a constructor, a destructor or the
- * fault handler. Memory is purged or unmapped under none but upkeep and retraction, for which an
- * allocation waits only once it has failed; region.c has the one exception, for when address space
- * has run out. A waiter spins briefly and then sleeps.
+ * fault handler. Memory is purged under none but upkeep, for which an allocation waits only once it
+ * has failed. A waiter spins briefly and then sleeps.
  */
 #ifndef BSI_LOCK_H
 #define BSI_LOCK_H

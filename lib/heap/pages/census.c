@@ -43,9 +43,8 @@ static void count_region(const struct region *region, struct page_stats *stats)
 static void count_pool(struct pool *pool, struct page_stats *stats)
 {
     bsi_lock(&pool->lock);
-    for (unsigned list = 0; list <= POOL_LISTS; list++)
-        for (const struct page *run = list < POOL_LISTS ? pool->lists[list] : pool->ready; run;
-             run = list < POOL_LISTS ? run->next : NULL)
+    for (unsigned list = 0; list < POOL_LISTS; list++)
+        for (const struct page *run = pool->lists[list]; run; run = run->next)
             count_free((uintptr_t)run->start, RELAXED_LOAD(run->pages), stats);
     bsi_unlock(&pool->lock);
 }
@@ -56,7 +55,7 @@ void bsi_pages_count(struct page_stats *stats)
     size_t held = bsi_held_bytes();
     stats->active_bytes = held - min_u64(held, stats->retained_bytes);
     bsi_direct_totals(&stats->direct_blocks, &stats->direct_bytes);
-    stats->mapped_bytes = stats->direct_bytes + bsi_direct_retained_bytes();
+    stats->mapped_bytes = stats->direct_bytes;
     FOR_EACH_POOL (pool)
         count_pool(pool, stats);
     bsi_lock(&bsi_regions_lock);
@@ -83,15 +82,17 @@ bool bsi_pages_are_sound(void)
     FOR_EACH_REGION (region)
         if (bs_buddy_check(region->buddy) != BS_OK)
             return false;
-    FOR_EACH_POOL (pool)
+    size_t reported = 0;
+    FOR_EACH_POOL (pool) {
         if (!bsi_pool_is_sound(pool))
             return false;
-    return bsi_retained_bytes() <= bsi_held_bytes();
+        reported += pool->reported;
+    }
+    return bsi_reported_pages == reported;
 }
 
 void bsi_pages_for_each_lock(lock_action *act)
 {
-    act(&bsi_retraction_lock);
     FOR_EACH_POOL (pool)
         act(&pool->lock);
     act(&bsi_direct_lock);

@@ -11,7 +11,6 @@
 
 #define NO_PAGE SIZE_MAX
 
-struct lock bsi_retraction_lock;
 static _Atomic size_t held_bytes;
 static _Atomic bool a_purge_failed;
 
@@ -148,51 +147,28 @@ static void unreserve(bs_buddy *buddy, uint64_t from, uint64_t to)
 }
 
 /*
- * A free page's descriptor means the same as zeros, so it may go too. Advice that the program gave
- * for its block ends here, or the kernel might make huge pages of what we purge.
+ * A free page's descriptor means the same as zeros, so it may go too. Locked pages cannot be
+ * purged, but nobody has these, so they may be mapped anew.
  */
-static void purge(struct page *run)
+size_t bsi_clean_give(struct page *run)
 {
-    char *start = run->start;
     size_t count = RELAXED_LOAD(run->pages);
+    char *start = run->start;
     struct region *region = region_of(start);
     size_t page = page_number(region, start);
-    if (count << PAGE_SHIFT >= HUGE_BYTES)
-        bsi_advise(start, count << PAGE_SHIFT);
-    if (!bsi_os_purge(start, count << PAGE_SHIFT)) { /* it stops at the first locked page */
-        RELAXED_STORE(a_purge_failed, true);
-        for (size_t at = 0; at < count; at++)
-            bsi_os_purge(start + (at << PAGE_SHIFT), PAGE_BYTES);
+    bsi_reset(start, count << PAGE_SHIFT);
+    if (!bsi_purge(start, count << PAGE_SHIFT)) {
+        if (bsi_os_map_anew(start, count << PAGE_SHIFT))
+            bsi_advise(start, count << PAGE_SHIFT);
+        else
+            RELAXED_STORE(a_purge_failed, true);
     }
     bsi_marks_purge(region, page, page + count);
     bsi_os_purge(run, count * DESCRIPTOR_BYTES);
     bsi_lock(&bsi_regions_lock);
     unreserve(region->buddy, (uintptr_t)start, (uintptr_t)start + (count << PAGE_SHIFT));
+    bsi_region_retract(region);
     bsi_unlock(&bsi_regions_lock);
     bsi_unhold(count << PAGE_SHIFT);
-}
-
-static void retract_and_unlock(void)
-{
-    bsi_lock(&bsi_regions_lock);
-    FOR_EACH_REGION (region)
-        bsi_region_retract(region);
-    bsi_unlock(&bsi_regions_lock);
-    bsi_unlock(&bsi_retraction_lock);
-}
-
-void bsi_clean_give(struct page *chain)
-{
-    if (!chain)
-        return;
-    for (struct page *run; (run = chain); purge(run))
-        chain = run->next;
-    if (bsi_try_lock(&bsi_retraction_lock))
-        retract_and_unlock();
-}
-
-void bsi_clean_retract(void)
-{
-    bsi_lock(&bsi_retraction_lock);
-    retract_and_unlock();
+    return count;
 }

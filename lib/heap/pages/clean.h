@@ -14,15 +14,10 @@ struct page *bsi_clean_take(size_t count, size_t alignment);
 /* Lengthens a run by `count` pages, if those after it are clean. */
 bool bsi_clean_append(struct page *run, size_t count);
 
-/* Purges runs that are chained by `next`, with no lock held, and makes them clean. */
-void bsi_clean_give(struct page *chain);
+/* Purges a run, with no lock held, makes it clean, and unmaps a clean top. Returns its length. */
+size_t bsi_clean_give(struct page *run);
 
-/* Unmaps clean tops. A give does too, unless another thread is at it. */
-void bsi_clean_retract(void);
-
-/* False once a purge has failed, as one of locked memory does. */
+/* False once a purge has failed. */
 bool bsi_clean_is_zero(void);
-
-BSI_SHARED struct lock bsi_retraction_lock;
 
 #endif

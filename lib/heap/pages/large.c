@@ -1,44 +1,70 @@
-/* Large blocks. One that is a run is live exactly while its first page's kind is PAGE_LARGE. */
+/*
+ * Large blocks. One that is a run is live exactly while its first page's kind is PAGE_LARGE.
+ *
+ * A program may mark its block (MADV_DONTFORK, mlock, mprotect) and leave it to free to end that,
+ * as it does where glibc has given the block a mapping of its own. Undoing the marks takes several
+ * system calls, so it is done for the blocks that glibc might map, and for those on which marks
+ * are likely: the ones that were asked for on a page boundary.
+ */
 #include "heap/base/settings.h"
 #include "heap/pages/clean.h"
 #include "heap/pages/direct.h"
+#include "heap/pages/huge.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/region.h"
 #include "heap/pages/run.h"
 
+#define ALWAYS_A_RUN (64 * MIB)
+#define LONGEST_RUN (2048 * MIB)
+#define ALWAYS_RESET (31 * MIB) /* glibc maps blocks of 32 MiB always, with their headers */
+
 enum {
-    SLACK_SHARE = 8 /* of a block that has shrunk; more than this is purged from its last page */
+    SLACK_SHARE = 8,   /* of a block that has shrunk; more than this is purged from its last page */
+    CEILING_SHARE = 32 /* a freed run may keep its address space, so it gets little of a limit */
 };
 
-static BSI_NOINLINE void *allocate_direct(const struct large_wish *wish)
+/* Of the blocks below ALWAYS_RESET. glibc maps only larger ones. */
+static _Atomic size_t largest_freed;
+
+static bool can_be_a_run(size_t size)
 {
-    bool is_new;
-    if (wish->size <= PTRDIFF_MAX / 2 && !bsi_direct_retained_bytes())
-        bsi_purge_make_way(wish->size);
-    char *start = bsi_direct_alloc(wish, &is_new);
-    if (start && is_new)
-        bsi_purge_note_taken(align_up(wish->size, PAGE_BYTES));
-    else if (start && wish->zeroed)
-        bsi_clear(start, wish->size, wish->size);
-    return start;
+    if (BSI_LIKELY(size <= ALWAYS_A_RUN))
+        return true;
+    size_t ever_kept = min_u64(MOST_KEPT, bsi_os_memory_ceiling() / CEILING_SHARE);
+    return size <= min_u64(max_u64(ever_kept, bsi_purge_bound() << PAGE_SHIFT), LONGEST_RUN);
 }
 
-void *bsi_large_alloc(const struct large_wish *wish)
+/* The block has just got its size. Past `dirty` bytes its pages are new. */
+static void prepare(struct large *block, size_t size, size_t dirty, bool may_be_huge)
 {
-    if (BSI_UNLIKELY(wish->size > LARGE_MAX || wish->alignment > LARGE_MAX))
-        return allocate_direct(wish);
-    size_t unknown = wish->zeroed ? 0 : wish->size; /* calloc is the call for sparse tables */
-    struct use use = {wish->filled, unknown, unknown};
-    struct taken_run taken = bsi_run_take(
-        &(struct run_wish){pages_for(wish->size), pages_for(wish->alignment), use, wish->pool});
-    if (!taken.run)
-        return NULL;
-    char *start = taken.run->start;
+    block->asked = size;
+    block->needs_reset |=
+        size > RELAXED_LOAD(largest_freed) || size >= RELAXED_LOAD(bsi_settings.mmap_threshold);
+    if (may_be_huge && block->bytes > dirty + HUGE_BYTES)
+        bsi_huge_advise(block, dirty);
+}
+
+/* calloc is the call for sparse tables, so its blocks get no huge pages. */
+bool bsi_large_take(const struct large_wish *wish, struct large *block)
+{
+    if (BSI_LIKELY(can_be_a_run(wish->size) && wish->alignment <= ALWAYS_A_RUN)) {
+        size_t count = pages_for(wish->size);
+        struct taken_run taken =
+            bsi_run_take(&(struct run_wish){count, pages_for(wish->alignment), false, wish->pool});
+        if (!taken.run)
+            return false;
+        *block = (struct large){.start = taken.run->start,
+                                .bytes = count << PAGE_SHIFT,
+                                .dirty = taken.dirty,
+                                .run = taken.run};
+    } else if (!bsi_direct_take(wish, block)) {
+        return false;
+    }
+    block->needs_reset = wish->alignment >= SMALLEST_SYSTEM_PAGE;
+    prepare(block, wish->size, wish->size >= ALWAYS_RESET ? 0 : block->dirty, !wish->zeroed);
     if (wish->zeroed)
-        bsi_clear(start, wish->size, taken.dirty);
-    taken.run->asked = (uint32_t)wish->size;
-    RELEASE_STORE(taken.run->kind, PAGE_LARGE);
-    return start;
+        bsi_clear(block->start, wish->size, block->dirty);
+    return true;
 }
 
 static size_t bytes_of(const struct page *run)
@@ -61,7 +87,7 @@ BSI_INLINE struct page *live_run_at(const void *address)
 static bool is_inside_a_block(const struct region *region, const void *address)
 {
     size_t page = page_number(region, address);
-    for (size_t back = 0; back <= min_u64(page, LARGE_MAX >> PAGE_SHIFT); back++) {
+    for (size_t back = 0; back <= min_u64(page, LONGEST_RUN >> PAGE_SHIFT); back++) {
         const struct page *run = descriptor(region, page - back);
         if (ACQUIRE_LOAD(run->kind) == PAGE_LARGE && back < RELAXED_LOAD(run->pages))
             return back > 0 || (uintptr_t)address % PAGE_BYTES;
@@ -99,52 +125,89 @@ bs_status bsi_large_seize(void *address, struct large *block)
     uint8_t large = PAGE_LARGE;
     if (!atomic_compare_exchange_strong(&run->kind, &large, PAGE_NONE))
         return BS_ALREADY_FREE;
-    *block = (struct large){address, bytes_of(run), run->asked, run};
+    *block = (struct large){address, bytes_of(run),   run->asked,      0,
+                            run,     run->is_advised, run->needs_reset};
     return BS_OK;
 }
 
-/* Pages beyond what was asked are headroom, which only a shrinking gives up. */
-bool bsi_large_resize(struct large *block, size_t size)
+/* A lock ends only when its memory goes back. A program that keeps all wants its locks kept too. */
+static void give_up(struct page *run, const struct large *of_block, bool goes_back)
 {
-    if (size >= block->asked && size <= block->bytes) {
-        block->asked = size;
-        return true;
+    if (BSI_UNLIKELY(of_block->needs_reset || of_block->is_advised) && !goes_back) {
+        bsi_reset(run->start, bytes_of(run));
+        goes_back =
+            RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED && bsi_os_is_locked(run->start);
     }
-    if (!block->run)
-        return bsi_direct_resize(block, size);
-    if (size > LARGE_MAX || !bsi_run_resize(block->run, pages_for(size)))
-        return false;
-    size_t slack = bytes_of(block->run) - size;
-    if (bytes_of(block->run) < block->bytes && slack > size / SLACK_SHARE)
-        bsi_os_purge(block->start + size, slack);
-    *block = (struct large){block->start, bytes_of(block->run), size, block->run};
-    return true;
+    if (BSI_UNLIKELY(goes_back))
+        bsi_clean_give(run);
+    else
+        bsi_run_give(run);
+}
+
+static void shrink_run(struct large *block, size_t size)
+{
+    struct page *tail = split_run(block->run, pages_for(size));
+    block->bytes = bytes_of(block->run);
+    if (!tail)
+        return;
+    tail->home = block->run->home;
+    give_up(tail, block, false);
+    if (block->bytes - size > size / SLACK_SHARE)
+        bsi_purge(block->start + size, block->bytes - size);
+}
+
+/* Returns how many bytes of the block are not new, or 0 if it cannot have that size. */
+static size_t resize(struct large *block, size_t size)
+{
+    size_t before = block->bytes;
+    size_t dirty_pages = 0;
+    if (!block->run) {
+        if (block->is_advised && size > before) /* mremap takes one mapping, and advice splits it */
+            bsi_advise(block->start, before);
+        return bsi_direct_resize(block, size) ? before : 0;
+    }
+    if (size <= before)
+        shrink_run(block, size);
+    else if (can_be_a_run(size) && bsi_run_grow(block->run, pages_for(size - before), &dirty_pages))
+        block->bytes = bytes_of(block->run);
+    else
+        return 0;
+    return before + (dirty_pages << PAGE_SHIFT);
+}
+
+/* Pages beyond what was asked are headroom, which only a shrinking gives up. */
+bool bsi_large_resize(struct large *block, size_t size, size_t room)
+{
+    bool fits = size >= block->asked && size <= block->bytes;
+    size_t dirty = fits ? block->bytes : resize(block, room);
+    if (!dirty && room > size)
+        dirty = resize(block, size);
+    if (dirty)
+        prepare(block, size, dirty, true);
+    return dirty > 0;
 }
 
 void bsi_large_restore(const struct large *block)
 {
-    if (block->run) {
-        block->run->asked = (uint32_t)block->asked;
-        RELEASE_STORE(block->run->kind, PAGE_LARGE);
-    } else {
+    if (BSI_UNLIKELY(!block->run)) {
         bsi_direct_restore(block);
+        return;
     }
+    block->run->asked = (uint32_t)block->asked;
+    block->run->is_advised = block->is_advised;
+    block->run->needs_reset = block->needs_reset;
+    RELEASE_STORE(block->run->kind, PAGE_LARGE);
 }
 
-void bsi_large_release(const struct large *block)
+void bsi_large_release(const struct large *block, bool goes_back)
 {
-    bool goes_back = block->asked >= RELAXED_LOAD(bsi_settings.mmap_threshold);
-    if (BSI_UNLIKELY(!block->run)) {
-        bsi_purges_under_way++;
+    if (BSI_UNLIKELY(block->is_advised))
+        bsi_huge_forget_block();
+    if (BSI_UNLIKELY(block->asked > RELAXED_LOAD(largest_freed)) && block->asked < ALWAYS_RESET)
+        RELAXED_STORE(largest_freed, block->asked);
+    if (BSI_LIKELY(block->run))
+        give_up(block->run, block,
+                goes_back || block->asked >= RELAXED_LOAD(bsi_settings.mmap_threshold));
+    else
         bsi_direct_release(block);
-        if (goes_back)
-            bsi_direct_purge(true);
-        bsi_purges_under_way--;
-        bsi_pages_keep_to_bound();
-    } else if (BSI_UNLIKELY(goes_back)) {
-        block->run->next = NULL;
-        bsi_clean_give(block->run);
-    } else {
-        bsi_run_give(block->run);
-    }
 }

@@ -16,13 +16,19 @@
 /* The heap's page is a multiple of any system's, so the system's page size does not matter. */
 #define PAGE_SHIFT 16
 #define PAGE_BYTES ((size_t)1 << PAGE_SHIFT)
-#define LARGE_MAX (64 * MIB) /* up to here a block is a run; beyond, a mapping of its own */
+#define SMALLEST_SYSTEM_PAGE ((size_t)4096)
+#define HUGE_BYTES (2 * MIB) /* regions start and grow on these boundaries */
+#define HUGE_PAGES (HUGE_BYTES / PAGE_BYTES)
+
+/* Dirty pages are held to a bound that lies between these; see purge.c. */
+#define BASE_KEPT (12 * MIB)
+#define MOST_KEPT (256 * MIB)
 
 enum {
     DESCRIPTOR_BYTES = 128,
     MOST_MARKS = 4096, /* for one run */
     MAX_POOLS = 64,
-    PRINTED_ORDERS = 11 /* up to LARGE_MAX; the last takes in all above */
+    PRINTED_ORDERS = 11 /* the last takes in all above */
 };
 
 enum page_kind {
@@ -42,7 +48,9 @@ struct page {
     uint8_t home;   /* the pool that the run goes back to */
     _Atomic uint8_t kind;
     _Atomic uint8_t idle_in; /* in both ends of a dirty run: its pool's number plus one */
-    struct page *next;       /* in that pool's list */
+    bool is_advised;         /* these two are as in struct large */
+    bool needs_reset;
+    struct page *next; /* in that pool's list; while the page is lent, the borrower's */
     struct page *previous;
 };
 
@@ -87,24 +95,16 @@ struct page *bsi_page_of(const void *address);
 /* Threads that use different pools share no lock while they have dirty pages to reuse. */
 void bsi_pool_open(unsigned pool); /* in order, one call at a time; pool 0 is always open */
 
-/* What the taker knows of a run's use, for prefault.c. All are bytes from its start. */
-struct use {
-    size_t filled; /* these are sure to be written */
-    size_t likely; /* these will go to the program, which may write them or not */
-    size_t handed; /* these go to it now */
-};
-
 struct run_wish {
     size_t pages;
-    size_t alignment; /* in pages */
-    struct use use;
+    size_t alignment;    /* in pages */
+    bool will_be_filled; /* only for a single page */
     unsigned pool;
 };
 
 struct taken_run {
     struct page *run; /* with `start` and `pages` set; NULL if there is no memory */
     size_t dirty;     /* bytes from the start, past which it reads as zeros */
-    size_t resident;  /* bytes from the start, past which it is untouched */
 };
 
 struct taken_run bsi_run_take(const struct run_wish *wish);
@@ -120,7 +120,6 @@ void bsi_marks_release(const struct page *run, _Atomic uint8_t *marks, size_t co
 struct large_wish {
     size_t size;
     size_t alignment;
-    size_t filled; /* as in struct use */
     bool zeroed;
     unsigned pool;
 };
@@ -129,40 +128,57 @@ struct large {
     char *start;
     size_t bytes;
     size_t asked;
+    size_t dirty;     /* of a new block, as in struct taken_run */
     struct page *run; /* NULL for a direct mapping */
+    bool is_advised;  /* by us, to have huge pages */
+    bool needs_reset; /* of the program's own advice, when it is freed */
 };
 
-void *bsi_large_alloc(const struct large_wish *wish);
+/* A new block, as though seized. False if there is no memory. */
+bool bsi_large_take(const struct large_wish *wish, struct large *block);
 
 /* These take any address at all that is in no lent page, and say what is wrong with it. */
 bs_status bsi_large_measure(const void *address, size_t *usable);
 /* Takes the block from the program: to any other call, it is now free. Of two, one succeeds. */
 bs_status bsi_large_seize(void *address, struct large *block);
 
-/* These take a seized block. A resize copies nothing, and may fail. */
-bool bsi_large_resize(struct large *block, size_t size);
+/* These take a seized block. A resize copies nothing, and may fail; `room` is `size` or more. */
+bool bsi_large_resize(struct large *block, size_t size, size_t room);
 void bsi_large_restore(const struct large *block);
-void bsi_large_release(const struct large *block);
+void bsi_large_release(const struct large *block, bool goes_back);
 
 /* Zeros a block that is zero past `dirty` already, and makes no page resident that is not. */
 void bsi_clear(char *start, size_t bytes, size_t dirty);
-/* Moves a large block's contents to memory that is all zeros, but for the pages that are too. */
+/* Copies to memory that is all zeros, but for the pages that are too, and purges as it goes. */
 void bsi_move_sparsely(char *to, char *from, size_t bytes);
 
 /* Giving memory back */
 
-/* Purges the dirty pages that nobody has needed since the last call. */
+/* Gives back the system pages that lie wholly in the range. False if they may not be zeros now. */
+bool bsi_purge(char *start, size_t bytes);
+
+/* The dirty pages, and what is left of a huge page. */
+size_t bsi_retained_bytes(void);
+/* No fewer than the dirty pages, and cheaper to read. */
+BSI_SHARED _Atomic size_t bsi_reported_pages;
+
+/* Purges about that much of the dirty pages, and returns how much. */
+size_t bsi_pages_purge(size_t bytes);
+/* Starts a new period: the dirty pages that nobody needed in the one that ended are now old. */
 void bsi_pages_age(void);
-/* Purges all of them, and returns whether there was one. */
+/* Purges a few old pages. False if there are none. */
+bool bsi_pages_purge_old(void);
+/* Purges all that is retained, and returns whether there was any. */
 bool bsi_pages_trim(void);
 /* Waits a while for the purges that other threads have begun. */
 void bsi_pages_await_purges(void);
-/* After fork, in a child whose parent had other threads. */
-void bsi_pages_forget_purges(void);
 /* Purges if the heap retains more than its bound allows. */
 void bsi_pages_keep_to_bound(void);
 /* Brings memory that the heap already has into line with the setting for huge pages. */
 void bsi_pages_readvise(void);
+
+/* In the child. */
+void bsi_pages_after_fork(bool had_threads);
 
 /* Inspection */
 

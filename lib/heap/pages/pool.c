@@ -1,5 +1,7 @@
 #include "heap/pages/pool.h"
 
+#include "heap/pages/region.h"
+
 enum {
     EXACT_LISTS = 32,
     STEP_BITS = 2,     /* above those, four lists for each doubling */
@@ -141,24 +143,30 @@ size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most)
     return count;
 }
 
-struct page *bsi_pool_take_ready(struct pool *pool, size_t count)
+/* Its end would keep all that is purged below it from being unmapped. */
+static bool is_at_top(const struct page *run)
 {
-    struct page *run = pool->ready;
-    if (!run || RELAXED_LOAD(run->pages) < count)
-        return NULL;
-    pool->ready = split_run(run, count);
-    pool->ready_was_used = true;
-    count_out(pool, count);
-    return run;
+    const struct region *region = region_of(run->start);
+    return page_number(region, run->start) + RELAXED_LOAD(run->pages) == region->frontier;
 }
 
-void bsi_pool_set_ready(struct pool *pool, struct page *run)
+struct page *bsi_pool_take_to_purge(struct pool *pool, size_t most)
 {
-    if (pool->ready)
-        bsi_pool_put(pool, bsi_pool_take_ready(pool, RELAXED_LOAD(pool->ready->pages)));
-    pool->ready = run;
-    pool->ready_was_used = true;
-    RELAXED_ADD(pool->pages, RELAXED_LOAD(run->pages));
+    if (!RELAXED_LOAD(pool->occupied))
+        return NULL;
+    struct page *run = pool->lists[highest_bit(RELAXED_LOAD(pool->occupied))];
+    size_t start = (uintptr_t)run->start >> PAGE_SHIFT;
+    size_t end = start + RELAXED_LOAD(run->pages);
+    size_t first = start;
+    if (align_up(start, HUGE_PAGES) < align_down(end, HUGE_PAGES) && most < end - start) {
+        size_t boundary = align_down(end, HUGE_PAGES);
+        first = boundary -
+                min_u64(align_up(most, HUGE_PAGES), align_down(boundary - start, HUGE_PAGES));
+        end = is_at_top(run) ? end : boundary;
+    }
+    pool->old -= min_u64(pool->old, end - first);
+    pool->fewest -= min_u64(pool->fewest, end - first);
+    return cut(pool, run, first - start, end - first);
 }
 
 static bool run_is_sound(const struct pool *pool, const struct page *run, unsigned list)
@@ -173,7 +181,7 @@ static bool run_is_sound(const struct pool *pool, const struct page *run, unsign
 
 bool bsi_pool_is_sound(const struct pool *pool)
 {
-    size_t pages = pool->ready ? RELAXED_LOAD(pool->ready->pages) : 0;
+    size_t pages = 0;
     for (unsigned list = 0; list < POOL_LISTS; list++) {
         if (!pool->lists[list] != !(RELAXED_LOAD(pool->occupied) & bit(list)))
             return false;

@@ -1,8 +1,6 @@
 /*
  * A pool of dirty runs: free, and perhaps still resident. Neighbours in one pool merge, and lists
  * by length find a good fit, both in constant time.
- *
- *   pages = the lengths of the listed runs + that of `ready`
  */
 #ifndef BSI_POOL_H
 #define BSI_POOL_H
@@ -13,29 +11,15 @@ enum {
     POOL_LISTS = 64
 };
 
-/* What prefault.c has learnt of the pool's users, in bytes. */
-struct evidence {
-    size_t filled; /* sure to have been written, of all the clean memory taken */
-    size_t proven; /* that, and what passed as written, since a sample last failed */
-    size_t credit; /* may be prefaulted before the next sample */
-    char *sample;
-    size_t sample_bytes;
-    size_t sample_weight; /* how much it stands for */
-    unsigned failures;    /* in a row */
-    unsigned to_skip;     /* requests, before the next sample */
-};
-
 /* All under the lock. Others may peek at the atomic fields. */
 struct pool {
     _Alignas(128) struct lock lock;
     _Atomic uint64_t occupied; /* a bit for each list */
     _Atomic size_t pages;
-    size_t fewest; /* pages, since the pool last aged */
-    size_t quota;  /* pages that it may have and tell nobody; see purge.c */
+    size_t fewest;   /* pages, in this period of ageing */
+    size_t old;      /* the same in the last one */
+    size_t reported; /* see purge.c */
     struct page *lists[POOL_LISTS];
-    struct page *ready; /* the rest of a huge page: zeros, and kept for runs that will be filled */
-    bool ready_was_used;
-    struct evidence evidence;
 };
 
 BSI_SHARED struct pool bsi_pools[MAX_POOLS];
@@ -74,10 +58,8 @@ struct page *bsi_pool_take_longest(struct pool *pool, size_t most);
 /* Lengthens a run by the dirty pages after it, `most` at most, and returns how many. */
 size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most);
 
-/* The first `count` pages of `ready`. */
-struct page *bsi_pool_take_ready(struct pool *pool, size_t count);
-/* What was ready before becomes an ordinary dirty run. */
-void bsi_pool_set_ready(struct pool *pool, struct page *run);
+/* About `most` pages or fewer. They count as its oldest, and are whole huge pages if it can. */
+struct page *bsi_pool_take_to_purge(struct pool *pool, size_t most);
 
 bool bsi_pool_is_sound(const struct pool *pool);
 

@@ -29,6 +29,12 @@ void bsi_advise(void *start, size_t bytes)
     bsi_os_allow_huge_pages(start, bytes, always_huge());
 }
 
+void bsi_reset(void *start, size_t bytes)
+{
+    bsi_os_forget_advice(start, bytes);
+    bsi_advise(start, bytes);
+}
+
 void bsi_pages_readvise(void)
 {
     bsi_lock(&bsi_regions_lock);
@@ -37,12 +43,15 @@ void bsi_pages_readvise(void)
     bsi_unlock(&bsi_regions_lock);
 }
 
-/* For a region of `bytes`. A blank descriptor at each end gives every run two neighbours. */
+/*
+ * For a region of `bytes`. Blank descriptors at each end give every run two neighbours. There are
+ * enough at the start for those of a huge page to fill a system page, and be purged with it.
+ */
 static size_t table_bytes(enum table table, size_t bytes)
 {
     static const size_t per_page[TABLES] = {
         [DESCRIPTORS] = DESCRIPTOR_BYTES, [CLAIMS] = sizeof(uint64_t), [MARKS] = MOST_MARKS};
-    size_t pages = (bytes >> PAGE_SHIFT) + (table == DESCRIPTORS ? 2 : 0);
+    size_t pages = (bytes >> PAGE_SHIFT) + (table == DESCRIPTORS ? HUGE_PAGES + 1 : 0);
     return align_up(pages * per_page[table], PAGE_BYTES);
 }
 
@@ -93,7 +102,7 @@ size_t bsi_region_used_pages(const struct region *region)
 static void set_frontier(struct region *region, size_t pages)
 {
     bs_buddy_set_size(region->buddy, pages << PAGE_SHIFT);
-    region->frontier = pages;
+    RELAXED_STORE(region->frontier, pages);
 }
 
 enum placement bsi_region_extend(struct region *region, size_t pages)
@@ -113,66 +122,17 @@ enum placement bsi_region_extend(struct region *region, size_t pages)
     return placement;
 }
 
-/*
- * While the top is being unmapped, it stands in the buddy as a live block, so others may go on,
- * and even grow the region beyond it. If they do, it is a hole until it has been mapped again.
- * That fails only when address space has run out, and the lock is then kept, to make no second.
- */
-static void unmap_top(struct region *region)
+/* The top has been purged, so this is quick. */
+void bsi_region_retract(struct region *region)
 {
     size_t used = bsi_region_used_pages(region);
     size_t kept = align_up((used + 1) << PAGE_SHIFT, HUGE_BYTES);
     size_t mapped = RELAXED_LOAD(region->mapped);
     if (region->is_whole || used == region->frontier || kept >= mapped)
         return;
-    char *top = page_address(region, 0) + kept;
-    set_frontier(region, mapped >> PAGE_SHIFT);
-    bs_buddy_reserve(region->buddy, (uintptr_t)top, mapped - kept);
-    bool lets_go = !region->hole;
-    if (lets_go)
-        bsi_unlock(&bsi_regions_lock);
-    bsi_os_unmap(top, mapped - kept);
-    if (lets_go)
-        bsi_lock(&bsi_regions_lock);
-    if (region->frontier == mapped >> PAGE_SHIFT && RELAXED_LOAD(region->mapped) == mapped) {
-        bs_buddy_free(region->buddy, (uintptr_t)top);
-        set_frontier(region, bsi_region_used_pages(region));
-        RELEASE_STORE(region->mapped, kept);
-    } else {
-        region->hole = top;
-        region->hole_bytes = mapped - kept;
-    }
-}
-
-static bool fill_hole(struct region *region)
-{
-    if (bsi_os_map_at(region->hole, region->hole_bytes) != PLACED)
-        return false;
-    bsi_advise(region->hole, region->hole_bytes);
-    bs_buddy_free(region->buddy, (uintptr_t)region->hole);
-    region->hole = NULL;
-    return true;
-}
-
-/* Once nothing above a hole is in use, the region can just end where the hole starts. */
-static bool drop_hole(struct region *region)
-{
-    char *above = page_address(region, bsi_region_used_pages(region));
-    if (above != region->hole + region->hole_bytes)
-        return false;
-    bsi_os_unmap(above, (size_t)(page_address(region, 0) + RELAXED_LOAD(region->mapped) - above));
-    bs_buddy_free(region->buddy, (uintptr_t)region->hole);
-    set_frontier(region, page_number(region, region->hole));
-    RELEASE_STORE(region->mapped, region->frontier << PAGE_SHIFT);
-    region->hole = NULL;
-    return true;
-}
-
-void bsi_region_retract(struct region *region)
-{
-    do
-        unmap_top(region);
-    while (region->hole && (fill_hole(region) || drop_hole(region)));
+    set_frontier(region, used);
+    RELEASE_STORE(region->mapped, kept);
+    bsi_os_unmap(page_address(region, 0) + kept, mapped - kept);
 }
 
 static size_t bookkeeping_bytes(size_t capacity)
@@ -189,7 +149,7 @@ static void lay_out(struct region *region, uintptr_t first_byte, uintptr_t base)
         first_byte += table_bytes(table, region->capacity);
     }
     RELAXED_STORE(region->map->minus_base, -base);
-    region->map->descriptors = page_plus(region->tables[DESCRIPTORS].start, 1);
+    region->map->descriptors = page_plus(region->tables[DESCRIPTORS].start, HUGE_PAGES);
     region->claims = region->tables[CLAIMS].start;
     region->marks = region->tables[MARKS].start;
 }

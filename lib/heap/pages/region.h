@@ -17,8 +17,6 @@
 #include "heap/pages/pages.h"
 #include "os/os.h"
 
-#define HUGE_BYTES (2 * MIB) /* regions start and grow on these boundaries */
-
 enum {
     MAX_REGIONS = 64
 };
@@ -44,10 +42,8 @@ struct region {
         size_t bytes; /* mapped so far */
     } tables[TABLES];
     bs_buddy *buddy; /* its free blocks are the clean pages, and its range ends at the frontier */
-    size_t frontier; /* in pages */
-    char *hole;      /* unmapped, though below `mapped`; or NULL */
-    size_t hole_bytes;
-    bool is_whole; /* placed by the kernel */
+    _Atomic size_t frontier; /* in pages; others may peek */
+    bool is_whole;           /* placed by the kernel */
 };
 
 BSI_SHARED struct lock bsi_regions_lock;
@@ -87,6 +83,9 @@ static inline struct region *region_of(const void *address)
 /* Gives memory the standing advice on huge pages that the setting calls for. */
 void bsi_advise(void *start, size_t bytes);
 
+/* The same, and undoes what the program may have asked of it, but for locks. */
+void bsi_reset(void *start, size_t bytes);
+
 /* The rest need the regions lock. */
 
 /* Adds a region with room for `bytes`, or returns NULL. */
@@ -98,7 +97,7 @@ size_t bsi_region_used_pages(const struct region *region);
 /* Moves the frontier out to `pages`, mapping what it must. */
 enum placement bsi_region_extend(struct region *region, size_t pages);
 
-/* Unmaps a clean top. It lets go of the lock meanwhile, and needs the retraction lock too. */
+/* Unmaps a clean top. */
 void bsi_region_retract(struct region *region);
 
 #endif

@@ -3,7 +3,7 @@
 
 #include "heap/pages/pages.h"
 
-/* Makes a run `count` pages long where it is, if it can. */
-bool bsi_run_resize(struct page *run, size_t count);
+/* Makes a run `more` pages longer where it is, if it can, and says how many of those are dirty. */
+bool bsi_run_grow(struct page *run, size_t more, size_t *dirty_pages);
 
 #endif

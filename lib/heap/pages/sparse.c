@@ -8,8 +8,8 @@
 #include "heap/pages/pages.h"
 #include "os/os.h"
 
-#define PIECE_BYTES ((size_t)4096) /* the smallest system page */
-#define BYTES_TO_PURGE (32 * MIB)  /* a block this large should not inherit resident pages */
+#define PIECE_BYTES SMALLEST_SYSTEM_PAGE
+#define BYTES_TO_PURGE (32 * MIB) /* a block this large should not inherit resident pages */
 #define ZEROS_TO_PURGE PAGE_BYTES
 
 static bool is_zero(const char *start, size_t bytes)
@@ -36,7 +36,7 @@ void bsi_clear(char *start, size_t bytes, size_t dirty)
 {
     const char *end = start + min_u64(bytes, dirty);
     size_t whole = align_down((size_t)(end - start), PAGE_BYTES);
-    if (bytes >= BYTES_TO_PURGE && whole && bsi_os_purge(start, whole))
+    if (bytes >= BYTES_TO_PURGE && whole && bsi_purge(start, whole))
         start += whole;
     bool can_purge = true;
     for (size_t zeros = 0, step; start < end; start += step) {
@@ -48,7 +48,7 @@ void bsi_clear(char *start, size_t bytes, size_t dirty)
         step = min_u64(zeros, align_down((size_t)(end - start), PAGE_BYTES));
         bool is_worth_it = zeros >= ZEROS_TO_PURGE && step && (uintptr_t)start % PAGE_BYTES == 0;
         step = align_down(step, PAGE_BYTES);
-        if (!is_worth_it || !can_purge || !(can_purge = bsi_os_purge(start, step)))
+        if (!is_worth_it || !can_purge || !(can_purge = bsi_purge(start, step)))
             step = piece_at(start, end);
         zeros += step;
     }
@@ -56,16 +56,17 @@ void bsi_clear(char *start, size_t bytes, size_t dirty)
 
 void bsi_move_sparsely(char *to, char *from, size_t bytes)
 {
-    size_t purged = 0;
-    for (size_t done = 0, step; done < bytes; done += step) {
-        if ((step = dirt_at(from + done, from + bytes, MIB))) {
-            memcpy(to + done, from + done, step);
-            continue;
-        }
-        step = piece_at(from + done, from + bytes);
-        if (done - purged >= MIB) {
-            bsi_os_purge(from + purged, align_down(done, PAGE_BYTES) - purged);
-            purged = align_down(done, PAGE_BYTES);
+    char *const end = from + bytes;
+    char *purged = from;
+    for (size_t step; from < end; from += step, to += step) {
+        if ((step = dirt_at(from, end, MIB)))
+            memcpy(to, from, step);
+        else
+            step = piece_at(from, end);
+        char *done = (char *)align_down((uintptr_t)from + step, HUGE_BYTES);
+        if (done > purged) {
+            bsi_purge(purged, (size_t)(done - purged));
+            purged = done;
         }
     }
 }

@@ -4,7 +4,8 @@
 
 #include "heap/slabs/slabs.h"
 
-#define DENSE_STRIDE 4096 /* every system page of a full slab of such slots is in use */
+/* If the first byte of each such slot is written, four in five of a slab's system pages are. */
+#define DENSE_STRIDE 5120
 
 BSI_SHARED struct lock bsi_registry_lock;
 

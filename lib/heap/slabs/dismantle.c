@@ -43,20 +43,14 @@ bool bsi_cache_remove(bs_cache *cache, struct slab **chain)
 
 size_t bsi_cache_destruct(const bs_cache *cache, struct slab *chain)
 {
-    size_t bytes = 0;
     for (const struct slab *slab = chain; slab; slab = slab->next) {
         for (size_t slot = 0; slot < cache->class.slots; slot++) {
             if (RELAXED_LOAD(slab->marks[slot]) == MARK_FREE)
                 continue;
             RELAXED_STORE(slab->marks[slot], MARK_FREE);
-            char *object = slab->page.start + slot * cache->class.stride + cache->front;
-            if (cache->destruct) {
-                debug_allow(object, cache->size);
-                cache->destruct(object, cache->context);
-            }
+            if (cache->destruct)
+                cache->destruct(slab->page.start + slot * cache->class.stride, cache->context);
         }
-        bytes += cache->class.pages * PAGE_BYTES;
     }
-    bsi_slabs_destroy(chain);
-    return bytes;
+    return bsi_slabs_destroy(chain);
 }

@@ -1,15 +1,17 @@
 /* Where freed slots go when a stack is full. */
 #include "heap/slabs/thread.h"
 
+#define MANY_THIN (2 * MIB)
+
 enum {
     FREES_TO_ENROL = 8
 };
 
 void bsi_slot_return(void *block, _Atomic uint8_t *mark)
 {
-    struct returns returns = {0};
-    bsi_shelves_give_all(&(struct free_slot){block, mark}, 1, &returns);
-    bsi_slabs_destroy(returns.emptied);
+    struct slab *emptied = NULL;
+    bsi_shelves_give_all(&(struct free_slot){block, mark}, 1, &emptied);
+    bsi_slabs_destroy(emptied);
 }
 
 /* libc frees a few blocks after a thread's last destructor, and those should make no new state. */
@@ -19,30 +21,11 @@ static bool deserves_a_state(void)
     return ++frees % FREES_TO_ENROL == 0;
 }
 
-/*
- * Each entry pins its slab. So while a thread frees on and on, all over slabs that are nearly
- * empty, its stack takes nothing. It opens again by doubling, or at once with a refill.
- */
-static void pace(struct bin *bin, bool is_scattered)
+/* Each entry pins its slab, so a thread that frees all over emptying slabs should stack few. */
+static bool is_scattered(const struct free_slot *last)
 {
-    if (is_scattered)
-        RELAXED_STORE(bin->limit, 0);
-    bin->allowed = is_scattered ? 0 : (uint8_t)min_u64(2U * bin->allowed + 1, UINT8_MAX);
-}
-
-/* Comes with the shard locked. Entries past the top are the thread's own, lock or no lock. */
-static void drain_and_unlock(struct thread *self, struct bin *bin, size_t count, bool has_turned)
-{
-    size_t kept = has_turned ? count / 2 : 0;
-    struct free_slot *slots = bin->storage + kept;
-    struct returns returns = {.last_slab = bin->last_drained};
-    bsi_stack_set(self, bin, kept);
-    size_t others = bsi_shelves_give(self->shard, slots, count - kept, &returns);
-    unlock_shard(self->shard);
-    bsi_shelves_give_all(slots, others, &returns);
-    bin->last_drained = returns.last_slab;
-    pace(bin, !has_turned && 2 * returns.thin > count);
-    bsi_slabs_destroy(returns.emptied);
+    return !share_a_page(last[0].block, last[-1].block) &&
+           RELAXED_LOAD(bsi_shards[slab_of(last->block)->page.home].thin_bytes) > MANY_THIN;
 }
 
 void bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
@@ -64,10 +47,10 @@ void bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
         return;
     }
     bin->storage[count++] = (struct free_slot){block, mark};
-    if (count > bin->allowed) {
-        drain_and_unlock(self, bin, count, has_turned);
-        return;
-    }
-    bsi_stack_set(self, bin, count);
-    unlock_shard(self->shard);
+    bool closes = !has_turned && count > 1 && is_scattered(&bin->storage[count - 1]);
+    size_t kept = closes ? 0 : count <= bin->capacity ? count : has_turned ? count / 2 : 0;
+    bsi_stack_set(self, bin, kept);
+    if (closes)
+        bsi_stack_close(self, bin);
+    bsi_shelves_give_and_unlock(self->shard, bin->storage + kept, count - kept);
 }

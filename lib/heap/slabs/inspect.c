@@ -44,6 +44,7 @@ static bool slab_is_sound(const struct slab *slab, const struct slab_class *clas
            bsi_slab_count_marks(slab, MARK_STACKED) == slab->in_use &&
            (has_callbacks(class) ? bsi_slab_count_marks(slab, MARK_BUILT) : slab->slots) ==
                slab->built &&
+           (!slab->is_thin || slab->page.next->previous == &slab->page) &&
            (slab->list != LIST_WARM || ready_slots(slab) > 0);
 }
 
@@ -71,7 +72,7 @@ static bool thread_is_sound(struct thread *thread)
                 return false;
         room += bin->capacity ? (size_t)bin->capacity * bin->class->stride : 0;
     }
-    return room == thread->room && room <= BASE_ROOM + thread->borrowed;
+    return room == thread->room && room <= BASE_ROOM + SHARED_ROOM;
 }
 
 bool bsi_slabs_are_sound(void)

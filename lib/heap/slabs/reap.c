@@ -5,129 +5,126 @@
  * A slab is put away while this is done with no lock held. No refill takes from it then, so a free
  * slot stays free, and no free releases it.
  */
-#include "heap/slabs/shelf.h"
+#include "heap/slabs/thread.h"
 
-enum {
-    SLABS_AT_ONCE = 256,
-    SLABS_PER_CALL = 2048, /* so that the call that ages the heap is not held up for long */
-    SPARSE_SHARE = 4       /* ageing spares a fuller slab, which may be part of a huge page */
-};
+/* Under the upkeep lock. */
+static unsigned shards_aged = MAX_SHARDS; /* in this period */
+static struct slab *emptied_by_age;       /* a chain, freed one at a time as that may purge */
 
-struct reaping {
-    bool takes_all;
-    size_t budget; /* slabs */
-    bool has_purged;
-};
-
-static bool purge_range(char *start, size_t bytes)
+static size_t purge_free_slots(const struct slab *slab)
 {
-    size_t page_size = bsi_os_page_size();
-    if (align_up((uintptr_t)start, page_size) >= align_down((uintptr_t)start + bytes, page_size))
-        return false;
-    return bsi_os_purge(start, bytes);
-}
-
-static bool purge_free_slots(const struct slab *slab)
-{
-    bool has_purged = false;
+    const size_t page_size = bsi_os_page_size();
+    size_t purged = 0;
     for (size_t from = 0, to; from < slab->slots; from = to + 1) {
         for (to = from; to < slab->slots && ACQUIRE_LOAD(slab->marks[to]) == MARK_FREE;)
             to++;
-        size_t end = to < slab->slots ? to * slab->stride : slab_bytes(slab);
-        if (to > from)
-            has_purged |=
-                purge_range(slab->page.start + from * slab->stride, end - from * slab->stride);
+        size_t start = align_up(from * slab->stride, page_size);
+        size_t end = align_down(to < slab->slots ? to * slab->stride : slab_bytes(slab), page_size);
+        if (start < end && bsi_purge(slab->page.start + start, end - start))
+            purged += end - start;
     }
-    return has_purged;
+    return purged;
 }
 
-static bool is_old(const struct slab *slab)
+/* Purges the shard's first thin slab, if it has been so for that many periods, and adds up. */
+static bool purge_thin(unsigned shard, unsigned periods, size_t *purged)
 {
-    return (uint8_t)(RELAXED_LOAD(bsi_period) - slab->changed_in) >= 2;
-}
-
-/* Puts away the list's slabs that are to be purged, until there are `most`. Returns how many. */
-static size_t choose(struct shelf *shelf, enum slab_list list, const struct reaping *reaping,
-                     size_t most)
-{
-    size_t count = 0;
-    struct slab *slab = shelf->lists[list];
-    for (struct slab *last = slab ? slab->previous : NULL, *next; slab && count < most;
-         slab = next) {
-        next = slab == last ? NULL : slab->next;
-        if (!reaping->takes_all && !is_old(slab))
-            continue;
-        bool is_chosen = reaping->takes_all || slab->in_use <= slab->built / SPARSE_SHARE;
-        bsi_shelf_move(slab, is_chosen ? LIST_AWAY : LIST_COOL);
-        count += is_chosen;
-    }
-    return count;
-}
-
-/* Comes with the shard locked, and leaves it so. */
-static void purge_away(struct shelf *shelf, unsigned shard, struct reaping *reaping)
-{
-    for (struct slab *slab; (slab = shelf->lists[LIST_AWAY]);) {
-        struct slab *emptied = NULL;
-        unsigned in_use = slab->in_use;
-        unlock_shard(shard);
-        reaping->has_purged |= purge_free_slots(slab);
-        lock_shard(shard);
-        if (slab->in_use > 0) {
-            bsi_shelf_move(slab, slab->in_use == in_use ? LIST_COLD : LIST_WARM);
-            continue;
-        }
-        bsi_shelf_remove(slab, &emptied);
-        unlock_shard(shard);
-        bsi_slabs_destroy(emptied);
-        lock_shard(shard);
-    }
-}
-
-/* Others may keep warming slabs, so a pass takes no more than the shelf had when it began. */
-static void reap_shelf(struct slab_class *class, unsigned shard, struct reaping *reaping)
-{
-    struct shelf *shelf = shelf_of(class, shard);
+    struct slab *emptied = NULL;
     lock_shard(shard);
-    for (size_t left = min_u64(shelf->slabs, reaping->budget), count = 1; left && count;) {
-        size_t most = min_u64(left, SLABS_AT_ONCE);
-        count = reaping->takes_all ? choose(shelf, LIST_COOL, reaping, most) : 0;
-        count += choose(shelf, LIST_WARM, reaping, most - count);
-        purge_away(shelf, shard, reaping);
-        left -= count;
-        reaping->budget -= count;
+    struct slab *slab = (struct slab *)bsi_shards[shard].thin;
+    bool is_due = slab && (uint8_t)(RELAXED_LOAD(bsi_period) - slab->thin_since) >= periods;
+    if (is_due) {
+        size_t before = slab->purged_bytes;
+        bsi_shelf_move(slab, LIST_AWAY);
+        slab->purged_at = slab->in_use;
+        unlock_shard(shard);
+        size_t bytes = purge_free_slots(slab);
+        *purged += bytes - min_u64(bytes, before);
+        lock_shard(shard);
+        bsi_shelf_bring_back(slab, bytes, &emptied);
     }
-    if (shelf->slabs && !shelf->lists[LIST_WARM]) /* its own threads have no use for it */
-        bsi_shelf_offer(class, shard);
     unlock_shard(shard);
+    bsi_slabs_destroy(emptied);
+    return is_due;
 }
 
-static void reap(struct reaping *reaping)
+size_t bsi_slabs_thin_bytes(void)
 {
-    struct slab_class *class;
-    if (ACQUIRE_LOAD(bsi_shard_count) == 0)
-        return;
-    for (size_t id = 0; bsi_class_find(id, &class); id++)
-        if (class && !has_callbacks(class))
-            FOR_EACH_SHARD (shard)
-                reap_shelf(class, shard, reaping);
+    size_t bytes = 0;
+    FOR_EACH_SHARD (shard)
+        bytes += RELAXED_LOAD(bsi_shards[shard].thin_bytes);
+    return bytes;
+}
+
+size_t bsi_slabs_own_thin_bytes(void)
+{
+    return RELAXED_LOAD(bsi_shards[bsi_self->shard].thin_bytes);
+}
+
+void bsi_slabs_purge_thin(size_t bytes, size_t most_slabs)
+{
+    size_t purged = 0;
+    FOR_EACH_SHARD (shard)
+        while (purged < bytes && most_slabs && RELAXED_LOAD(bsi_shards[shard].thin_bytes) &&
+               purge_thin(shard, 0, &purged))
+            most_slabs--;
 }
 
 void bsi_slabs_age(void)
 {
     RELAXED_STORE(bsi_period, (uint8_t)(RELAXED_LOAD(bsi_period) + 1));
+    shards_aged = 0;
+}
+
+static bool free_an_emptied_slab(void)
+{
+    struct slab *slab = emptied_by_age;
+    if (slab) {
+        emptied_by_age = slab->next;
+        slab->next = NULL;
+        bsi_slabs_destroy(slab);
+    }
+    return slab != NULL;
 }
 
 bool bsi_slabs_purge_old(void)
 {
-    struct reaping reaping = {.budget = SLABS_PER_CALL};
-    reap(&reaping);
-    return reaping.budget > 0;
+    size_t purged = 0;
+    if (free_an_emptied_slab())
+        return true;
+    if (shards_aged < ACQUIRE_LOAD(bsi_shard_count)) {
+        emptied_by_age = bsi_stacks_take(shards_aged++, UINT64_MAX);
+        return true;
+    }
+    FOR_EACH_SHARD (shard)
+        if (RELAXED_LOAD(bsi_shards[shard].thin_bytes) && purge_thin(shard, 2, &purged))
+            return true;
+    return false;
 }
 
+void bsi_stacks_empty_idle(uint64_t time)
+{
+    while (free_an_emptied_slab())
+        continue;
+    FOR_EACH_SHARD (shard)
+        bsi_slabs_destroy(bsi_stacks_take(shard, time));
+}
+
+/* Others may keep thinning slabs, so this takes no more than there were when it began. */
 bool bsi_slabs_trim(void)
 {
-    struct reaping reaping = {.takes_all = true, .budget = SIZE_MAX};
-    reap(&reaping);
-    return reaping.has_purged;
+    struct slab_class *class;
+    for (size_t id = 0; bsi_class_find(id, &class); id++)
+        FOR_EACH_SHARD (shard) {
+            lock_shard(shard);
+            if (class && !has_callbacks(class))
+                bsi_shelf_call_all_thin(shelf_of(class, shard));
+            unlock_shard(shard);
+        }
+    size_t purged = 0;
+    FOR_EACH_SHARD (shard)
+        for (size_t left = RELAXED_LOAD(bsi_shards[shard].thin_bytes) / PAGE_BYTES;
+             left && purge_thin(shard, 0, &purged);)
+            left--;
+    return purged > 0;
 }

@@ -22,9 +22,9 @@ static void take_offered(struct slab_class *class, unsigned own, struct batch *b
 
 static bool add_slab(struct slab_class *class, unsigned own)
 {
-    size_t elders = shelf_of(class, own)->slabs;
+    size_t full_slabs = shelf_of(class, own)->slabs;
     unlock_shard(own);
-    struct slab *slab = bsi_slab_make(class, own, elders);
+    struct slab *slab = bsi_slab_make(class, own, full_slabs);
     lock_shard(own);
     if (slab)
         bsi_shelf_add(slab);
@@ -47,9 +47,7 @@ static void gather(struct slab_class *class, unsigned own, struct batch *batch,
 /* The slot is live while the constructor runs, so that may use the heap, and this very cache. */
 static void *construct(const bs_cache *cache, struct free_slot slot)
 {
-    char *object = (char *)slot.block + cache->front;
-    debug_allow(object, cache->size);
-    if (!cache->construct || cache->construct(object, cache->context))
+    if (!cache->construct || cache->construct(slot.block, cache->context))
         return slot.block;
     struct slab *slab = slab_of(slot.block);
     unsigned shard = slab->page.home;
@@ -70,7 +68,7 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     lock_shard(self->shard);
     bool has_turned = bin->has_overflowed;
     bin->has_overflowed = false;
-    size_t capacity_before = bin->allowed = bin->capacity;
+    size_t capacity_before = bin->capacity;
     size_t count = bsi_stack_adjust(self, bin, has_turned);
     bool is_run = !has_turned && bin->capacity == capacity_before;
     size_t most = is_run ? max_u64(bin->capacity, 1) : bin->capacity / 2 + 1U;
@@ -88,8 +86,6 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     unlock_shard(self->shard);
     if (!first.block)
         return false;
-    if (batch.untouched_bytes)
-        bsi_os_populate(batch.untouched, batch.untouched_bytes);
     RELAXED_STORE(*first.mark, self->live_mark);
     slot->block = count ? first.block : construct((bs_cache *)bin->class, first);
     slot->is_zero = batch.first_is_zero;

@@ -12,6 +12,8 @@ struct shard {
     _Alignas(128) struct lock lock;
     struct thread *running; /* a ring */
     struct thread *idle;
+    struct page *thin; /* a ring of slabs, in the order in which they became so */
+    _Atomic size_t thin_bytes;
     struct shelf shelves[SIZE_CLASSES];
 };
 

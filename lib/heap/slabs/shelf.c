@@ -1,56 +1,86 @@
 #include "heap/slabs/shelf.h"
 
+#include "heap/base/ring.h"
+
 enum {
     REOPEN_SHARE = 16, /* a full slab waits for this share of free slots, so sweeps find some */
-    THIN_SHARE = 4,
     REOPENED_TO_OFFER = 16
 };
 
 _Atomic uint8_t bsi_period;
+_Atomic size_t bsi_purged_slab_bytes;
 
 static struct shelf *shelf_under(const struct slab *slab)
 {
     return shelf_of(slab->class, slab->page.home);
 }
 
-/* At the back, so that a slab has time to gather free slots before it is swept. */
-static void link_slab(struct shelf *shelf, struct slab *slab, enum slab_list list)
+static void call_thin(struct slab *slab)
 {
-    struct slab *first = shelf->lists[list];
-    slab->next = first ? first : slab;
-    slab->previous = first ? first->previous : slab;
-    slab->next->previous = slab->previous->next = slab;
-    slab->list = (uint8_t)list;
-    if (!first)
-        shelf->lists[list] = slab;
+    struct shard *shard = &bsi_shards[slab->page.home];
+    RING_APPEND(shard->thin, &slab->page);
+    RELAXED_ADD(shard->thin_bytes, slab_bytes(slab));
+    slab->is_thin = true;
+    slab->thin_since = RELAXED_LOAD(bsi_period);
+    slab->refile_at = 0;
 }
 
-static void unlink_slab(struct shelf *shelf, struct slab *slab)
+/* The slab may now be written anywhere. */
+static void end_rest(struct slab *slab)
 {
-    slab->next->previous = slab->previous;
-    slab->previous->next = slab->next;
-    if (shelf->lists[slab->list] == slab)
-        shelf->lists[slab->list] = slab->next == slab ? NULL : slab->next;
+    struct shard *shard = &bsi_shards[slab->page.home];
+    if (slab->is_thin) {
+        RING_REMOVE(shard->thin, &slab->page);
+        RELAXED_ADD(shard->thin_bytes, -slab_bytes(slab));
+        slab->is_thin = false;
+    }
+    if (BSI_UNLIKELY(slab->purged_bytes))
+        bsi_purged_slab_bytes -= slab->purged_bytes;
+    slab->purged_bytes = 0;
+}
+
+/* Constructed objects are too dear to overlook. */
+static unsigned too_few_to_sweep(const struct slab *slab)
+{
+    return has_callbacks(slab->class) ? 0 : slab->slots / REOPEN_SHARE;
+}
+
+/* A slab becomes thin when it is half free, and again when half of a purge's survivors are. */
+static unsigned next_refiling(const struct slab *slab)
+{
+    if (has_callbacks(slab->class) ? slab->list != LIST_WARM : slab->list == LIST_FULL)
+        return slab->built - too_few_to_sweep(slab) - 1;
+    if (has_callbacks(slab->class))
+        return 0;
+    return (slab->list == LIST_WARM ? slab->slots : slab->purged_at) / 2U;
 }
 
 void bsi_shelf_add(struct slab *slab)
 {
     struct shelf *shelf = shelf_under(slab);
-    link_slab(shelf, slab, slab->built ? LIST_WARM : LIST_COLD);
+    slab->list = slab->built ? LIST_WARM : LIST_COLD;
+    RING_APPEND(shelf->lists[slab->list], slab);
     shelf->slabs++;
 }
 
+/* To the back, so that a slab has time to gather free slots before it is swept. */
 void bsi_shelf_move(struct slab *slab, enum slab_list list)
 {
-    struct shelf *shelf = shelf_under(slab);
-    unlink_slab(shelf, slab);
-    link_slab(shelf, slab, list);
+    end_rest(slab);
+    if (slab->list != list) {
+        struct shelf *shelf = shelf_under(slab);
+        RING_REMOVE(shelf->lists[slab->list], slab);
+        RING_APPEND(shelf->lists[list], slab);
+        slab->list = (uint8_t)list;
+    }
+    slab->refile_at = (uint16_t)next_refiling(slab);
 }
 
 void bsi_shelf_remove(struct slab *slab, struct slab **chain)
 {
     struct shelf *shelf = shelf_under(slab);
-    unlink_slab(shelf, slab);
+    end_rest(slab);
+    RING_REMOVE(shelf->lists[slab->list], slab);
     shelf->slabs--;
     shelf->reopened -= shelf->reopened > 0;
     slab->next = *chain;
@@ -72,7 +102,7 @@ static struct slab *first_ready(const struct slab_class *class, const struct she
 {
     if (shelf->lists[LIST_WARM] || has_callbacks(class))
         return shelf->lists[LIST_WARM];
-    return shelf->lists[LIST_COOL] ? shelf->lists[LIST_COOL] : shelf->lists[LIST_COLD];
+    return shelf->lists[LIST_COLD];
 }
 
 static void set_offer(struct slab_class *class, unsigned shard, bool is_open)
@@ -86,33 +116,9 @@ void bsi_shelf_offer(struct slab_class *class, unsigned shard)
     set_offer(class, shard, first_ready(class, shelf_of(class, shard)) != NULL);
 }
 
-/* Constructed objects are too dear to overlook. */
-static bool is_worth_a_sweep(const struct slab *slab)
-{
-    unsigned least = has_callbacks(slab->class) ? 0 : slab->slots / REOPEN_SHARE;
-    return ready_slots(slab) > least;
-}
-
 static void file_as(struct slab *slab, bool is_warm)
 {
-    enum slab_list list = is_warm ? LIST_WARM : slab->built < slab->slots ? LIST_COLD : LIST_FULL;
-    if (slab->list != list)
-        bsi_shelf_move(slab, list);
-}
-
-/* Notes how far into new memory the batch has come. True if it should stop there. */
-static bool note_progress(struct slab *slab, struct batch *batch)
-{
-    const struct free_slot *last = batch->end - batch->count;
-    size_t end_slot = (size_t)(last->mark - slab->marks) + 1;
-    size_t end = end_slot * slab->stride;
-    slab->zero_from = (uint16_t)max_u64(slab->zero_from, end_slot);
-    if (end <= slab->resident || slab->stride > DENSE_STRIDE)
-        return false;
-    batch->untouched = slab->page.start + slab->resident;
-    batch->untouched_bytes = end - slab->resident;
-    slab->resident = (uint32_t)align_up(end, bsi_os_page_size());
-    return true;
+    bsi_shelf_move(slab, is_warm ? LIST_WARM : slab->built < slab->slots ? LIST_COLD : LIST_FULL);
 }
 
 /*
@@ -144,10 +150,11 @@ void bsi_shelf_take(struct slab_class *class, unsigned shard, struct batch *batc
             break;
         size_t count = bsi_slab_sweep(slab, class->free_mark, batch->end - batch->count, most);
         batch->count += count;
-        slab->changed_in = RELAXED_LOAD(bsi_period);
-        file_as(slab, count < most ? is_worth_a_sweep(slab) : ready_slots(slab) > 0);
-        if (count && note_progress(slab, batch))
-            break;
+        file_as(slab, ready_slots(slab) > (count < most ? too_few_to_sweep(slab) : 0));
+        if (count) {
+            size_t last_slot = (size_t)((batch->end - batch->count)->mark - slab->marks);
+            slab->zero_from = (uint16_t)max_u64(slab->zero_from, last_slot + 1);
+        }
     }
     if (BSI_UNLIKELY(RELAXED_LOAD(class->offers) & bit(shard)))
         set_offer(class, shard, (!is_own || has_callbacks(class)) && first_ready(class, shelf));
@@ -174,43 +181,47 @@ void bsi_shelf_unbuild(struct slab *slab, _Atomic uint8_t *mark)
 }
 
 /* Slots that nobody here seems to want, and constructed ones, are offered to other shards. */
-static BSI_NOINLINE void refile(struct slab *slab, struct returns *returns)
+static BSI_NOINLINE void refile(struct slab *slab, struct slab **emptied)
 {
     struct slab_class *class = slab->class;
     unsigned shard = slab->page.home;
+    if (slab->list == LIST_AWAY)
+        return;
     if (slab->in_use == 0 && !has_callbacks(class)) {
-        bsi_shelf_remove(slab, &returns->emptied);
+        bsi_shelf_remove(slab, emptied);
         return;
     }
     struct shelf *shelf = shelf_under(slab);
     shelf->reopened += slab->list == LIST_FULL;
-    file_as(slab, true);
+    if (slab->list == LIST_FULL || has_callbacks(class))
+        file_as(slab, true);
+    if (slab->in_use <= slab->refile_at && !has_callbacks(class))
+        call_thin(slab);
     if (has_callbacks(class) || shelf->reopened >= REOPENED_TO_OFFER ||
         RELAXED_LOAD(bsi_shard_threads[shard]) == 0)
         set_offer(class, shard, true);
 }
 
-BSI_INLINE void count_back(struct slab *slab, size_t count, struct returns *returns)
+void bsi_shelf_bring_back(struct slab *slab, size_t purged, struct slab **emptied)
 {
-    slab->in_use = (uint16_t)(slab->in_use - count);
-    slab->changed_in = RELAXED_LOAD(bsi_period);
-    returns->thin += slab != returns->last_slab && slab->in_use <= slab->built / THIN_SHARE;
-    returns->last_slab = slab;
-    if (slab->list == LIST_AWAY)
-        return;
-    if (slab->in_use == 0 ||
-        (slab->list != LIST_WARM && (slab->list != LIST_FULL || is_worth_a_sweep(slab))))
-        refile(slab, returns);
+    bsi_shelf_move(slab, LIST_COLD);
+    bsi_purged_slab_bytes += slab->purged_bytes = (uint32_t)purged;
+    if (!shelf_under(slab)->lists[LIST_WARM])
+        set_offer(slab->class, slab->page.home, true);
+    if (slab->in_use <= slab->refile_at)
+        refile(slab, emptied);
 }
 
-static bool share_a_page(const void *one, const void *other)
+void bsi_shelf_call_all_thin(const struct shelf *shelf)
 {
-    return ((uintptr_t)one ^ (uintptr_t)other) < PAGE_BYTES;
+    for (struct slab *slab = NULL; (slab = bsi_shelf_after(shelf, slab)) && slab->list < LIST_FULL;)
+        if (!slab->is_thin && (slab->list == LIST_WARM || slab->in_use < slab->purged_at))
+            call_thin(slab);
 }
 
 /* A mark is released, as the purge of a slab that is away reads it with no lock. */
 size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
-                        struct returns *returns)
+                        struct slab **emptied)
 {
     struct free_slot *others = slots;
     for (struct free_slot *slot = slots, *end = slots + count; slot < end;) {
@@ -227,17 +238,29 @@ size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
         do
             RELEASE_STORE(*slot->mark, free_mark);
         while (++slot < end && share_a_page(slot->block, block));
-        count_back(slab, (size_t)(slot - first), returns);
+        slab->in_use = (uint16_t)(slab->in_use - (slot - first));
+        if (slab->in_use <= slab->refile_at)
+            refile(slab, emptied);
     }
     return (size_t)(others - slots);
 }
 
-void bsi_shelves_give_all(struct free_slot *slots, size_t count, struct returns *returns)
+void bsi_shelves_give_all(struct free_slot *slots, size_t count, struct slab **emptied)
 {
     while (count > 0) {
         unsigned shard = slab_of(slots->block)->page.home;
         lock_shard(shard);
-        count = bsi_shelves_give(shard, slots, count, returns);
+        count = bsi_shelves_give(shard, slots, count, emptied);
         unlock_shard(shard);
     }
+}
+
+/* Entries past a stack's top are its thread's own, lock or no lock. */
+size_t bsi_shelves_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count)
+{
+    struct slab *emptied = NULL;
+    count = count ? bsi_shelves_give(shard, slots, count, &emptied) : 0;
+    unlock_shard(shard);
+    bsi_shelves_give_all(slots, count, &emptied);
+    return emptied ? bsi_slabs_destroy(emptied) : 0;
 }

@@ -14,25 +14,22 @@ struct batch {
     size_t most;
     size_t count;
     bool first_is_zero;
-    char *untouched; /* memory of theirs that is worth faulting in with one call */
-    size_t untouched_bytes;
 };
 
-/* What came of slots going back. */
-struct returns {
-    struct slab *emptied; /* a chain, to be destroyed with no lock held */
-    size_t thin;          /* how often a slot led to another slab, and one mostly free */
-    const void *last_slab;
-};
-
-/* Returns stacked slots to their slabs, and takes the locks itself. Reorders `slots`. */
-void bsi_shelves_give_all(struct free_slot *slots, size_t count, struct returns *returns);
+/*
+ * Returns stacked slots to their slabs, and reorders `slots`. Slabs that this empties go on a
+ * chain, to be destroyed with no lock held. It takes the locks itself.
+ */
+void bsi_shelves_give_all(struct free_slot *slots, size_t count, struct slab **emptied);
 
 /* The rest need the shard's lock. */
 
 /* Returns those of the slots that are this shard's, and leaves the count of others at the front. */
 size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
-                        struct returns *returns);
+                        struct slab **emptied);
+
+/* Returns them all, destroys the slabs that this empties, and says how many bytes those were. */
+size_t bsi_shelves_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count);
 
 /* Fills a batch, as far as it can, with slots that are ready for use. */
 void bsi_shelf_take(struct slab_class *class, unsigned shard, struct batch *batch);
@@ -46,6 +43,10 @@ void bsi_shelf_offer(struct slab_class *class, unsigned shard);
 
 void bsi_shelf_add(struct slab *slab);
 void bsi_shelf_move(struct slab *slab, enum slab_list list);
+/* After a purge, for which it was away. */
+void bsi_shelf_bring_back(struct slab *slab, size_t purged, struct slab **emptied);
+/* For a trim: any slab with slots that were freed since its last purge counts as thin. */
+void bsi_shelf_call_all_thin(const struct shelf *shelf);
 /* Puts the slab on a chain. */
 void bsi_shelf_remove(struct slab *slab, struct slab **chain);
 

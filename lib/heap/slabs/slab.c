@@ -1,27 +1,28 @@
 #include "heap/slabs/slab.h"
 
+#include "heap/slabs/shard.h"
+
 _Static_assert(sizeof(struct slab) <= DESCRIPTOR_BYTES, "a slab is described in its descriptor");
 _Static_assert(PAGE_BYTES / GRANULE <= MOST_MARKS, "the smallest slots have a mark each");
 
 enum {
-    ELDERS_TO_FILL = 2,  /* full slabs, after which the next one will fill too */
-    ELDERS_TO_GUESS = 4, /* the same for larger slots, which the program may not write */
+    ENOUGH_FULL_SLABS = 4
 };
 
 /* Most programs have a block or two of most larger sizes, so a shelf's first slabs are short. */
-static size_t length_for(const struct slab_class *class, size_t elders)
+static size_t length_for(const struct slab_class *class, size_t full_slabs)
 {
-    return is_cache(class) || elders >= ELDERS_TO_GUESS
+    return is_cache(class) || full_slabs >= ENOUGH_FULL_SLABS
                ? class->pages
-               : min_u64(class->pages, pages_for((size_t) class->stride << elders));
+               : min_u64(class->pages, pages_for((size_t) class->stride << full_slabs));
 }
 
-static struct use foreseen_use(const struct slab_class *class, size_t elders)
+/* Every shard has a last slab of each size that it may never fill, so more shards must show more.
+ */
+static bool will_be_filled(const struct slab_class *class, size_t full_slabs)
 {
-    size_t bytes = class->pages * PAGE_BYTES;
-    if (class->stride <= DENSE_STRIDE)
-        return (struct use){.filled = elders >= ELDERS_TO_FILL ? bytes : 0};
-    return elders >= ELDERS_TO_GUESS ? (struct use){0, bytes, class->stride} : (struct use){0};
+    return class->stride <= DENSE_STRIDE && class->pages == 1 &&
+           full_slabs >= min_u64(RELAXED_LOAD(bsi_shard_count), ENOUGH_FULL_SLABS);
 }
 
 static struct slab *page_of_slab(struct slab *slab, size_t index)
@@ -29,21 +30,22 @@ static struct slab *page_of_slab(struct slab *slab, size_t index)
     return (struct slab *)page_plus(&slab->page, (ptrdiff_t)index);
 }
 
-struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t elders)
+struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full_slabs)
 {
-    size_t pages = length_for(class, elders);
+    size_t pages = length_for(class, full_slabs);
     struct taken_run taken =
-        bsi_run_take(&(struct run_wish){pages, 1, foreseen_use(class, elders), shard});
+        bsi_run_take(&(struct run_wish){pages, 1, will_be_filled(class, full_slabs), shard});
     struct slab *slab = (struct slab *)taken.run;
     if (!slab)
         return NULL;
     slab->stride = class->stride;
     slab->slots =
         pages == class->pages ? class->slots : (uint16_t)(slab_bytes(slab) / class->stride);
-    slab->in_use = slab->cursor = 0;
+    slab->in_use = slab->cursor = slab->refile_at = 0;
     slab->built = has_callbacks(class) ? 0 : slab->slots;
     slab->zero_from = taken.dirty ? slab->slots : 0;
-    slab->resident = (uint32_t)taken.resident;
+    slab->is_thin = false;
+    slab->purged_bytes = 0;
     _Atomic uint8_t *marks = mark_count(slab) <= OWN_MARKS
                                  ? slab->own_marks
                                  : bsi_marks_claim(taken.run, mark_count(slab));
@@ -62,8 +64,9 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t elde
     return slab;
 }
 
-void bsi_slabs_destroy(struct slab *chain)
+size_t bsi_slabs_destroy(struct slab *chain)
 {
+    size_t bytes = 0;
     for (struct slab *slab; (slab = chain);) {
         chain = slab->next;
         for (size_t index = 0, pages = RELAXED_LOAD(slab->page.pages); index < pages; index++) {
@@ -72,8 +75,10 @@ void bsi_slabs_destroy(struct slab *chain)
         }
         if (slab->marks != slab->own_marks)
             bsi_marks_release(&slab->page, slab->marks, mark_count(slab));
+        bytes += slab_bytes(slab);
         bsi_run_give(&slab->page);
     }
+    return bytes;
 }
 
 /* Marks are read eight at a time. Only the lock's holder changes one that is free. */

@@ -13,6 +13,11 @@ BSI_INLINE struct slab *slab_of(const void *block)
     return head_of((struct slab *)page);
 }
 
+static inline bool share_a_page(const void *one, const void *other)
+{
+    return ((uintptr_t)one ^ (uintptr_t)other) < PAGE_BYTES;
+}
+
 static inline size_t slab_bytes(const struct slab *slab)
 {
     return RELAXED_LOAD(slab->page.pages) * PAGE_BYTES;
@@ -30,11 +35,12 @@ static inline unsigned ready_slots(const struct slab *slab)
     return (unsigned)(slab->built - slab->in_use);
 }
 
-/* A new slab on no shelf, or NULL. `elders` is how many its shelf has, all of them full. */
-struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t elders);
+/* A new slab on no shelf, or NULL. Its shelf has `full_slabs`, and no others. */
+struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full_slabs);
 
-/* Frees slabs that are chained by `next`, are on no shelf and have only free marks. */
-void bsi_slabs_destroy(struct slab *chain);
+/* Frees slabs that are chained by `next`, are on no shelf and have only free marks. Returns bytes.
+ */
+size_t bsi_slabs_destroy(struct slab *chain);
 
 /*
  * Marks as stacked up to `most` slots whose mark is `wanted`, from the cursor to the slab's end.

@@ -42,10 +42,9 @@ enum mark {
     MARK_NONE = UINT8_MAX
 };
 
-/* A refill takes from the first three, in this order. */
+/* A refill takes from the first two, in this order. */
 enum slab_list {
     LIST_WARM, /* has free slots; with callbacks, constructed ones */
-    LIST_COOL, /* the same, but long unchanged */
     LIST_COLD, /* its free slots are purged; with callbacks, not yet constructed */
     LIST_FULL, /* or very nearly */
     LIST_AWAY, /* being purged */
@@ -71,9 +70,12 @@ struct slab {
     uint16_t built;     /* all slots, unless the class has callbacks */
     uint16_t cursor;    /* the slot at which the next refill starts to look */
     uint16_t zero_from; /* slots from here on were never used, and are zeros */
-    uint32_t resident;  /* bytes from the start, that a refill need not fault in */
+    uint16_t refile_at; /* when `in_use` has fallen to this, frees have changed what it is */
+    uint16_t purged_at; /* `in_use` when it was last purged */
     uint8_t list;
-    uint8_t changed_in; /* which period of ageing */
+    bool is_thin;       /* and so in its shard's queue, to be purged */
+    uint8_t thin_since; /* which period of ageing */
+    uint32_t purged_bytes;
     /* `marks`, if this many will do */
     _Alignas(8) _Atomic uint8_t own_marks[OWN_MARKS];
 };
@@ -99,8 +101,7 @@ struct slab_class {
 
 struct bs_cache {
     struct slab_class class;
-    size_t size;  /* of its objects */
-    size_t front; /* where in its slot an object starts: 0, but under a debugger */
+    size_t size; /* of its objects */
     bs_constructor *construct;
     bs_destructor *destruct;
     void *context;
@@ -133,31 +134,27 @@ struct bin {
     uint8_t capacity; /* counted in the thread's room */
 
     /* The thread's own. */
-    uint8_t allowed;          /* of the capacity; less while frees are scattered */
-    bool was_used;            /* since the thread emptied it */
-    bool has_overflowed;      /* since the last refill */
-    const void *last_drained; /* a slab */
+    bool was_used;       /* since the thread emptied it */
+    bool has_overflowed; /* since the last refill */
 };
 
 /* States are reused, and never freed. */
 struct thread {
     uint8_t live_mark;     /* what it stores in a mark */
     uint8_t own_mark;      /* the same, or MARK_NONE if it has no number */
-    int32_t calls_to_look; /* at the clock; this and the next two are for upkeep.c */
+    uint8_t look_interval; /* this and the next three are for upkeep.c */
+    int32_t frees_to_look; /* at the clock */
     _Atomic uint64_t last_look;
-    size_t least_held; /* by the heap, since the thread last emptied its stacks */
+    size_t held_when_emptied; /* by the heap, when the thread last emptied its stacks */
     unsigned shard;
     struct bin *by_size[TABLED_MAX / GRANULE + 1];
     struct bin **cache_bins; /* by id, from SIZE_CLASSES; an entry is NULL until its first use */
     size_t cache_bin_count;
 
     /* Under the lock of its shard. */
-    size_t room;          /* its bins' capacities, in bytes */
-    size_t borrowed;      /* of the room that all threads share */
-    size_t wide_room;     /* the part of `room` that is for slots above 4 KiB */
-    size_t wide_refusals; /* of more, lately */
-    bool is_stocked;      /* may have a slot on a stack */
-    bool is_claimed;      /* during a theft */
+    size_t room;     /* its bins' capacities, in bytes */
+    bool is_stocked; /* may have a slot on a stack */
+    bool is_claimed; /* during a theft */
     struct os_thread identity;
     struct thread *next; /* in the shard's ring of running threads, or its list of idle ones */
     struct thread *previous;
@@ -313,21 +310,27 @@ void bsi_threads_forget_others(void);
 /* Empties the calling thread's stacks of malloc's slots. */
 void bsi_stacks_empty_own(void);
 
+/* What purges have given back of slabs that are still in use. */
+BSI_SHARED _Atomic size_t bsi_purged_slab_bytes;
+
+/* The size of the slabs that are thin: half free or more, and not purged since. */
+size_t bsi_slabs_thin_bytes(void);
+size_t bsi_slabs_own_thin_bytes(void); /* in the calling thread's shard */
+
 /* Giving memory back. These need the upkeep lock. */
 
 /* Empties the stacks of the threads whose last look at the clock was no later than `time`. */
 void bsi_stacks_empty_idle(uint64_t time);
 
-static inline void empty_all_stacks(void)
-{
-    bsi_stacks_empty_idle(UINT64_MAX);
-}
-
-/* Starts a new period: a slab is old if it has not changed in the one that ended. */
+/* Starts a new period: all stacks are now old, and so are slabs that were thin throughout the last.
+ */
 void bsi_slabs_age(void);
 
-/* Purges the free slots of old slabs that are mostly free. False if it stopped, with more to do. */
+/* Empties a few old stacks, or purges the free slots of an old slab. False if there are none. */
 bool bsi_slabs_purge_old(void);
+
+/* Purges the free slots of thin slabs, old or not, until it has given back about `bytes`. */
+void bsi_slabs_purge_thin(size_t bytes, size_t most_slabs);
 
 /* Purges the free slots of all slabs, and returns whether that was a page or more. */
 bool bsi_slabs_trim(void);

@@ -29,7 +29,7 @@ static bool claim(struct thread *thread, struct bin *bin)
 }
 
 /* Nobody else holds two shards' locks, so the thief may take them in any order. */
-static void collect(struct thread *thread, struct bin *bin, bool is_safe, struct returns *returns)
+static void collect(struct thread *thread, struct bin *bin, bool is_safe, struct slab **emptied)
 {
     intptr_t claimed = RELAXED_LOAD(bin->bottom);
     intptr_t top = atomic_load(&bin->top);
@@ -37,8 +37,8 @@ static void collect(struct thread *thread, struct bin *bin, bool is_safe, struct
     struct free_slot *slots = (struct free_slot *)bin->old_bottom;
     intptr_t bottom = bin->old_bottom + (intptr_t)(count * sizeof *slots);
     if (count)
-        bsi_shelves_give_all(slots, bsi_shelves_give(thread->shard, slots, count, returns),
-                             returns);
+        bsi_shelves_give_all(slots, bsi_shelves_give(thread->shard, slots, count, emptied),
+                             emptied);
     RELAXED_STORE(bin->bottom, bottom);
     thread->is_stocked |= top > bottom;
 }
@@ -52,9 +52,9 @@ static bool fence_all_threads(void)
 #endif
 }
 
-static void empty_stacks_in(unsigned shard, uint64_t time)
+struct slab *bsi_stacks_take(unsigned shard, uint64_t time)
 {
-    struct returns returns = {0};
+    struct slab *emptied = NULL;
     bool needs_fence = false;
     struct bin *bin;
     lock_shard(shard);
@@ -68,17 +68,10 @@ static void empty_stacks_in(unsigned shard, uint64_t time)
         if (!thread->is_claimed)
             continue;
         thread->is_stocked = false;
-        thread->wide_refusals -= thread->wide_refusals / 4;
         for (size_t id = 0; (bin = next_bin(thread, &id));)
             if (bin->class)
-                collect(thread, bin, is_safe || thread == bsi_self, &returns);
+                collect(thread, bin, is_safe || thread == bsi_self, &emptied);
     }
     unlock_shard(shard);
-    bsi_slabs_destroy(returns.emptied);
-}
-
-void bsi_stacks_empty_idle(uint64_t time)
-{
-    FOR_EACH_SHARD (shard)
-        empty_stacks_in(shard, time);
+    return emptied;
 }

@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "heap/base/meta.h"
+#include "heap/base/ring.h"
 
 enum {
     FIRST_NUMBER = MARK_LIVE + 1,
@@ -44,24 +45,6 @@ static void give_up_number(const struct thread *thread)
         atomic_store(&is_taken[thread->own_mark - FIRST_NUMBER], false);
 }
 
-static void start_running(struct shard *shard, struct thread *thread)
-{
-    thread->next = shard->running ? shard->running : thread;
-    thread->previous = shard->running ? shard->running->previous : thread;
-    thread->next->previous = thread->previous->next = thread;
-    shard->running = thread->next;
-}
-
-static void stop_running(struct shard *shard, struct thread *thread)
-{
-    thread->next->previous = thread->previous;
-    thread->previous->next = thread->next;
-    if (shard->running == thread)
-        shard->running = thread->next == thread ? NULL : thread->next;
-    thread->next = shard->idle;
-    shard->idle = thread;
-}
-
 void bsi_stacks_empty_own(void)
 {
     struct thread *self = bsi_self;
@@ -93,7 +76,9 @@ static void at_thread_exit(void *state)
     give_up_number(self);
     unsigned shard = self->shard;
     lock_shard(shard);
-    stop_running(&bsi_shards[shard], self);
+    RING_REMOVE(bsi_shards[shard].running, self);
+    self->next = bsi_shards[shard].idle;
+    bsi_shards[shard].idle = self;
     if (atomic_fetch_sub(&bsi_shard_threads[shard], 1) == 1)
         for (size_t id = 0; id < SIZE_CLASSES; id++)
             if (bsi_shards[shard].shelves[id].slabs)
@@ -152,7 +137,7 @@ static struct thread *find_state(unsigned shard, struct os_thread self)
         return thread;
     else if (!(thread = new_state(shard)))
         return NULL;
-    start_running(&bsi_shards[shard], thread);
+    RING_APPEND(bsi_shards[shard].running, thread);
     return thread;
 }
 

@@ -6,12 +6,12 @@
 
 #include "heap/freeze.h"
 #include "heap/heap_support.h"
-#include "heap/pages/clean.h"
 #include "heap/pages/region.h"
 #include "os/call.h"
 
 static struct {
     _Atomic long calls;
+    _Atomic long purges;
     _Atomic bool has_waited;
     long maps_until_refusal; /* counts down; at 0 all maps are refused, and below 0 none */
     size_t largest_map;
@@ -59,8 +59,9 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e)
         os.has_waited = true;
     if (number == os.refused_call)
         return errno = EPERM, -1;
-    if (os.while_giving_back && (number == SYS_munmap || number == SYS_mremap ||
-                                 (number == SYS_madvise && (int)c == MADV_DONTNEED)))
+    if (os.while_giving_back &&
+        ((number == SYS_munmap && !region_of((char *)a - 1)) || number == SYS_mremap ||
+         (number == SYS_madvise && (int)c == MADV_DONTNEED)))
         os.while_giving_back();
     if (number == SYS_mmap)
         return fake_mmap((uintptr_t)a, (size_t)b, c, d);
@@ -68,13 +69,14 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e)
         REQUIRE((size_t)(a | b) % os.page_size == 0);
     if (number == SYS_madvise && (int)c == MADV_POPULATE_WRITE)
         os.populated_bytes += (size_t)b;
+    os.purges += number == SYS_madvise && (int)c == MADV_DONTNEED;
     if (number == SYS_madvise && (int)c == MADV_DONTNEED && os.purge != PURGE_WORKS)
         return os.purge == PURGE_REFUSED ? (errno = EINVAL, -1) : 0;
     return __real_syscall(number, a, b, c, d, e);
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
-static const size_t sizes[] = {24, 3000, 70000, 200000, 3 * MEGA, 24, 9 * MEGA, 65 * MEGA};
+static const size_t sizes[] = {24, 3000, 70000, 200000, 3 * MEGA, 24, 9 * MEGA, 257 * MEGA};
 
 START_TEST(a_refused_mapping_gives_enomem_and_a_sound_heap)
 {
@@ -89,7 +91,7 @@ START_TEST(a_refused_mapping_gives_enomem_and_a_sound_heap)
     os.maps_until_refusal = -1;
     for (size_t at = 0; at < COUNT_OF(sizes); at++) {
         bs_free(blocks[at]);
-        memset(bs_malloc(sizes[at]), 1, sizes[at]);
+        filled(bs_malloc(sizes[at]), min_u64(sizes[at], 10 * MEGA));
     }
     ck_assert_int_eq(bs_heap_check(), BS_OK);
 }
@@ -123,12 +125,11 @@ START_TEST(only_small_slots_are_faulted_in_ahead)
 {
     for (size_t at = 0; at < 1000; at++)
         bs_malloc(16384);
-    size_t samples = os.populated_bytes;
-    ck_assert_uint_lt(samples, 1000 * 16384 / 100);
-    for (size_t at = 0; at < 10000; at++)
+    ck_assert_uint_le(os.populated_bytes, PAGE_BYTES); /* of marks */
+    for (size_t at = 0; at < 10 * PAGE_BYTES / 64; at++)
         bs_malloc(64);
-    ck_assert_uint_ge(os.populated_bytes - samples, 10000 * 64);
-    ck_assert_uint_le(os.populated_bytes - samples, 10000 * 64 + 2 * PAGE_BYTES);
+    ck_assert_uint_ge(os.populated_bytes, 9 * PAGE_BYTES); /* all slabs but the first */
+    ck_assert_uint_le(os.populated_bytes, 11 * PAGE_BYTES);
 }
 END_TEST
 
@@ -177,13 +178,16 @@ START_TEST(the_heap_goes_on_past_a_mapping_in_its_way)
 }
 END_TEST
 
+/* The heap then maps the pages anew, which may be refused too. */
 START_TEST(calloc_is_zero_after_a_purge_that_failed)
 {
-    os.purge = _i;
+    os.purge = _i % 3;
     char *block = memset(bs_malloc(8 * MEGA), 0xff, 8 * MEGA);
     bs_malloc(MEGA);
     bs_free(block);
+    os.maps_until_refusal = _i < 3 ? -1 : 0;
     bs_heap_trim();
+    os.maps_until_refusal = -1;
     ck_assert_ptr_eq(bs_calloc(8, MEGA), block);
     ck_assert(is_filled(block, 0, 8 * MEGA));
 }
@@ -197,16 +201,17 @@ START_TEST(larger_system_pages_work)
 }
 END_TEST
 
+/* The largest blocks have their advice undone at each free, and keep their pages all the same. */
 START_TEST(a_loop_on_one_block_makes_no_system_call)
 {
     size_t size = (size_t[]){MEGA, 30 * MEGA, 80 * MEGA}[_i];
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     for (int turn = 0; turn < 15; turn++) {
-        if (turn == 5)
-            os.calls = 0;
+        if (turn == 3)
+            os.calls = os.purges = 0;
         bs_free(memset(bs_malloc(size), 1, size));
     }
-    ck_assert_int_eq(os.calls, 0);
+    ck_assert_int_eq(size < 31 * MEGA ? os.calls : os.purges, 0);
 }
 END_TEST
 
@@ -230,8 +235,8 @@ START_TEST(a_refused_call_has_a_fallback)
     os.refused_call = optional_calls[_i];
     size_t start = resident();
     use_much_memory(140000);
-    char *block = bs_realloc(filled(bs_malloc(65 * MEGA), 65 * MEGA), 70 * MEGA);
-    ck_assert(is_filled(block, 1, 65 * MEGA));
+    char *block = bs_realloc(filled(bs_malloc(257 * MEGA), 20 * MEGA), 270 * MEGA);
+    ck_assert(is_filled(block, 1, 20 * MEGA));
     bs_free(block);
     bs_free(filled(bs_malloc(30 * MEGA), 30 * MEGA));
     bs_malloc(MEGA);
@@ -264,9 +269,9 @@ START_TEST(other_threads_allocate_while_memory_goes_back)
     static char *blocks[300];
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         blocks[at] = bs_malloc(at < 200 ? 3000 : MEGA);
-    char *direct = bs_malloc(90 * MEGA);
+    char *direct = bs_malloc(290 * MEGA);
     os.while_giving_back = let_another_thread_allocate;
-    bs_free(bs_realloc(direct, 70 * MEGA));
+    bs_free(bs_realloc(direct, 270 * MEGA));
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         if (at >= 200 || at % 20)
             bs_free(blocks[at]);
@@ -277,62 +282,11 @@ START_TEST(other_threads_allocate_while_memory_goes_back)
 }
 END_TEST
 
-static char *late_blocks[100];
-
-static void grow_past_the_top(void)
-{
-    if (bsi_retraction_lock.is_held) {
-        os.while_giving_back = NULL;
-        for (size_t at = 0; at < COUNT_OF(late_blocks) / 2; at++)
-            late_blocks[at] = bs_malloc(MEGA);
-    }
-}
-
-static void unmap_the_top_during(void (*growth)(void))
-{
-    bs_free(bs_malloc(20 * MEGA));
-    os.while_giving_back = growth;
-    bs_heap_trim();
-    ck_assert_ptr_nonnull(late_blocks[0]);
-}
-
-START_TEST(a_region_may_grow_while_its_top_is_unmapped)
-{
-    unmap_the_top_during(grow_past_the_top);
-    for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
-        filled(late_blocks[at] ? late_blocks[at] : bs_malloc(MEGA), MEGA);
-    ck_assert_uint_eq(bsi_region_count, 1);
-    ck_assert_int_eq(bs_heap_check(), BS_OK);
-}
-END_TEST
-
-static void grow_and_use_up_address_space(void)
-{
-    grow_past_the_top();
-    if (!os.while_giving_back)
-        os.maps_until_refusal = 0;
-}
-
-START_TEST(a_top_that_could_not_be_mapped_again_is_not_lost)
-{
-    unmap_the_top_during(grow_and_use_up_address_space);
-    for (size_t at = 0; at < COUNT_OF(late_blocks); at++)
-        bs_free(late_blocks[at]);
-    os.maps_until_refusal = _i ? 0 : -1;
-    bs_heap_trim();
-    ck_assert_uint_eq(bsi_regions[0].mapped, HUGE_BYTES);
-    os.maps_until_refusal = -1;
-    filled(bs_malloc(60 * MEGA), 60 * MEGA);
-    ck_assert_uint_eq(bsi_region_count, 1);
-    ck_assert_int_eq(bs_heap_check(), BS_OK);
-}
-END_TEST
-
 static pthread_t latecomer;
 
 static void *allocate_to_the_limit(void *unused)
 {
-    REQUIRE(bs_malloc(90 * MEGA));
+    REQUIRE(bs_malloc(99 * MEGA));
     return unused;
 }
 
@@ -350,9 +304,9 @@ START_TEST(an_allocation_at_the_limit_waits_for_a_purge_under_way)
     bs_heap_set(BS_HEAP_KEEP_MS, 1000000);
     bs_heap_set(BS_HEAP_LIMIT, 100 * MEGA);
     void *last = bs_malloc(4 * MEGA);
-    bs_free(bs_malloc(30 * MEGA));
+    bs_free(bs_malloc(11 * MEGA));
     os.while_giving_back = start_latecomer;
-    bs_free(last); /* passes the 32 MiB that may be kept */
+    bs_free(last); /* passes the 12 MiB that may be kept */
     join_thread(latecomer);
 }
 END_TEST
@@ -373,8 +327,6 @@ static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, a_refused_call_has_a_fallback, optional_calls);
     tcase_add_test(tests, other_threads_allocate_while_memory_goes_back);
-    tcase_add_test(tests, a_region_may_grow_while_its_top_is_unmapped);
-    tcase_add_loop_test(tests, a_top_that_could_not_be_mapped_again_is_not_lost, 0, 2);
     tcase_add_test(tests, an_allocation_at_the_limit_waits_for_a_purge_under_way);
     tcase_add_test(tests, a_fork_that_interrupts_the_checker_leaves_its_locks_alone);
     tcase_add_loop_test(tests, a_refused_mapping_gives_enomem_and_a_sound_heap, 0, 10);
@@ -383,7 +335,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, only_small_slots_are_faulted_in_ahead);
     tcase_add_loop_test(tests, a_small_address_space_or_a_limit_on_mappings_will_do, 0, 3);
     tcase_add_test(tests, the_heap_goes_on_past_a_mapping_in_its_way);
-    tcase_add_loop_test(tests, calloc_is_zero_after_a_purge_that_failed, 0, 3);
+    tcase_add_loop_test(tests, calloc_is_zero_after_a_purge_that_failed, 0, 6);
     tcase_add_loop_test(tests, larger_system_pages_work, 0, 2);
     tcase_add_loop_test(tests, a_loop_on_one_block_makes_no_system_call, 0, 3);
 }

@@ -53,29 +53,60 @@ static bool reading_makes_resident(void)
     return does;
 }
 
-static const size_t dense_sizes[] = {200, 24 * KILO, 4 * MEGA};
+static const size_t dense_sizes[] = {200, 4400, 24 * MEGA};
 static const size_t sparse_sizes[] = {40 * KILO, 128 * KILO, 300 * KILO, MEGA, 9 * MEGA, 70 * MEGA};
 
-START_TEST(blocks_barely_touched_after_dense_ones_cost_a_quarter_of_those_at_most)
+/* A size class is an eighth larger at most. */
+START_TEST(blocks_barely_touched_after_dense_ones_cost_a_page_each)
 {
     begin();
-    size_t dense = fill(dense_sizes[_i % 3], 32 * MEGA);
+    size_t dense = fill(dense_sizes[_i % 3], 24 * MEGA);
     size_t size = sparse_sizes[_i / 3];
     for (size_t count = 0; count < 280 * MEGA / size; count++)
         *(char *)bs_malloc(size) = 1;
-    ck_assert_uint_le(growth(), dense / 4 * 5 + 280 * MEGA / size * page_size + SLACK);
+    ck_assert_uint_le(growth(), dense / 8 * 9 + 280 * MEGA / size * page_size + SLACK);
 }
 END_TEST
 
-START_TEST(blocks_barely_touched_among_dense_ones_get_no_huge_pages)
+START_TEST(blocks_barely_touched_among_dense_ones_cost_a_page_each)
 {
     begin();
     size_t dense = 0;
-    for (int round = 0; round < 400; round++) {
-        dense += fill(dense_sizes[_i % 2], 72 * KILO);
-        *(char *)bs_malloc(sparse_sizes[1 + _i / 2]) = 1;
+    size_t size = sparse_sizes[1 + _i / 2];
+    for (int round = 0; round < 100; round++) {
+        dense += _i % 2 && size <= MEGA ? fill(size, size) : fill(200, 72 * KILO);
+        *(char *)bs_malloc(size) = 1;
     }
-    ck_assert_uint_le(growth(), dense / 4 * 5 + 400 * page_size + SLACK);
+    ck_assert_uint_le(growth(), dense / 8 * 9 + 100 * page_size + SLACK);
+}
+END_TEST
+
+/* Each is used from one end, as a buffer or a stack is, to just where a huge page may begin. */
+START_TEST(many_large_blocks_part_used_waste_a_quarter_and_16_mib_at_most)
+{
+    const size_t size = _i % 2 ? 16 * MEGA : 300 * MEGA + 64 * KILO;
+    const size_t used = (size_t[]){400 * KILO, 600 * KILO, 2100 * KILO}[_i / 4];
+    const bool is_stack = _i / 2 % 2;
+    begin();
+    for (int count = 0; count < 30; count++)
+        filled((char *)bs_malloc(size) + (is_stack ? size - used : 0), used);
+    ck_assert_uint_le(growth(), 30 * used / 4 * 5 + 16 * MEGA);
+}
+END_TEST
+
+START_TEST(a_child_inherits_no_right_to_huge_pages)
+{
+    fill(200, 24 * MEGA);
+    bs_heap_trim();
+    fill(200, 4 * MEGA + 64 * KILO);
+    pid_t child = fork();
+    if (child == 0) {
+        size_t before = in_huge_pages();
+        fill(200, 2 * MEGA - 128 * KILO);
+        fill(MEGA, 8 * MEGA);
+        _exit(in_huge_pages() > before);
+    }
+    ck_assert_int_eq(status_of(child), 0);
 }
 END_TEST
 
@@ -93,46 +124,14 @@ START_TEST(dense_memory_gets_huge_pages_unless_the_setting_says_never)
 }
 END_TEST
 
-START_TEST(always_gives_huge_pages_with_no_evidence)
+START_TEST(always_gives_huge_pages_to_any_block)
 {
     bs_free(bs_malloc(1));
     bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_ALWAYS);
     bool is_possible = system_gives_huge_pages();
     size_t before = in_huge_pages();
-    filled(bs_malloc(_i ? 70 * MEGA : 9 * MEGA), 8 * MEGA);
+    filled(bs_calloc(_i ? 270 : 9, MEGA), 8 * MEGA);
     ck_assert(!is_possible || in_huge_pages() >= before + 4 * MEGA);
-}
-END_TEST
-
-/* Whether the mapping around `address` has this flag in /proc/self/smaps. */
-static bool has_flag(const void *address, const char *flag)
-{
-    FILE *maps = fopen("/proc/self/smaps", "r");
-    bool is_inside = false;
-    bool has = false;
-    for (char line[512], *end; fgets(line, sizeof line, maps);) {
-        uintptr_t from = strtoul(line, &end, 16);
-        if (*end == '-')
-            is_inside =
-                from <= (uintptr_t)address && (uintptr_t)address < strtoul(end + 1, NULL, 16);
-        has |= is_inside && strncmp(line, "VmFlags:", 8) == 0 && strstr(line, flag);
-    }
-    fclose(maps);
-    return has;
-}
-
-/* "nh" is what keeps the kernel from making huge pages by itself, even under THP=always. */
-START_TEST(our_advice_never_stands_and_the_programs_stands_until_the_block_is_purged)
-{
-    char *own = bs_aligned_alloc(2 * MEGA, 8 * MEGA);
-    if (madvise(own, 8 * MEGA, MADV_HUGEPAGE) != 0)
-        return; /* a kernel with no huge pages */
-    fill(200, 24 * MEGA);
-    ck_assert(has_flag(bs_malloc(200), " nh") && has_flag(bs_malloc(70 * MEGA), " nh"));
-    ck_assert(has_flag(own, " hg"));
-    bs_free(own);
-    bs_heap_trim();
-    ck_assert(has_flag(own, " nh"));
 }
 END_TEST
 
@@ -171,6 +170,7 @@ END_TEST
 
 START_TEST(realloc_moves_a_block_barely_touched_and_makes_none_resident)
 {
+    bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_NEVER);
     begin();
     char *block = bs_malloc(20 * MEGA);
     block[0] = block[7 * MEGA] = block[20 * MEGA - 1] = 1;
@@ -184,11 +184,13 @@ END_TEST
 /* A mapping that was left in pieces cannot be remapped, and a copy would double the peak. */
 START_TEST(a_buffer_that_got_huge_pages_still_grows_without_a_copy)
 {
-    char *block = bs_realloc(filled(bs_malloc(40 * MEGA), 40 * MEGA), 70 * MEGA + 1);
-    filled(block, 70 * MEGA);
-    bs_heap_trim();
-    bs_heap_set(BS_HEAP_LIMIT, 100 * MEGA);
-    ck_assert_ptr_nonnull(bs_realloc(block, 90 * MEGA));
+    char *block = bs_malloc(260 * MEGA);
+    filled(block + 8 * MEGA, 8 * MEGA);
+    block[260 * MEGA - 1] = 1;
+    bs_heap_set(BS_HEAP_LIMIT, 400 * MEGA);
+    for (size_t size = 280 * MEGA; size < 400 * MEGA; size += 110 * MEGA)
+        REQUIRE((block = bs_realloc(block, size)));
+    ck_assert(is_filled(block + 8 * MEGA, 1, 8 * MEGA));
 }
 END_TEST
 
@@ -213,7 +215,9 @@ static void *leave_survivors_and_sleep(void *unused)
 
 static bool only_survivors_are_resident(void)
 {
-    return growth() <= survivor_count * (survivor_size + 2 * page_size) + 4 * MEGA;
+    const char *lowest = (char *)((uintptr_t)blocks[0] & -(2 * MEGA));
+    return charged(lowest, 64 * MEGA) <=
+           start + survivor_count * (survivor_size + 2 * page_size) + 4 * MEGA;
 }
 
 static void trickle(void)
@@ -323,13 +327,13 @@ END_TEST
 
 static void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(
-        tests, blocks_barely_touched_after_dense_ones_cost_a_quarter_of_those_at_most, 0, 15);
-    tcase_add_loop_test(tests, blocks_barely_touched_among_dense_ones_get_no_huge_pages, 0, 6);
+    tcase_add_loop_test(tests, blocks_barely_touched_after_dense_ones_cost_a_page_each, 0, 18);
+    tcase_add_loop_test(tests, blocks_barely_touched_among_dense_ones_cost_a_page_each, 0, 8);
+    tcase_add_loop_test(tests, many_large_blocks_part_used_waste_a_quarter_and_16_mib_at_most, 0,
+                        12);
+    tcase_add_test(tests, a_child_inherits_no_right_to_huge_pages);
     tcase_add_loop_test(tests, dense_memory_gets_huge_pages_unless_the_setting_says_never, 0, 6);
-    tcase_add_loop_test(tests, always_gives_huge_pages_with_no_evidence, 0, 2);
-    tcase_add_test(tests,
-                   our_advice_never_stands_and_the_programs_stands_until_the_block_is_purged);
+    tcase_add_loop_test(tests, always_gives_huge_pages_to_any_block, 0, 2);
     ADD_TABLE_TEST(tests, calloc_of_memory_barely_touched_makes_none_resident, sparse_sizes);
     tcase_add_loop_test(tests, a_huge_calloc_inherits_nothing_from_a_buffer_that_was_filled, 0, 2);
     tcase_add_test(tests, realloc_moves_a_block_barely_touched_and_makes_none_resident);

@@ -45,7 +45,7 @@ START_TEST(trimming_busy_threads_takes_nothing_that_they_use)
 END_TEST
 
 static sem_t is_stocked;
-static _Atomic size_t all_room;
+static const struct thread *sleepers[70];
 
 static void *stock_up_and_sleep(void *seed_pointer)
 {
@@ -55,7 +55,7 @@ static void *stock_up_and_sleep(void *seed_pointer)
         bs_free(blocks[step % COUNT_OF(blocks)]);
         blocks[step % COUNT_OF(blocks)] = step < 5000 ? bs_malloc(random_size(&seed, 17)) : NULL;
     }
-    all_room += bsi_self->room;
+    sleepers[(uintptr_t)seed_pointer] = bsi_self;
     sem_post(&is_stocked);
     while (!is_over)
         usleep(20000);
@@ -64,14 +64,17 @@ static void *stock_up_and_sleep(void *seed_pointer)
 
 START_TEST(sleeping_threads_hold_a_bounded_amount_and_a_trim_takes_it)
 {
-    pthread_t threads[70];
+    pthread_t threads[COUNT_OF(sleepers)];
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     sem_init(&is_stocked, 0, 0);
     for (size_t at = 0; at < COUNT_OF(threads); at++) {
         threads[at] = start_thread(stock_up_and_sleep, (void *)at);
         sem_wait(&is_stocked);
+        size_t all_room = 0;
+        for (size_t sleeper = 0; sleeper <= at; sleeper++)
+            all_room += sleepers[sleeper]->room;
+        ck_assert_uint_le(all_room, (at + 1) * 256 * KILO + 32 * MEGA);
     }
-    ck_assert_uint_le(all_room, COUNT_OF(threads) * 256 * KILO + 32 * MEGA);
     ck_assert_uint_gt(stats_now().active_bytes, 0);
     bs_heap_trim();
     if (bsi_os_fence_all_threads())
@@ -110,7 +113,7 @@ START_TEST(freeing_everything_in_any_order_pins_few_slabs)
     }
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         bs_free(blocks[at]);
-    ck_assert_uint_le(stats_now().active_bytes, 8 * 4 * PAGE_BYTES);
+    ck_assert_uint_le(stats_now().active_bytes, 2 * MEGA + 8 * 4 * PAGE_BYTES);
 }
 END_TEST
 

@@ -1,0 +1,170 @@
+/* The marks that a program, or the heap, puts on a large block end when it is freed. */
+#include <signal.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include "heap/heap_support.h"
+
+#if __has_include(<linux/userfaultfd.h>)
+#include <linux/userfaultfd.h>
+#endif
+
+/* Whether the mapping around `address` has this flag in /proc/self/smaps. */
+static bool has_flag(const void *address, const char *flag)
+{
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    bool is_inside = false;
+    bool has = false;
+    for (char line[512], *end; fgets(line, sizeof line, maps);) {
+        uintptr_t from = strtoul(line, &end, 16);
+        if (*end == '-')
+            is_inside =
+                from <= (uintptr_t)address && (uintptr_t)address < strtoul(end + 1, NULL, 16);
+        has |= is_inside && strncmp(line, "VmFlags:", 8) == 0 && strstr(line, flag);
+    }
+    fclose(maps);
+    return has;
+}
+
+enum {
+    LOCK = -1,
+    PROTECT = -2
+};
+
+static const struct mark {
+    int advice;
+    const char *flag;
+} marks[] = {{MADV_DONTFORK, " dc"}, {MADV_WIPEONFORK, " wf"},
+             {MADV_DONTDUMP, " dd"}, {MADV_HUGEPAGE, " hg"},
+             {LOCK, " lo"},          {PROTECT, " ex"}};
+
+/* False if this system, or this user, cannot. */
+static bool put_mark(char *start, struct mark mark)
+{
+    int failed = mark.advice == LOCK      ? mlock(start, 64 * KILO)
+                 : mark.advice == PROTECT ? mprotect(start, 64 * KILO, PROT_READ | PROT_EXEC)
+                                          : madvise(start, 64 * KILO, mark.advice);
+    return !failed && has_flag(start, mark.flag);
+}
+
+/* Each kind of block that docs/heap.md names, after one of 2 MiB has been freed. */
+static char *block_of_kind(int kind)
+{
+    bs_free(bs_malloc(2 * MEGA));
+    bs_free(bs_malloc(40 * MEGA));
+    switch (kind) {
+    case 0:
+        return bs_aligned_alloc(4096, 128 * KILO);
+    case 1:
+        return bs_calloc(2 * MEGA + 1, 1);
+    case 2:
+        return bs_realloc(bs_malloc(MEGA), 2 * MEGA + 1);
+    default:
+        return bs_calloc(32, MEGA);
+    }
+}
+
+/* A block on each side keeps the pages mapped, and nothing ages. */
+START_TEST(a_mark_ends_with_its_block)
+{
+    const struct mark mark = marks[(size_t)_i % COUNT_OF(marks)];
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    char *block = block_of_kind(_i / (int)COUNT_OF(marks));
+    bs_malloc(60 * MEGA);
+    if (!put_mark(block, mark))
+        return;
+    bs_free(block);
+    ck_assert(has_flag(block, " wr") && !has_flag(block, mark.flag));
+}
+END_TEST
+
+START_TEST(a_mark_ends_with_the_tail_that_realloc_takes_and_stays_on_the_rest)
+{
+    char *block = bs_malloc(2 * MEGA);
+    if (!put_mark(block, marks[_i]) || !put_mark(block + MEGA, marks[_i]))
+        return;
+    ck_assert_ptr_eq(bs_realloc(block, MEGA), block);
+    ck_assert(has_flag(block, marks[_i].flag) && !has_flag(block + MEGA, marks[_i].flag));
+}
+END_TEST
+
+START_TEST(any_other_mark_ends_when_the_pages_go_back)
+{
+    bs_free(bs_malloc(2 * MEGA));
+    char *block = bs_malloc(MEGA);
+    bs_malloc(MEGA);
+    if (!put_mark(block + 128 * KILO, marks[_i]))
+        return;
+    bs_free(block);
+    bs_heap_trim();
+    ck_assert(has_flag(block + 128 * KILO, " wr") && !has_flag(block + 128 * KILO, marks[_i].flag));
+}
+END_TEST
+
+START_TEST(a_program_that_keeps_all_its_memory_keeps_it_locked)
+{
+    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    char *reserve = bs_malloc(MEGA);
+    if (!put_mark(reserve, (struct mark){LOCK, " lo"}))
+        return;
+    bs_free(reserve);
+    ck_assert(has_flag(reserve, " lo"));
+}
+END_TEST
+
+/* "nh" is what keeps the kernel from making huge pages by itself, even under THP=always. */
+START_TEST(our_advice_is_for_the_inside_of_a_live_block_alone)
+{
+    const size_t size = _i ? 300 * MEGA : 10 * MEGA;
+    char *table = bs_calloc(size, 1);
+    if (!has_flag(table, " nh"))
+        return; /* a kernel with no huge pages */
+    char *block = bs_malloc(size);
+    ck_assert(has_flag(block + size / 2, " hg") && has_flag(table + size / 2, " nh"));
+    ck_assert(has_flag(block + 511 * KILO, " nh") && has_flag(block + size - 512 * KILO, " nh"));
+    bs_free(block);
+    ck_assert(!has_flag(block + size / 2, " hg"));
+    for (size_t count = 0; count < 8 * MEGA / 200; count++)
+        block = bs_malloc(200);
+    ck_assert(has_flag(block, " nh"));
+}
+END_TEST
+
+#ifdef UFFDIO_API
+/* Nobody serves these faults, so a call that touched a block of the program's would never end. */
+START_TEST(the_heap_never_touches_a_block_that_the_program_has)
+{
+    const size_t size = (size_t[]){32 * KILO, MEGA, 8 * MEGA}[_i];
+    int faults = (int)syscall(SYS_userfaultfd, O_CLOEXEC);
+    if (faults < 0 || ioctl(faults, UFFDIO_API, &(struct uffdio_api){.api = UFFD_API}) != 0)
+        return;               /* no right to it */
+    signal(SIGALRM, SIG_DFL); /* no handler can run during such a fault */
+    alarm(10);
+    for (int count = 0; count < 100; count++) {
+        struct uffdio_register watch = {.range = {(uintptr_t)bs_malloc(size), size},
+                                        .mode = UFFDIO_REGISTER_MODE_MISSING};
+        ck_assert_int_eq(ioctl(faults, UFFDIO_REGISTER, &watch), 0);
+    }
+    bs_heap_trim();
+}
+END_TEST
+#endif
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_mark_ends_with_its_block, 0, 4 * COUNT_OF(marks));
+    ADD_TABLE_TEST(tests, a_mark_ends_with_the_tail_that_realloc_takes_and_stays_on_the_rest,
+                   marks);
+    ADD_TABLE_TEST(tests, any_other_mark_ends_when_the_pages_go_back, marks);
+    tcase_add_test(tests, a_program_that_keeps_all_its_memory_keeps_it_locked);
+    tcase_add_loop_test(tests, our_advice_is_for_the_inside_of_a_live_block_alone, 0, 2);
+#ifdef UFFDIO_API
+    tcase_add_loop_test(tests, the_heap_never_touches_a_block_that_the_program_has, 0, 3);
+#endif
+}
+
+int main(void)
+{
+    return run_tests("advice", add_tests);
+}

@@ -1,0 +1,174 @@
+/* Freed memory serves the next request, or goes back, before the heap grows; and it ages by time.
+ */
+#include <semaphore.h>
+
+#include "heap/heap_support.h"
+#include "heap/upkeep.h"
+
+static char *blocks[100000];
+static size_t start;
+
+static void begin(void)
+{
+    memset(blocks, 0, sizeof blocks);
+    start = resident();
+}
+
+static size_t peak_growth(void)
+{
+    return proc_bytes("/proc/self/status", "VmHWM:") - start;
+}
+
+/* Rule 3 of docs/heap.md, with the rest of a huge page and the bookkeeping. */
+static size_t most_for(size_t bytes)
+{
+    return bytes / 5 * 6 + 8 * MEGA;
+}
+
+static size_t make(size_t size, size_t total)
+{
+    for (size_t at = 0; at < total / size; at++)
+        blocks[at] = filled(bs_malloc(size), size);
+    return total / size;
+}
+
+static void burst(size_t size, size_t total)
+{
+    for (size_t at = 0, count = make(size, total); at < count; at++)
+        bs_free(blocks[at]);
+}
+
+static sem_t is_done;
+
+static void *work_and_sleep(void *size)
+{
+    burst((size_t)size, 32 * MEGA);
+    sem_post(&is_done);
+    pause();
+    return NULL;
+}
+
+START_TEST(threads_that_work_in_turn_share_their_memory)
+{
+    begin();
+    sem_init(&is_done, 0, 0);
+    for (size_t size = KILO; size <= 16 * MEGA; size *= 4) {
+        start_thread(work_and_sleep, (void *)size);
+        sem_wait(&is_done);
+    }
+    ck_assert_uint_le(peak_growth(), most_for(32 * MEGA));
+}
+END_TEST
+
+/* Each is written before the last one is freed. */
+START_TEST(blocks_that_are_too_short_for_the_next_go_back)
+{
+    size_t most_live = 0;
+    char *last = NULL;
+    begin();
+    for (int cycle = 0; cycle < 3; cycle++)
+        burst(MEGA, 50 * MEGA);
+    for (size_t size = 8 * MEGA, before = 0; size < 40 * MEGA; before = size, size += size / 8) {
+        char *block = filled(bs_malloc(size), size);
+        most_live = size + before;
+        bs_free(last);
+        last = block;
+    }
+    ck_assert_uint_le(peak_growth(), most_for(most_live));
+}
+END_TEST
+
+START_TEST(thin_slabs_make_way_for_another_size)
+{
+    const size_t size = (size_t[]){KILO, 8 * KILO, 48 * KILO}[_i];
+    const size_t period = 64 * KILO / size + 2; /* of the survivors */
+    begin();
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    size_t count = make(size, 64 * MEGA);
+    for (size_t at = 0; at < count; at++)
+        if (at % period)
+            bs_free(blocks[at]);
+    make(_i == 1 ? 40 * MEGA : 2 * KILO, 40 * MEGA);
+    ck_assert_uint_le(peak_growth(), most_for(64 * MEGA));
+}
+END_TEST
+
+START_TEST(a_reserve_of_any_size_serves_small_blocks)
+{
+    const size_t size = _i ? 300 * MEGA : 70 * MEGA;
+    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    char *reserve = bs_malloc(size);
+    bs_free(reserve);
+    ck_assert((char *)bs_malloc(100) == reserve && bs_heap_held_bytes() == size);
+}
+END_TEST
+
+/* With something in its way, it has to move again and again. */
+START_TEST(a_buffer_that_grows_is_never_there_twice)
+{
+    char *text = NULL;
+    begin();
+    for (size_t size = 0; size < 80 * MEGA; size += MEGA) {
+        filled((text = bs_realloc(text, size + MEGA)) + size, MEGA);
+        for (int count = 0; _i && count < 20; count++)
+            bs_malloc(129 * KILO);
+    }
+    ck_assert(is_filled(text, 1, 80 * MEGA));
+    ck_assert_uint_le(peak_growth(), most_for(80 * MEGA));
+}
+END_TEST
+
+/* After a burst the next free reads the clock, and while much is kept, every sixteenth does. */
+START_TEST(a_few_calls_age_the_heap_however_busy_it_was)
+{
+    for (int cycle = 0; cycle < 3; cycle++)
+        for (size_t at = 0; at < 2 * (size_t)40; at++)
+            at < 40 ? (void)(blocks[at] = bs_malloc(MEGA)) : bs_free(blocks[at - 40]);
+    for (int call = 0; call < _i * 1000; call++)
+        bs_free(bs_malloc(64));
+    ck_assert_uint_ge(stats_now().retained_bytes, 30 * MEGA);
+    bs_heap_set(BS_HEAP_KEEP_MS, 20);
+    for (int call = 0; call < 16 * _i + 24; call++) {
+        usleep(25000);
+        bs_free(bs_malloc(64));
+    }
+    ck_assert_uint_le(stats_now().retained_bytes, MEGA);
+}
+END_TEST
+
+/* A thousand slabs need many thousands of system calls, which no machine makes in one slice. */
+START_TEST(ageing_is_done_in_slices)
+{
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    size_t count = make(KILO, 64 * MEGA);
+    for (size_t at = 0; at < count; at++)
+        if (at % 16)
+            bs_free(blocks[at]);
+    size_t thin = bsi_slabs_thin_bytes();
+    ck_assert_uint_ge(thin, 60 * MEGA);
+    bs_heap_set(BS_HEAP_KEEP_MS, 20);
+    size_t slices = 0;
+    for (int turn = 0; turn < 4000 && thin > 0; turn++) {
+        usleep(1000 * (unsigned)bsi_age_if_due());
+        slices += bsi_slabs_thin_bytes() < thin;
+        thin = bsi_slabs_thin_bytes();
+    }
+    ck_assert(thin == 0 && slices >= 4);
+}
+END_TEST
+
+static void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, threads_that_work_in_turn_share_their_memory);
+    tcase_add_test(tests, blocks_that_are_too_short_for_the_next_go_back);
+    tcase_add_loop_test(tests, thin_slabs_make_way_for_another_size, 0, 3);
+    tcase_add_loop_test(tests, a_reserve_of_any_size_serves_small_blocks, 0, 2);
+    tcase_add_loop_test(tests, a_buffer_that_grows_is_never_there_twice, 0, 2);
+    tcase_add_loop_test(tests, a_few_calls_age_the_heap_however_busy_it_was, 0, 2);
+    tcase_add_test(tests, ageing_is_done_in_slices);
+}
+
+int main(void)
+{
+    return run_tests("reuse and ageing", add_tests);
+}
