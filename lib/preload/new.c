@@ -8,12 +8,11 @@
  * They would still hide a definition in a plug-in that a C program loads later, which is why
  * libbuddyslab-malloc.so does not have them.
  */
-#include <dlfcn.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "heap/layer.h"
+#include "preload/symbols.h"
 
 enum operation {
     NEW,
@@ -27,59 +26,45 @@ enum operation {
 
 static const char *const names[OPERATIONS] = {"_Znwm",  "_Znam",   "_ZdlPv",
                                               "_ZdaPv", "_ZdlPvm", "_ZdaPvm"};
-static const char *const run_times[] = {"libstdc++.so.6", "libc++abi.so.1", "libc++.so.1"};
 
 static _Atomic enum {
     UNDECIDED,
     STANDING_IN,
     STANDING_ASIDE
 } role;
-static _Atomic(void *) next[OPERATIONS];
+static any_function *_Atomic next[OPERATIONS];
 
-static bool is_in(const void *function, const char *library)
+/* It may have come with a plug-in, and then it is not among the next definitions. */
+static any_function *run_times_own(enum operation called)
 {
-    Dl_info where;
-    return dladdr(function, &where) && where.dli_fname && strstr(where.dli_fname, library);
+    any_function *function = bsi_definitions_of(names[called], "libstdc++.so").after;
+    return function ? function : bsi_definitions_of(names[called], "libc++").after;
 }
 
-static bool is_ours(const char *name)
+/* As the program starts, so that no later call has to look at the loader's lists. */
+__attribute__((constructor(103))) static void decide(void)
 {
-    Dl_info ours;
-    Dl_info found;
-    return dladdr(names, &ours) && dladdr(dlsym(RTLD_DEFAULT, name), &found) &&
-           found.dli_fbase == ours.dli_fbase;
-}
-
-/* Threads that race here come to the same result. */
-static void decide(void)
-{
-    bool stands_in = true;
+    if (role != UNDECIDED)
+        return;
+    bool stands_in = !bsi_definitions_of("malloc", "").before;
     for (enum operation at = 0; at < OPERATIONS; at++) {
-        void *function = dlsym(RTLD_NEXT, names[at]);
-        next[at] = function;
-        if (function)
-            stands_in &= is_ours(names[at]) && is_ours("malloc") &&
-                         (is_in(function, "libstdc++.so") || is_in(function, "libc++"));
+        struct definitions found = bsi_definitions_of(names[at], "");
+        next[at] = found.after;
+        stands_in &= !found.before && found.after == run_times_own(at);
     }
     role = stands_in ? STANDING_IN : STANDING_ASIDE;
 }
 
 /* The definition to hand a call to, or NULL if it is ours to serve. */
-static BSI_NOINLINE void *deputy_for(enum operation called)
+static any_function *deputy_for(enum operation called)
 {
-    if (role == UNDECIDED)
-        decide();
+    decide();
     return role == STANDING_ASIDE ? next[called] : NULL;
 }
 
-/* A run time that came with a plug-in is not among the next definitions. */
-static void *run_times_own(enum operation called)
+static any_function *thrower_for(enum operation called)
 {
-    void *function = next[called];
-    for (size_t at = 0; !function && at < sizeof run_times / sizeof run_times[0]; at++) {
-        void *library = dlopen(run_times[at], RTLD_LAZY | RTLD_NOLOAD);
-        function = library ? dlsym(library, names[called]) : NULL;
-    }
+    any_function *function = next[called] ? next[called] : run_times_own(called);
     if (!function) {
         bsi_os_print(STDERR_FILENO, "buddyslab: operator new: no memory, and no way to throw\n");
         abort();
@@ -89,30 +74,20 @@ static void *run_times_own(enum operation called)
 
 static BSI_NOINLINE void *new_slowly(size_t size, enum operation called)
 {
-    union {
-        void *address;
-        void *(*call)(size_t);
-    } deputy = {deputy_for(called)};
-    void *block = deputy.address ? NULL : bs_malloc(size);
-    if (block)
-        return block;
-    deputy.address = deputy.address ? deputy.address : run_times_own(called);
-    return deputy.call(size);
+    any_function *deputy = deputy_for(called);
+    void *block = deputy ? NULL : bs_malloc(size);
+    return block ? block : ((void *(*)(size_t))thrower_for(called))(size);
 }
 
 static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation called)
 {
-    union {
-        void *address;
-        void (*plain)(void *);
-        void (*sized)(void *, size_t);
-    } deputy = {deputy_for(called)};
-    if (!deputy.address)
+    any_function *deputy = deputy_for(called);
+    if (!deputy)
         bs_free(block);
     else if (called >= DELETE_SIZED)
-        deputy.sized(block, size);
+        ((void (*)(void *, size_t))deputy)(block, size);
     else
-        deputy.plain(block);
+        ((void (*)(void *))deputy)(block);
 }
 
 BSI_INLINE bool has_fast_path(void)

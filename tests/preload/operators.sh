@@ -28,7 +28,12 @@ int main(int argc, char **argv)
 }
 END
 
+"${cxx[@]}" -pthread -fPIC -shared -DPLUG_IN "$srcdir/tests/preload/loader.cc" -o "$scratch/waiter.so" || exit
+"${cxx[@]}" -pthread "$srcdir/tests/preload/loader.cc" -o "$scratch/loader" -ldl || exit
+
 for library in malloc new; do
+    check "$library: new keeps dlerror" gives 0 explained "" under $library loader "$scratch/none.so"
+    check "$library: new while a plug-in starts" gives 0 loaded "" under $library loader "$scratch/waiter.so"
     check "$library: a failure throws" gives 0 "thrown after 2" "" under $library plain much
     check "$library: in a plug-in too" gives 0 "thrown after 2" "" under $library host "$scratch/plug-in.so" much
     check "$library: the program's own" gives 0 "served own: 1" "" under $library own
