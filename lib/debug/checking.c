@@ -98,7 +98,7 @@ static bool look_up(const void *block, const struct padded_cache *cache, struct 
 static bool retire(struct record *record, const struct call *call, struct finding *finding)
 {
     if (BSI_UNLIKELY(has_own_pages(record)))
-        bsi_os_unprotect(start_of(record) - 1, record->size + 2);
+        bsi_reclaim_pages(record);
     bool is_damaged = bsi_inspect(record, finding);
     if (is_damaged)
         bsi_guards_set(start_of(record), record->size);
@@ -161,7 +161,7 @@ static void release(void *block, struct padded_cache *cache, uintptr_t caller)
 static void *resize(void *block, size_t size, uintptr_t caller)
 {
     struct call call;
-    size_t old_size;
+    size_t old_size = 0;
     if (!measure_in("realloc", block, caller, &old_size)) {
         errno = EINVAL;
         return NULL;
@@ -178,7 +178,7 @@ static void *resize(void *block, size_t size, uintptr_t caller)
 
 static size_t measure(const void *block, uintptr_t caller)
 {
-    size_t size;
+    size_t size = 0;
     return measure_in("malloc_usable_size", block, caller, &size) ? size : 0;
 }
 

@@ -6,7 +6,7 @@
 
 BSI_SHARED const struct layer bsi_checking_layer;
 
-/* Reports each block, live or freed, that has been damaged. */
-void bsi_check_all_blocks(const char *call);
+/* Reports each block, live or freed, that has been damaged. `name` is for the fault handler. */
+void bsi_check_all_blocks(const char *name);
 
 #endif

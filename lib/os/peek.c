@@ -114,10 +114,3 @@ bool bsi_os_is_readable(const void *address)
     uintptr_t word = align_down((uintptr_t)address, sizeof(uint32_t));
     return SYSTEM_CALL(futex, word, compare_and_move_private, 0, 0L, word, 0) != -EFAULT;
 }
-
-bool bsi_os_unprotect(void *start, size_t bytes)
-{
-    uintptr_t from = align_down((uintptr_t)start, bsi_os_page_size());
-    return SYSTEM_CALL(mprotect, from, (uintptr_t)start + bytes - from, PROT_READ | PROT_WRITE) ==
-           0;
-}

@@ -26,7 +26,4 @@ void bsi_os_peek_through(struct os_peeker *peeker, uintptr_t from, uintptr_t to,
 /* Whether the process could read this address itself. */
 bool bsi_os_is_readable(const void *address);
 
-/* Makes the pages that meet the range readable and writable again. */
-bool bsi_os_unprotect(void *start, size_t bytes);
-
 #endif

@@ -195,7 +195,8 @@ static void await_arrivals(uint32_t count, uint64_t milliseconds)
 bool bsi_os_stop_threads(const struct os_stopped **stopped)
 {
     int running;
-    uint32_t before = arrivals = 0;
+    uint32_t before = 0;
+    arrivals = 0;
     standing = NULL;
     for (uint64_t wait_ms = 1; (running = ask_all_to_stop()) > 0 && wait_ms <= LONGEST_WAIT_MS;) {
         await_arrivals(before + (uint32_t)running, wait_ms);
@@ -214,4 +215,11 @@ void bsi_os_resume_threads(bool is_ending)
         stopped->order = is_ending ? GO_UNLESS_WOKEN : GO;
         bsi_os_wake_one(&stopped->order);
     }
+}
+
+uintptr_t bsi_os_signal_stack(void)
+{
+    stack_t stack = {0};
+    (void)SYSTEM_CALL(sigaltstack, NULL, &stack);
+    return (uintptr_t)stack.ss_sp;
 }

@@ -17,6 +17,9 @@ struct os_stopped {
     _Atomic uint32_t order;
 };
 
+/* Where the calling thread's stack for signals starts, which only the kernel may know; or 0. */
+uintptr_t bsi_os_signal_stack(void);
+
 /*
  * One caller at a time. False if a thread did not stop within two seconds, or /proc is missing.
  * Either way, the threads in `stopped` stand still until the next call.

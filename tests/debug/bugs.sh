@@ -82,6 +82,13 @@ if command -v addr2line >/dev/null && readelf -S tests/debug/bugs | grep -q debu
         env BUDDYSLAB_DEBUG=1 LD_PRELOAD="$library" tests/debug/bugs leak 10
 fi
 
+read -ra compiler <<<"${CC-cc}"
+if [ -f .libs/libbuddyslab-malloc.a ] && "${compiler[@]}" -static -pthread -Wl,--eh-frame-hdr \
+    tests/debug/bugs-bugs.o .libs/libbuddyslab-malloc.a -o "$scratch/static" 2>/dev/null; then
+    BUDDYSLAB_DEBUG=1 check "static: no bug" gives 0 "" "" "$scratch/static" none 10 malloc threads
+    BUDDYSLAB_DEBUG=1 check "static: a leak" gives 23 "" "$made" env PATH= "$scratch/static" leak 10
+fi
+
 linked=$scratch/linked
 cp tests/debug/bugs_linked "$linked"
 BUDDYSLAB_DEBUG=1 check "linked: no bug" gives 0 "" "" "$linked" none 10 malloc threads

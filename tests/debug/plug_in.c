@@ -22,13 +22,13 @@ void *make_in_plug_in(void)
 static void allocate(int number)
 {
     (void)number;
-    free(make_in_plug_in()); /* NOLINT(bugprone-signal-handler) */
+    free(make_in_plug_in());
 }
 
 /* A signal's frame is one for the system's unwinder. */
 static void *allocate_in_handler(void *unused)
 {
-    signal(SIGUSR2, allocate);
+    sigaction(SIGUSR2, &(struct sigaction){.sa_handler = allocate}, NULL);
     raise(SIGUSR2);
     return unused;
 }

@@ -4,6 +4,7 @@
  */
 #include <dlfcn.h>
 #include <errno.h>
+#include <link.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
@@ -40,6 +41,11 @@ static pthread_t start(void *(*work)(void *), void *argument)
     return thread;
 }
 
+static void handle(int number, void (*handler)(int))
+{
+    REQUIRE(sigaction(number, &(struct sigaction){.sa_handler = handler}, NULL) == 0);
+}
+
 static void await(int count)
 {
     while (ready < count)
@@ -60,13 +66,14 @@ static void odd_pointers(void)
         void *volatile pointer;
     } packed;
     REQUIRE(packed.pointer = malloc(10));
-    kept[0] = (char *)malloc(100) + 50;
-    kept[1] = (char *)malloc(64) + 64;
+    kept[0] = &((char *)malloc(100))[50];
+    kept[1] = &((char *)malloc(64))[64];
     kept[2] = malloc(0); /* NOLINT(clang-analyzer-optin.portability.UnixAPI) */
     kept[3] = (void *)((uintptr_t)malloc(8) | (uintptr_t)0xfffe << 48 | 1);
     void **large = kept[4] = calloc(100, 1 << 20);
     large[5000000] = malloc(1);
     kept_by_thread = malloc(1);
+    REQUIRE(sigaltstack(&(stack_t){.ss_sp = malloc(1 << 16), .ss_size = 1 << 16}, NULL) == 0);
 }
 
 static void odd_mappings(void)
@@ -86,7 +93,16 @@ static void odd_mappings(void)
     REQUIRE(mprotect(guarded, 100, PROT_NONE) == 0);
     void *stack = valloc(1 << 20);
     REQUIRE(mprotect(stack, page, PROT_NONE) == 0);
+    REQUIRE(madvise(stack, 1 << 20, MADV_DONTFORK) == 0);
     free(stack);
+    REQUIRE(madvise(kept[1] = valloc(100), 100, MADV_DONTFORK) == 0);
+    int status;
+    if (fork() == 0) {
+        for (int turn = 0; turn < 10; turn++) /* empties the quarantine */
+            free(kept[2] = malloc(20 << 20));
+        exit(0);
+    }
+    REQUIRE(wait(&status) > 0 && status == 0);
 }
 
 static bool construct(void *object, void *context)
@@ -216,7 +232,7 @@ static void *raise_signals(void *unused)
 
 static void forks(void)
 {
-    signal(SIGUSR1, allocate_in_handler);
+    handle(SIGUSR1, allocate_in_handler);
     start(churn, NULL);
     start(raise_signals, NULL);
     await(2);
@@ -238,7 +254,7 @@ static void exit_in_handler(int number)
 
 static void ends_inside_malloc(void)
 {
-    signal(SIGVTALRM, exit_in_handler);
+    handle(SIGVTALRM, exit_in_handler);
     setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_usec = 10000}, NULL);
     churn(NULL);
 }
@@ -247,10 +263,38 @@ static void pending_dlerror(void)
 {
     REQUIRE(!dlopen("/no/such/library.so", RTLD_NOW));
     kept[0] = malloc(100);
-    signal(SIGUSR1, allocate_in_handler);
+    handle(SIGUSR1, allocate_in_handler);
     raise(SIGUSR1);
     const char *text = dlerror();
     REQUIRE(text && strstr(text, "library.so"));
+}
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+
+static int wait_for_mutex(struct dl_phdr_info *info, size_t size, void *unused)
+{
+    (void)info, (void)size, (void)unused;
+    ready++;
+    pthread_mutex_lock(&mutex);
+    return 1;
+}
+
+static void *hold_loader_lock(void *unused)
+{
+    dl_iterate_phdr(wait_for_mutex, NULL);
+    return unused;
+}
+
+/* The program's first malloc comes while the loader's lock is held by a thread that waits for it.
+ */
+static void loader_is_locked(void)
+{
+    pthread_mutex_lock(&mutex);
+    pthread_t thread = start(hold_loader_lock, NULL);
+    await(1);
+    kept[0] = malloc(1000);
+    pthread_mutex_unlock(&mutex);
+    pthread_join(thread, NULL);
 }
 
 /* The plug-ins take one another's place, with frames of different sizes at the same address. */
@@ -316,10 +360,13 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         void (*run)(void);
-    } cases[] = {CASE(odd_pointers),       CASE(odd_mappings),    CASE(cached_objects),
-                 CASE(other_threads),      CASE(main_ends_first), CASE(checks_while_busy),
-                 CASE(ends_inside_malloc), CASE(forks),           CASE(pending_dlerror),
-                 CASE(plug_ins),           CASE(contract),        CASE(quarantine_gives_way)};
+    } cases[] = {CASE(odd_pointers),        CASE(odd_mappings),
+                 CASE(cached_objects),      CASE(other_threads),
+                 CASE(main_ends_first),     CASE(checks_while_busy),
+                 CASE(ends_inside_malloc),  CASE(forks),
+                 CASE(pending_dlerror),     CASE(plug_ins),
+                 CASE(loader_is_locked),    CASE(contract),
+                 CASE(quarantine_gives_way)};
     arguments = argv + 2;
     alarm(60);
     for (size_t at = 0; argc > 1 && at < sizeof cases / sizeof *cases; at++) {

@@ -26,7 +26,7 @@ BUDDYSLAB_LIMIT=32M check "the quarantine gives way" \
     gives 0 "" "" debugged tests/debug/sound quarantine_gives_way
 
 for way in debugged profiled; do
-    for name in contract cached_objects forks ends_inside_malloc pending_dlerror; do
+    for name in contract cached_objects forks ends_inside_malloc pending_dlerror loader_is_locked; do
         check "$way: $name" gives 0 "" "" "$way" tests/debug/sound "$name"
     done
     check "$way: plug-ins" gives 0 "" "" "$way" tests/debug/sound plug_ins "${plug_ins[@]}"

@@ -12,7 +12,7 @@
 START_TEST(an_index_sorts_and_ranks)
 {
     uint64_t random = (uint64_t)_i;
-    uint64_t mask = random_next(&random) & random_next(&random);
+    uint64_t mask = random_next(&random) << 4 * _i;
     struct buffer index = {0};
     size_t count = (size_t)_i * (size_t)_i * 300;
     uint64_t probe = random_next(&random) & mask;
@@ -105,7 +105,7 @@ static int from_libc(const void *left, const void *right)
 
 static void in_a_handler(int number)
 {
-    with_a_varying_frame((size_t)number); /* NOLINT(bugprone-signal-handler) */
+    with_a_varying_frame((size_t)number);
 }
 
 /* At first we do without the system's unwinder, where we can. */
@@ -120,7 +120,7 @@ START_TEST(stacks_are_those_of_the_systems_unwinder)
     ck_assert_int_ge(comparisons, 4);
     comparisons = 0;
     bsi_unwind_want_system();
-    signal(SIGUSR1, in_a_handler);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = in_a_handler}, NULL);
     ck_assert_int_eq(raise(SIGUSR1), 0);
     ck_assert_int_eq(comparisons, 1);
 }

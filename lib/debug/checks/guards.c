@@ -165,3 +165,10 @@ bool bsi_guards_are_readable(const struct record *record)
            bsi_os_is_readable(block + record->size) &&
            bsi_os_is_readable(block + reach_of(record->size) - 1);
 }
+
+void bsi_reclaim_pages(const struct record *record)
+{
+    uintptr_t block = (uintptr_t)start_of(record);
+    uintptr_t first_page = align_down(block - 1, bsi_os_page_size());
+    bsi_os_forget_advice((void *)first_page, block + record->size + 1 - first_page);
+}

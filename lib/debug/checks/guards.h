@@ -35,6 +35,8 @@ static inline bool has_own_pages(const struct record *record)
     return record->size >= SMALL_MAX || front_of(record) >= 4 * KIB;
 }
 
+/* These two are for such a block. The second undoes what the program may have done. */
 bool bsi_guards_are_readable(const struct record *record);
+void bsi_reclaim_pages(const struct record *record);
 
 #endif

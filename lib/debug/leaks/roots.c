@@ -65,6 +65,9 @@ static void add_threads(const struct live_stack *own, const struct os_stopped *o
 {
     struct stack_use use = {own->bottom, (uintptr_t)pthread_self()};
     bsi_buffer_add(uses, &use, sizeof use);
+    static volatile uintptr_t signal_stack; /* and so a root */
+    signal_stack = bsi_os_signal_stack();
+    (void)signal_stack;
     add_root(roots, (uintptr_t)&own->bottom, (uintptr_t)(&own->bottom + 1));
     add_root(roots, (uintptr_t)own->saved, (uintptr_t)(own->saved + own->saved_count));
     for (const struct os_stopped *other = others; other; other = other->next) {

@@ -17,6 +17,7 @@ struct cached_rule *bsi_rule_cache;
 /* Objects that came with the program, and so are never unloaded. */
 static struct object lasting[MOST_LASTING];
 static size_t lasting_count;
+static bool has_loader;
 
 static struct object describe(const struct dl_phdr_info *info)
 {
@@ -40,12 +41,19 @@ static int note_lasting(struct dl_phdr_info *info, size_t size, void *loader)
     (void)size;
     struct object *object = &lasting[lasting_count++];
     *object = describe(info);
-    return lasting_count == MOST_LASTING || !loader || is_within(object, (uintptr_t)loader);
+    return lasting_count == MOST_LASTING || is_within(object, (uintptr_t)loader);
+}
+
+void bsi_rules_list_objects(void)
+{
+    lasting_count = 0;
+    has_loader = getauxval(AT_BASE) != 0;
+    dl_iterate_phdr(note_lasting, (void *)getauxval(AT_BASE));
 }
 
 bool bsi_rules_start(void)
 {
-    dl_iterate_phdr(note_lasting, (void *)getauxval(AT_BASE));
+    bsi_rules_list_objects();
     bsi_rule_cache = bsi_os_map(sizeof *bsi_rule_cache << RULE_CACHE_BITS);
     return bsi_rule_cache;
 }
@@ -86,7 +94,7 @@ static bool ask_loader(uintptr_t pc, const void **table)
     *table = NULL;
 #ifdef DLFO_STRUCT_HAS_EH_DBASE
     struct dl_find_object found;
-    if (_dl_find_object((void *)pc, &found) == 0)
+    if (has_loader && _dl_find_object((void *)pc, &found) == 0)
         *table = found.dlfo_eh_frame;
     return true;
 #else

@@ -1,4 +1,4 @@
-/* How to get from the frame of any piece of code to its caller's. No call but the first locks. */
+/* How to get from the frame of any piece of code to its caller's. Looking up takes no lock. */
 #ifndef BSI_DEBUG_RULES_H
 #define BSI_DEBUG_RULES_H
 
@@ -24,6 +24,9 @@ struct cached_rule {
 BSI_SHARED struct cached_rule *bsi_rule_cache;
 
 bool bsi_rules_start(void);
+
+/* A static program allocates before libc can list its objects, and then needs this again. */
+void bsi_rules_list_objects(void);
 
 struct frame_rule bsi_rule_slowly(uintptr_t pc, struct cached_rule *cached, struct known_rule seen);
 

@@ -6,7 +6,7 @@
  * The system's unwinder is kept from deadlocking in these ways:
  *   it allocates, and so comes back here        an inner call gets its caller alone
  *   it allocates with its own lock held         so does any call from within it
- *   loading it takes the loader's lock          the first thread does that, at its start
+ *   loading it takes the loader's lock          that is done at the start, with one thread
  *   fork may copy its lock while that is held   the child of a threaded process does without it
  */
 #include "debug/stacks/unwind.h"
@@ -43,6 +43,15 @@ static pthread_t first_thread;
 #define backtrace(frames, most) ((void)(frames), (void)(most), 0)
 #endif
 
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): glibc has it from 2.32 */
+extern char __libc_single_threaded __attribute__((weak, visibility("default")));
+
+static bool is_only_thread(void)
+{
+    return &__libc_single_threaded ? __libc_single_threaded
+                                   : pthread_equal(pthread_self(), first_thread);
+}
+
 /* glibc's first backtrace loads libgcc_s, and unlike dlopen, it leaves dlerror's text alone. */
 static size_t ask_system(void **frames, size_t most)
 {
@@ -59,7 +68,7 @@ void bsi_unwind_load(uintptr_t caller)
 {
     void *frame;
     if (BSI_LIKELY(system_state != WANTED) || !environ || is_within(&loader_code, caller) ||
-        !pthread_equal(pthread_self(), first_thread))
+        !is_only_thread())
         return;
     system_state = UNWANTED;
     if (ask_system(&frame, 1) && (system_code = bsi_object_named("/libgcc_s.so")).start)
@@ -69,8 +78,10 @@ void bsi_unwind_load(uintptr_t caller)
 /* A static program's unwinder aborts until the program's frames have been registered. */
 void bsi_unwind_want_system(void)
 {
-    if (!getauxval(AT_BASE))
+    if (!getauxval(AT_BASE)) {
+        bsi_rules_list_objects();
         return;
+    }
     loader_code = bsi_object_named("/ld");
     first_thread = pthread_self();
     system_state = WANTED;
@@ -124,7 +135,12 @@ struct frame {
 #define FIND_THIS_FRAME(frame) ((frame) = (struct frame){0})
 #endif
 
-#define READS_OTHER_FRAMES __attribute__((no_sanitize("address", "thread")))
+/* The word that lies so many below the top of another function's frame. */
+__attribute__((no_sanitize("address", "thread"))) static uintptr_t word_in(uintptr_t top,
+                                                                           size_t slot)
+{
+    return *((const uintptr_t *)top - slot);
+}
 
 /* Hand-written code may have a wrong rule, and a coroutine's stack may end in anything. */
 static BSI_NOINLINE bool is_readable(uintptr_t page)
@@ -139,23 +155,23 @@ static BSI_NOINLINE bool is_readable(uintptr_t page)
 }
 
 /* False if the rule leads nowhere. */
-BSI_INLINE READS_OTHER_FRAMES bool step_out(struct frame *frame, struct frame_rule rule)
+BSI_INLINE bool step_out(struct frame *frame, struct frame_rule rule)
 {
     uintptr_t top = (rule.kind == FRAME_BY_FP ? frame->fp : frame->sp) + rule.bytes;
     uintptr_t page = (top - 1) / LEAST_PAGE_BYTES;
     if (rule.kind < FRAME_BY_SP || top < frame->sp + rule.slots * sizeof top || top % sizeof top ||
         (page != (frame->sp - 1) / LEAST_PAGE_BYTES && !is_readable(page)))
         return false;
-    const uintptr_t *words = (const uintptr_t *)top;
-    *frame = (struct frame){words[-1], top, rule.fp_slot ? *(words - rule.fp_slot) : frame->fp};
+    *frame =
+        (struct frame){word_in(top, 1), top, rule.fp_slot ? word_in(top, rule.fp_slot) : frame->fp};
     return frame->pc != 0;
 }
 
 /* False if it stopped at a frame that the system may know better. */
-static READS_OTHER_FRAMES bool walk(struct trace *trace, size_t most)
+static bool walk(struct trace *trace, size_t most)
 {
     struct frame frame;
-    struct frame_rule rule;
+    struct frame_rule rule = {.kind = FRAME_UNUSUAL};
     FIND_THIS_FRAME(frame);
     for (size_t own = 0; frame.pc != trace->frames[0]; own++)
         if (own == MOST_OWN_FRAMES || !step_out(&frame, rule = rule_at(frame.pc - 1)))
@@ -181,7 +197,7 @@ void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller)
         unwind_by_system(trace, most);
 }
 
-READS_OTHER_FRAMES uintptr_t bsi_outermost_frame(void)
+uintptr_t bsi_outermost_frame(void)
 {
     struct frame frame;
     struct frame_rule rule = {.kind = FRAME_UNUSUAL};
@@ -191,7 +207,7 @@ READS_OTHER_FRAMES uintptr_t bsi_outermost_frame(void)
     return rule.kind == FRAME_OUTERMOST ? frame.sp : (uintptr_t)__builtin_frame_address(0);
 }
 
-READS_OTHER_FRAMES void bsi_unwind_past(uintptr_t function, struct live_stack *stack)
+void bsi_unwind_past(uintptr_t function, struct live_stack *stack)
 {
     struct frame frame;
     __builtin_unwind_init(); /* has this frame hold the registers that no other has saved */
@@ -203,7 +219,7 @@ READS_OTHER_FRAMES void bsi_unwind_past(uintptr_t function, struct live_stack *s
         if (!step_out(&frame, rule) || stack->saved_count + rule.slots > MOST_SAVED)
             return;
         for (size_t slot = 1; slot <= rule.slots; slot++)
-            stack->saved[stack->saved_count++] = *((const uintptr_t *)frame.sp - slot);
+            stack->saved[stack->saved_count++] = word_in(frame.sp, slot);
         if (has_arrived)
             stack->bottom = frame.sp;
     }
