@@ -38,7 +38,7 @@ BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
 {
     if (!try_push(bin, block, mark))
         bsi_free_overflow(block, slab, mark);
-    else if (BSI_UNLIKELY(--self->frees_to_look < 0))
+    else if (BSI_UNLIKELY(--self->calls_to_look < 0))
         bsi_look_at_clock();
 }
 

@@ -45,8 +45,10 @@ void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed)
 
 void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *mark)
 {
-    bsi_slot_put(class, block, mark);
-    bsi_after_giving();
+    if (bsi_slot_put(class, block, mark))
+        bsi_after_giving();
+    else
+        count_call();
 }
 
 bs_status bsi_dispose_of_large(void *pointer)

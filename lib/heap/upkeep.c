@@ -18,13 +18,12 @@ enum {
     THIN_PER_PAGE = 8, /* slabs that one page of growth may purge, as many will yield nothing */
     GROWTH_SHARE = 16, /* by which the heap grows before stacks are emptied, or else by a MiB */
 
-    RARE_LOOKS = 255, /* frees between two */
+    RARE_LOOKS = 255, /* frees and slow allocations between two */
     FREQUENT_LOOKS = 15,
-    FREES_PER_SLOW_CALL = 16,
     QUIET_MS = 20,
 
     SHORTEST_PERIOD_MS = 20,
-    SLICE_MICROSECONDS = 800,
+    SLICE_MICROSECONDS = 1200,
     LONGEST_WAIT_MS = 1 << 30
 };
 
@@ -93,9 +92,12 @@ void bsi_look_at_clock(void)
     uint64_t now = bsi_os_milliseconds();
     if (has_state(self)) {
         bool is_quiet = now - RELAXED_LOAD(self->last_look) >= QUIET_MS;
-        uint64_t most = is_quiet ? 0 : has_much_to_age() ? FREQUENT_LOOKS : RARE_LOOKS;
+        bool is_pressing = has_much_to_age();
+        uint64_t most = is_quiet ? 0 : is_pressing ? FREQUENT_LOOKS : RARE_LOOKS;
+        if (is_quiet && is_pressing) /* so that its next malloc comes here too */
+            bsi_stacks_empty_own();
         self->look_interval = (uint8_t)min_u64(2U * self->look_interval + 1, most);
-        self->frees_to_look = self->look_interval;
+        self->calls_to_look = self->look_interval;
         RELAXED_STORE(self->last_look, now);
     }
     age_if_due(now);
@@ -147,19 +149,13 @@ static BSI_NOINLINE void make_way(struct thread *self, size_t held)
     bsi_unlock(&bsi_upkeep_lock);
 }
 
-static void count_slow_call(struct thread *self)
-{
-    if (!has_state(self) || (self->frees_to_look -= FREES_PER_SLOW_CALL) < 0)
-        bsi_look_at_clock();
-}
-
 void bsi_after_taking(void)
 {
     struct thread *self = bsi_self;
     size_t held = footprint();
     if (BSI_UNLIKELY(held > RELAXED_LOAD(peak)) && has_state(self))
         make_way(self, held);
-    count_slow_call(self);
+    count_call();
 }
 
 /* This may be the end of a burst, and calls may be few from now on. */
@@ -167,9 +163,9 @@ void bsi_after_giving(void)
 {
     struct thread *self = bsi_self;
     if (has_state(self) && has_much_to_age())
-        self->frees_to_look = self->look_interval = 0;
+        self->calls_to_look = self->look_interval = 0;
     else
-        count_slow_call(self);
+        count_call();
 }
 
 bool bs_heap_trim(void)

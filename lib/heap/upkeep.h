@@ -10,9 +10,15 @@ void bsi_look_at_clock(void);
 /* The same for a thread that keeps no count. Returns how long it is until the next time. */
 uint64_t bsi_age_if_due(void);
 
-/* After a slow allocation, before its memory is touched; and after a slow free. */
+/* After a slow allocation, before its memory is touched; and after a free of pages. */
 void bsi_after_taking(void);
 void bsi_after_giving(void);
+
+static inline void count_call(void)
+{
+    if (!has_state(bsi_self) || --bsi_self->calls_to_look < 0)
+        bsi_look_at_clock();
+}
 
 /* Trims after a request has failed, and returns whether it is worth trying again. */
 bool bsi_trim_for_room(size_t size);

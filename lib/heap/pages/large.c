@@ -130,13 +130,21 @@ bs_status bsi_large_seize(void *address, struct large *block)
     return BS_OK;
 }
 
-/* A lock ends only when its memory goes back. A program that keeps all wants its locks kept too. */
+/* Not so if the program has locked all of its memory, our tables too, or keeps all that it frees.
+ */
+static bool has_a_lock_to_end(struct page *run)
+{
+    return RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED &&
+           bsi_os_is_locked(run->start) &&
+           !bsi_os_is_locked((void *)align_down((uintptr_t)run, bsi_os_page_size()));
+}
+
+/* A lock ends only when its memory goes back. */
 static void give_up(struct page *run, const struct large *of_block, bool goes_back)
 {
     if (BSI_UNLIKELY(of_block->needs_reset || of_block->is_advised) && !goes_back) {
         bsi_reset(run->start, bytes_of(run));
-        goes_back =
-            RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED && bsi_os_is_locked(run->start);
+        goes_back = has_a_lock_to_end(run);
     }
     if (BSI_UNLIKELY(goes_back))
         bsi_clean_give(run);

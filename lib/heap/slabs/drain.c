@@ -4,14 +4,15 @@
 #define MANY_THIN (2 * MIB)
 
 enum {
-    FREES_TO_ENROL = 8
+    FREES_TO_ENROL = 8,
+    SCATTERED_DEPTH = 15
 };
 
-void bsi_slot_return(void *block, _Atomic uint8_t *mark)
+bool bsi_slot_return(void *block, _Atomic uint8_t *mark)
 {
     struct slab *emptied = NULL;
     bsi_shelves_give_all(&(struct free_slot){block, mark}, 1, &emptied);
-    bsi_slabs_destroy(emptied);
+    return bsi_slabs_destroy(emptied) > 0;
 }
 
 /* libc frees a few blocks after a thread's last destructor, and those should make no new state. */
@@ -22,35 +23,31 @@ static bool deserves_a_state(void)
 }
 
 /* Each entry pins its slab, so a thread that frees all over emptying slabs should stack few. */
-static bool is_scattered(const struct free_slot *last)
+static bool is_scattered(const struct bin *bin, const void *block)
 {
-    return !share_a_page(last[0].block, last[-1].block) &&
-           RELAXED_LOAD(bsi_shards[slab_of(last->block)->page.home].thin_bytes) > MANY_THIN;
+    const struct free_slot *top = (const struct free_slot *)RELAXED_LOAD(bin->top);
+    return (intptr_t)top > RELAXED_LOAD(bin->bottom) && !share_a_page(block, top[-1].block) &&
+           RELAXED_LOAD(bsi_shards[slab_of(block)->page.home].thin_bytes) > MANY_THIN;
 }
 
-void bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
+bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
 {
     struct bin *bin = has_state(bsi_self) || deserves_a_state() ? own_bin(class->id) : NULL;
-    if (!bin) {
-        bsi_slot_return(block, mark);
-        return;
-    }
+    if (!bin)
+        return bsi_slot_return(block, mark);
     struct thread *self = bsi_self;
     bool has_turned = !bin->has_overflowed;
     bin->has_overflowed = true;
     lock_shard(self->shard);
-    size_t count = bsi_stack_adjust(self, bin, has_turned);
+    size_t depth = !has_turned && is_scattered(bin, block) ? SCATTERED_DEPTH : SIZE_MAX;
+    size_t count = bsi_stack_adjust(self, bin, has_turned, depth);
     if (BSI_UNLIKELY(count == bin->storage_slots)) { /* it has none, for lack of memory */
         bsi_stack_set(self, bin, count);
         unlock_shard(self->shard);
-        bsi_slot_return(block, mark);
-        return;
+        return bsi_slot_return(block, mark);
     }
     bin->storage[count++] = (struct free_slot){block, mark};
-    bool closes = !has_turned && count > 1 && is_scattered(&bin->storage[count - 1]);
-    size_t kept = closes ? 0 : count <= bin->capacity ? count : has_turned ? count / 2 : 0;
+    size_t kept = count <= bin->capacity ? count : has_turned ? count / 2 : 0;
     bsi_stack_set(self, bin, kept);
-    if (closes)
-        bsi_stack_close(self, bin);
-    bsi_shelves_give_and_unlock(self->shard, bin->storage + kept, count - kept);
+    return bsi_shelves_give_and_unlock(self->shard, bin->storage + kept, count - kept) > 0;
 }

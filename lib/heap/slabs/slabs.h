@@ -143,7 +143,7 @@ struct thread {
     uint8_t live_mark;     /* what it stores in a mark */
     uint8_t own_mark;      /* the same, or MARK_NONE if it has no number */
     uint8_t look_interval; /* this and the next three are for upkeep.c */
-    int32_t frees_to_look; /* at the clock */
+    int32_t calls_to_look; /* at the clock */
     _Atomic uint64_t last_look;
     size_t held_when_emptied; /* by the heap, when the thread last emptied its stacks */
     unsigned shard;
@@ -292,11 +292,11 @@ struct new_slot {
 /* Allocates when try_pop could not. False if there is no memory. */
 bool bsi_slot_take(size_t class_id, struct new_slot *slot);
 
-/* Disposes of a slot that is marked as stacked, when try_push could not. */
-void bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark);
+/* Disposes of a slot that is marked as stacked, when try_push could not. True if a slab ended. */
+bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark);
 
 /* Sends such a slot straight back to its slab. */
-void bsi_slot_return(void *block, _Atomic uint8_t *mark);
+bool bsi_slot_return(void *block, _Atomic uint8_t *mark);
 
 /* Gives the calling thread a state, if it has none. False if there is no memory. */
 bool bsi_thread_enrol(void);

@@ -47,26 +47,27 @@ static bool find_storage(struct bin *bin, size_t capacity)
     return true;
 }
 
-static void grow(struct thread *self, struct bin *bin, bool has_turned)
+static size_t next_capacity(const struct bin *bin, bool has_turned)
 {
     size_t stride = bin->class->stride;
-    size_t factor = stride <= TABLED_MAX ? 4 : 2;
-    size_t capacity = min_u64((bin->capacity + 1U) * factor - 1, bin->class->depth);
-    if (!has_turned && capacity * stride > BATCH_BYTES)
-        capacity = max_u64(BATCH_BYTES / stride, 1);
-    if (capacity > bin->capacity && find_storage(bin, capacity) &&
-        set_room(self, self->room + (capacity - bin->capacity) * stride))
-        bin->capacity = (uint8_t)capacity;
+    size_t capacity = (bin->capacity + 1U) * (stride <= TABLED_MAX ? 4 : 2) - 1;
+    if (has_turned || capacity * stride <= BATCH_BYTES)
+        return capacity;
+    return max_u64(max_u64(bin->capacity, 1), BATCH_BYTES / (uint32_t)stride);
 }
 
-size_t bsi_stack_adjust(struct thread *self, struct bin *bin, bool has_turned)
+size_t bsi_stack_adjust(struct thread *self, struct bin *bin, bool has_turned, size_t depth)
 {
     intptr_t bottom = RELAXED_LOAD(bin->bottom);
     size_t count = slots_between(bottom, RELAXED_LOAD(bin->top));
     if (BSI_UNLIKELY(count && bottom != (intptr_t)bin->storage))
         memmove(bin->storage, (void *)bottom, count * sizeof *bin->storage);
-    if (bin->capacity < bin->class->depth)
-        grow(self, bin, has_turned);
+    depth = min_u64(depth, bin->class->depth);
+    size_t capacity =
+        bin->capacity < depth ? min_u64(next_capacity(bin, has_turned), depth) : depth;
+    if (capacity != bin->capacity && find_storage(bin, capacity) &&
+        set_room(self, self->room + (capacity - bin->capacity) * bin->class->stride))
+        bin->capacity = (uint8_t)capacity;
     return count;
 }
 

@@ -27,11 +27,11 @@ size_t bsi_stack_empty(struct thread *self, struct bin *bin);
 /* The rest need the lock of the thread's shard. */
 
 /*
- * After a miss, makes the stack larger if it has earned that, and moves its entries to the start
- * of its storage. Returns how many there are, for bsi_stack_set, which must follow.
- * `has_turned`: the last miss was of the other kind.
+ * After a miss, makes the stack larger if it has earned that, but no deeper than `depth`, and moves
+ * its entries to the start of its storage. Returns how many there are, for bsi_stack_set, which
+ * must follow. `has_turned`: the last miss was of the other kind.
  */
-size_t bsi_stack_adjust(struct thread *self, struct bin *bin, bool has_turned);
+size_t bsi_stack_adjust(struct thread *self, struct bin *bin, bool has_turned, size_t depth);
 
 /* Says that the first `count` entries of the storage are the stack, and opens it. */
 void bsi_stack_set(struct thread *self, struct bin *bin, size_t count);

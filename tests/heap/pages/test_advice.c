@@ -102,11 +102,11 @@ START_TEST(any_other_mark_ends_when_the_pages_go_back)
 }
 END_TEST
 
-START_TEST(a_program_that_keeps_all_its_memory_keeps_it_locked)
+START_TEST(a_program_that_keeps_or_locks_all_its_memory_keeps_it_locked)
 {
-    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    bs_heap_set(BS_HEAP_KEEP_MS, _i ? AN_HOUR : BS_HEAP_UNLIMITED);
     char *reserve = bs_malloc(MEGA);
-    if (!put_mark(reserve, (struct mark){LOCK, " lo"}))
+    if (_i ? mlockall(MCL_CURRENT) != 0 : !put_mark(reserve, (struct mark){LOCK, " lo"}))
         return;
     bs_free(reserve);
     ck_assert(has_flag(reserve, " lo"));
@@ -157,7 +157,7 @@ static void add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, a_mark_ends_with_the_tail_that_realloc_takes_and_stays_on_the_rest,
                    marks);
     ADD_TABLE_TEST(tests, any_other_mark_ends_when_the_pages_go_back, marks);
-    tcase_add_test(tests, a_program_that_keeps_all_its_memory_keeps_it_locked);
+    tcase_add_loop_test(tests, a_program_that_keeps_or_locks_all_its_memory_keeps_it_locked, 0, 2);
     tcase_add_loop_test(tests, our_advice_is_for_the_inside_of_a_live_block_alone, 0, 2);
 #ifdef UFFDIO_API
     tcase_add_loop_test(tests, the_heap_never_touches_a_block_that_the_program_has, 0, 3);

@@ -113,7 +113,7 @@ START_TEST(freeing_everything_in_any_order_pins_few_slabs)
     }
     for (size_t at = 0; at < COUNT_OF(blocks); at++)
         bs_free(blocks[at]);
-    ck_assert_uint_le(stats_now().active_bytes, 2 * MEGA + 8 * 4 * PAGE_BYTES);
+    ck_assert_uint_le(stats_now().active_bytes, 8 * 15 * PAGE_BYTES);
 }
 END_TEST
 
