@@ -5,7 +5,6 @@
 #include "debug/profile/profile.h"
 #include "debug/stacks/stacks.h"
 #include "heap/fault.h"
-#include "heap/realloc.h"
 
 /* A sample that would be a slot starts further in. Any other free comes to the layer anyway. */
 static size_t front_for(const struct request *request)

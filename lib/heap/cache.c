@@ -122,8 +122,8 @@ static BSI_NOINLINE void free_slowly(bs_cache *cache, void *object, uintptr_t ca
 {
     if (object && as_padded(cache))
         bsi_layer->release(object, as_padded(cache), caller);
-    else
-        bsi_free_slow(object, cache);
+    else if (object)
+        bsi_free_or_report(object, cache);
 }
 
 void bs_cache_free(bs_cache *cache, void *object)

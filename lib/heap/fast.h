@@ -7,11 +7,15 @@
 /* A function that is a fast path starts a cache line, or its speed depends on its neighbours. */
 #define FAST_PATH __attribute__((aligned(64)))
 
+/* Where the public call that this is inlined into came from, for the stacks of lib/debug. */
+#define CALLER ((uintptr_t)__builtin_extract_return_addr(__builtin_return_address(0)))
+
 /* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
 void *bsi_malloc_slow(size_t size);
 void *bsi_slot_slow(size_t class_id);
 void *bsi_aligned_malloc(size_t alignment, size_t size);
-void bsi_free_slow(void *pointer, bs_cache *cache);
+void bsi_free_slow(void *pointer, uintptr_t caller);
+void bsi_free_or_report(void *pointer, const bs_cache *cache);
 void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark);
 void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark);
 
@@ -47,7 +51,7 @@ BSI_INLINE void heap_free(void *block)
     struct slab *slab;
     _Atomic uint8_t *mark;
     if (BSI_UNLIKELY(!find_mark(block, &slab, &mark))) {
-        bsi_free_slow(block, NULL);
+        bsi_free_slow(block, CALLER);
         return;
     }
     struct thread *self = bsi_self;

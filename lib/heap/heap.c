@@ -7,7 +7,6 @@
 #include "heap/block.h"
 #include "heap/hooks.h"
 #include "heap/layer.h"
-#include "heap/realloc.h"
 #include "heap/slow.h"
 
 #define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
@@ -43,7 +42,7 @@ void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mar
     if (BSI_LIKELY(retire_mark(self, mark)))
         stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
     else
-        bsi_free_slow(block, NULL);
+        bsi_free_slow(block, CALLER);
 }
 
 /* Constructed objects go home, where the threads that allocate them will look. */
@@ -180,41 +179,49 @@ static inline bool bypasses_layer(size_t size)
     return BSI_LIKELY(bsi_gate.small) || spend_credit(size);
 }
 
-void *bs_calloc(size_t count, size_t size)
+void *bsi_calloc_for(size_t count, size_t size, uintptr_t caller)
 {
     if (__builtin_mul_overflow(count, size, &size))
         return bsi_fail(ENOMEM);
-    return bypasses_layer(size) ? plain_calloc(size) : allocate(size, GRANULE, true, CALLER);
+    return bypasses_layer(size) ? plain_calloc(size) : allocate(size, GRANULE, true, caller);
 }
 
-void *bs_aligned_alloc(size_t alignment, size_t size)
+void *bs_calloc(size_t count, size_t size)
+{
+    return bsi_calloc_for(count, size, CALLER);
+}
+
+void *bsi_aligned_alloc_for(size_t alignment, size_t size, uintptr_t caller)
 {
     if (!is_power_of_two(alignment))
         return bsi_fail(EINVAL);
     return bypasses_layer(size) ? bsi_aligned_malloc(alignment, size)
-                                : allocate(size, max_u64(alignment, GRANULE), false, CALLER);
+                                : allocate(size, max_u64(alignment, GRANULE), false, caller);
+}
+
+void *bs_aligned_alloc(size_t alignment, size_t size)
+{
+    return bsi_aligned_alloc_for(alignment, size, CALLER);
 }
 
 void *bs_realloc(void *pointer, size_t size)
 {
-    if (!pointer)
-        return public_malloc(size);
-    return bsi_layer ? bsi_layer->resize(pointer, size, CALLER) : bsi_realloc(pointer, size);
+    return public_realloc(pointer, size);
 }
 
-static BSI_NOINLINE void free_or_report(void *pointer, const bs_cache *cache)
+BSI_NOINLINE void bsi_free_or_report(void *pointer, const bs_cache *cache)
 {
     bs_status status = free_checked(pointer, cache);
     if (status != BS_OK)
         bsi_fault(status, name_of_free(cache), pointer);
 }
 
-BSI_NOINLINE void bsi_free_slow(void *pointer, bs_cache *cache)
+void bsi_free_slow(void *pointer, uintptr_t caller)
 {
-    if (pointer && bsi_layer && !cache)
-        bsi_layer->release(pointer, NULL, CALLER);
+    if (pointer && bsi_layer)
+        bsi_layer->release(pointer, NULL, caller);
     else if (pointer)
-        free_or_report(pointer, cache);
+        bsi_free_or_report(pointer, NULL);
 }
 
 FAST_PATH void bs_free(void *block)

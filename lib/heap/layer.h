@@ -13,8 +13,7 @@
 #define BSI_LAYER_H
 
 #include "heap/fast.h"
-
-#define CALLER ((uintptr_t)__builtin_extract_return_addr(__builtin_return_address(0)))
+#include "heap/realloc.h"
 
 /* Where a layer puts an object in its slot, and how large that is. */
 struct padding {
@@ -103,6 +102,8 @@ BSI_SHARED struct gate {
 } bsi_gate;
 
 void *bsi_malloc_past_gate(size_t size, uintptr_t caller);
+void *bsi_calloc_for(size_t count, size_t size, uintptr_t caller);
+void *bsi_aligned_alloc_for(size_t alignment, size_t size, uintptr_t caller);
 
 BSI_INLINE bool spend_credit(size_t size)
 {
@@ -131,6 +132,13 @@ BSI_INLINE bool passes_gate(size_t size)
 BSI_INLINE void *public_malloc(size_t size)
 {
     return passes_gate(size) ? heap_malloc(size) : bsi_malloc_past_gate(size, CALLER);
+}
+
+BSI_INLINE void *public_realloc(void *block, size_t size)
+{
+    if (!block)
+        return public_malloc(size);
+    return bsi_layer ? bsi_layer->resize(block, size, CALLER) : bsi_realloc(block, size);
 }
 
 #endif

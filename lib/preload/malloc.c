@@ -67,29 +67,29 @@ void free_aligned_sized(void *block, size_t alignment, size_t size)
 
 EXPORTED void *calloc(size_t count, size_t size)
 {
-    return bs_calloc(count, size);
+    return bsi_calloc_for(count, size, CALLER);
 }
 
 EXPORTED void *realloc(void *block, size_t size)
 {
-    return bs_realloc(block, size);
+    return public_realloc(block, size);
 }
 
 EXPORTED void *reallocarray(void *block, size_t count, size_t size)
 {
-    return bs_realloc(block, __builtin_mul_overflow(count, size, &size) ? SIZE_MAX : size);
+    return public_realloc(block, __builtin_mul_overflow(count, size, &size) ? SIZE_MAX : size);
 }
 
 EXPORTED void *aligned_alloc(size_t alignment, size_t size)
 {
-    return bs_aligned_alloc(alignment, size);
+    return bsi_aligned_alloc_for(alignment, size, CALLER);
 }
 
 EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
 {
     if (alignment < sizeof(void *) || !is_power_of_two(alignment))
         return EINVAL;
-    void *block = bs_aligned_alloc(alignment, size);
+    void *block = bsi_aligned_alloc_for(alignment, size, CALLER);
     if (!block)
         return ENOMEM;
     *result = block;
@@ -100,17 +100,18 @@ EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
 EXPORTED void *memalign(size_t alignment, size_t size)
 {
     unsigned shift = log2_up(max_u64(alignment, 1));
-    return bs_aligned_alloc(shift < 64 ? bit(shift) : 0, size);
+    return bsi_aligned_alloc_for(shift < 64 ? bit(shift) : 0, size, CALLER);
 }
 
 EXPORTED void *valloc(size_t size)
 {
-    return bs_aligned_alloc(bsi_os_page_size(), size);
+    return bsi_aligned_alloc_for(bsi_os_page_size(), size, CALLER);
 }
 
 EXPORTED void *pvalloc(size_t size)
 {
-    return bs_aligned_alloc(bsi_os_page_size(), max_u64(size, align_up(size, bsi_os_page_size())));
+    return bsi_aligned_alloc_for(bsi_os_page_size(),
+                                 max_u64(size, align_up(size, bsi_os_page_size())), CALLER);
 }
 
 EXPORTED size_t malloc_usable_size(void *block)
