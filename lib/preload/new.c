@@ -72,10 +72,10 @@ static any_function *thrower_for(enum operation called)
     return function;
 }
 
-static BSI_NOINLINE void *new_slowly(size_t size, enum operation called)
+static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
 {
     any_function *deputy = deputy_for(called);
-    void *block = deputy ? NULL : bs_malloc(size);
+    void *block = deputy ? NULL : bsi_malloc_past_gate(size, caller);
     return block ? block : ((void *(*)(size_t))thrower_for(called))(size);
 }
 
@@ -100,7 +100,7 @@ BSI_INLINE void *new_block(size_t size, enum operation called)
     void *block;
     return has_fast_path() && passes_gate(size) && try_malloc(size, &block)
                ? block
-               : new_slowly(size, called);
+               : new_slowly(size, called, CALLER);
 }
 
 BSI_INLINE void delete_block(void *block, size_t size, enum operation called)
