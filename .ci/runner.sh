@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2154,SC2034,SC2164 # .ci/run has the variables and set -e
 # The steps for run_allocator.
-runner_steps=(outside_data fuzz)
+runner_steps=(outside_data fuzz posix macos)
 includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch" -idirafter runner/host/course)
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
 # The tests that compile allocators are slow and the same in every build, as the page's is.
@@ -29,16 +29,38 @@ step_outside_data() {
 step_fuzz() {
     mkdir "$work/corpus"
     cp inputs/* "$work/corpus"
-    printf 'a 1 100\nr 1 2000\na 2 0\nf 1\nf -1\n' >"$work/corpus/script"
+    printf 'a 1 100\nr 1 2000\na 2 0\nc 3 4 5\nf 1\nf -1\n' >"$work/corpus/script"
     printf '9\n2\n3\n1\na 1 100\nw 1 8\nf 1\n' >"$work/corpus/rep"
     printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
-    mapfile -t sources < <(tracked 'lib/core/*.c' 'lib/os/*.c' 'lib/zone/*.c' 'lib/arena/*.c' 'runner/*.c' \
-        ':!lib/os/posix.c' ':!runner/main.c' ':!runner/record/interposer.c' ':!runner/record/exec.c' ':!runner/host')
+    mapfile -t sources < <(tracked 'lib/core/*.c' lib/os/posix.c 'lib/zone/*.c' 'lib/arena/*.c' \
+        runner/{run,posix_only}.c 'runner/'{base,trace}'/*.c' runner/report/{html,map,quote,results}.c \
+        runner/replay/{allocator,checker,replay}.c)
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
-        -DPKGLIBDIR='""' -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
-        runner/host/serve.c -o "$work/fuzz"
+        -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
+        -o "$work/fuzz"
     cd "$work"
     quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus
     tail -n 1 log
+}
+
+# What any POSIX system gets, run here with no code for Linux in it.
+step_posix() {
+    configure_in posix --disable-linux --disable-shared CXX=false CFLAGS=-O0 WARNINGS="$strict"
+    quietly make -j "$jobs" run_allocator tests/arena/model_runner
+    for test in expected posix_only; do
+        bash "$copy/tests/runner/$test.sh"
+    done
+}
+
+# The same for macOS, where it is compiled and linked but cannot be run.
+step_macos() {
+    local zig
+    zig=$(command -v zig) || quietly micromamba create -y -p "$work/zig" -c conda-forge zig=0.15
+    zig=${zig:-$work/zig/bin/zig}
+    configure_in macos --build="$(gcc -dumpmachine)" --host=aarch64-apple-darwin CXX=false \
+        CC="$zig cc -target aarch64-macos -rtlib=none -fno-sanitize=undefined" CFLAGS='-O0 -g0' \
+        AR="$zig ar" RANLIB="$zig ranlib" PKG_CONFIG=false WARNINGS='-Wall -Wextra -Werror'
+    quietly make -j "$jobs" all examples/four_calls
+    [ "$(od -An -N4 -tx1 run_allocator)" = ' cf fa ed fe' ] # Mach-O
 }

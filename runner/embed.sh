@@ -17,7 +17,7 @@ if [ "$1" = page ]; then
         esac
     done <viewer/page.html | as_bytes
 else
-    for file in host/*.[ch] host/course/*.h; do
+    for file in host/*.[ch] host/*.in host/course/*.h; do
         printf '{"%s", (const char[]){%s 0}},\n' "$file" "$(as_bytes <"$file")"
     done
 fi

@@ -1,11 +1,12 @@
 #include <stdlib.h>
 
 #include "commands.h"
-#include "replay/allocator.h"
+#include "replay/baseline.h"
 
 static const char usage[] =
     "Usage: run_allocator POLICY FILE [options]          print where each block of a trace lands\n"
     "       run_allocator test PATH [FILE...] [options]  find a short trace that breaks your code\n"
+    "       run_allocator grade PATH... [options]        test and score a whole class\n"
     "       run_allocator compare FILE... [options]      measure allocators side by side\n"
     "       run_allocator generate --seed=N [options]    write a fresh trace\n"
     "       run_allocator record -o FILE -- COMMAND      trace a program's mallocs\n"
@@ -20,6 +21,7 @@ static const char usage[] =
     "  NAME COUNT M SIZE            allocate COUNT blocks of SIZE bytes\n"
     "  NAME INDEX F                 free one of them, counting from 1\n"
     "  a ID SIZE, r ID SIZE, f ID   or, in .script and .rep files: malloc, realloc, free\n"
+    "  c ID COUNT SIZE              and calloc\n"
     "glibc's mtrace logs are read too.\n"
     "\n"
     "Policies: buddy (or 0), slab (or 1), bump, implicit, explicit, binned, bucket, segregated,\n"
@@ -37,7 +39,12 @@ static const char option_list[] =
     "  --fit=first|next|best        implicit, explicit (first)\n"
     "  --list-order=lifo|address    explicit: where a freed block goes in the list (lifo)\n"
     "  --coalesce                   implicit, binned: merge free neighbours\n"
-    "  --as=buddy|slab              the type of a CMPSC 473 allocator (buddy)\n"
+    "Your own allocator:\n"
+    "  --as=buddy|slab              the type of a CMPSC 473 allocator (buddy; grade tries both)\n"
+    "  --malloc=NAME --free=NAME    its calls, if they have names of your own...\n"
+    "  --realloc=NAME --calloc=NAME ...with these, if it has them...\n"
+    "  --init=NAME                  ...and this, which gets a region's start and size\n"
+    "  --align=N                    what its blocks must be aligned to (by its kind)\n"
     "Replaying:\n"
     "  --expect=FILE                compare with FILE, and explain the first difference\n"
     "  --explain                    tell each decision on stderr\n"
@@ -46,11 +53,13 @@ static const char option_list[] =
     "  --html=FILE                  write a page that steps through the trace; also for test\n"
     "  --keep-going                 warn of a bad line, and go on\n"
     "  --call-limit=SECONDS         a call of your allocator hangs if it takes longer (1)\n"
-    "Testing and comparing:\n"
-    "  --seed=N                     test: other generated traces (0)\n"
+    "Testing, grading and comparing:\n"
+    "  --save=DIR                   test: write the failing calls as a C program, for gdb\n"
+    "  --traces=DIR                 grade: also test on these traces, and score on them\n"
+    "  --seed=N                     test, grade: other generated traces (0)\n"
     "  --time-limit=SECONDS         test: to search, and to shrink; compare: for each policy\n"
     "  --policies=NAME,PATH         compare: only these\n"
-    "  --format=table|csv|json      compare (table)\n"
+    "  --format=table|csv|json      compare, grade (table)\n"
     "Generating:\n"
     "  --format=mf|script|rep       (mf)\n"
     "  --length=N                   operations (100)\n"
@@ -77,6 +86,8 @@ static int dispatch(const struct options *options)
         return command_record(options);
     case COMMAND_TEST:
         return command_test(options);
+    case COMMAND_GRADE:
+        return command_grade(options);
     case COMMAND_GENERATE:
         return command_generate(options);
     default:
@@ -86,8 +97,8 @@ static int dispatch(const struct options *options)
 
 int main(int argc, char **argv)
 {
-    if (argc == 2 && getenv(HOST_VARIABLE))
-        allocator_serve(argv[1]);
+    if (argc == 2)
+        baseline_serve_if_asked(argv[1]);
     struct options options;
     int status = EXIT_USAGE;
     if (options_parse(&options, argv))

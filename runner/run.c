@@ -1,7 +1,6 @@
 /* run_allocator POLICY FILE */
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 #include <sys/stat.h>
 
 #include "commands.h"
@@ -51,12 +50,12 @@ static void report_fault(const struct run *run, struct position at, bool is_at_e
 {
     const struct fault *fault = run->allocator.fault;
     if (run->html)
-        html_add_fault(run->html, at.line, is_at_end ? "" : trace_line(run->trace), fault->text);
+        html_add_fault(run->html, at.line, is_at_end ? "" : trace_line(run->trace), fault);
     if (run->results.is_silent)
         return;
     complain_at(at, "%s%s", fault_is_fatal(fault) ? "" : "check failed: ", fault->text);
     if (run->guest)
-        guest_print_evidence(run->guest);
+        run->allocator.remote.print_evidence(run->allocator.remote.child);
 }
 
 static bool replay_all(struct run *run)
@@ -66,12 +65,13 @@ static bool replay_all(struct run *run)
     while (result == READ_OK && (result = trace_next(run->trace, &operation)) == READ_OK)
         if (!replay_step(&run->replay, &operation))
             break;
-    if (run->options->map && (run->allocator.arena || run->allocator.child->mailbox))
+    if (run->options->map && (run->allocator.arena || run->allocator.remote.heap))
         map_print(&run->peak, &run->replay);
     if (result == READ_END && run->checker)
         checker_finish(run->checker);
-    if (result == READ_END && run->guest)
-        remote_finish(run->allocator.child);
+    if (result == READ_END && run->guest && !allocator_has_fault(&run->allocator))
+        run->allocator.remote.ask(run->allocator.remote.child,
+                                  (struct request){.verb = VERB_FINISH});
     if (allocator_has_fault(&run->allocator)) {
         report_fault(run, operation.at, result != READ_OK);
         return false;
@@ -112,6 +112,8 @@ static bool open_extras(struct run *run)
         bs_arena_observe(run->allocator.arena, run->html ? on_block : NULL, on_reason, run);
     if (options->check)
         run->checker = checker_wrap(&run->allocator);
+    if (options->check && run->guest)
+        checker_adjust(run->checker, (struct scrutiny){.is_vigilant = true});
     return true;
 }
 
@@ -120,14 +122,12 @@ static bool open_allocator(struct run *run)
     const struct options *options = run->options;
     bool has_ids = trace_has_ids(run->trace);
     if (!run->guest) {
-        unsigned policy = (unsigned)ffs((int)options->policies) - 1;
+        unsigned policy = (unsigned)__builtin_ctz(options->policies);
         run->config = options_config(options, policy, has_ids);
         return allocator_open(&run->allocator, options, policy, has_ids);
     }
-    run->config = remote_config(run->guest, options, has_ids);
-    struct limits limits = remote_limits(options, &run->config);
-    limits.passes_output_on = !run->results.is_silent;
-    remote_open(&run->allocator, run->guest, &run->config, limits, NULL);
+    run->config = remote_open_to_replay(&run->allocator, run->guest, options, has_ids,
+                                        !run->results.is_silent);
     return true;
 }
 
@@ -145,7 +145,7 @@ int run_trace(const struct options *options, struct trace *trace, struct guest *
         return EXIT_FAILURE;
     bool done = open_extras(&run) && replay_all(&run);
     if (done && known && run.html)
-        html_add_fault(run.html, 0, "", known->text);
+        html_add_fault(run.html, 0, "", known);
     done = html_close(run.html) && done;
     results_close(&run.results);
     run.allocator.close(run.allocator.calls.self);

@@ -4,272 +4,129 @@
 
 #include "commands.h"
 #include "hunt/load.h"
-#include "hunt/shapes.h"
-#include "hunt/shrink.h"
+#include "hunt/reuse.h"
+#include "hunt/save.h"
+#include "hunt/surroundings.h"
 
-#define SEARCH_SECONDS 8.0
-#define FIRST_ROUND_SHARE 0.65
-#define SHRINK_SECONDS 4.0
-#define SHRINK_FILE_SECONDS 20.0
-
-/* Short traces come first, as what they find needs little shrinking. */
-static const struct {
-    size_t traces;
-    size_t length;
-} stages[] = {{16, 6}, {48, 12}, {48, 40}, {32, 200}, {6, 2000}};
-
-struct test {
-    const struct options *options;
-    struct guest guest;
-    struct trial trial;
-    size_t traces;
-    uint64_t lines;
-    bool is_cut_short;
-
-    bool has_failed;
-    struct script shortest; /* the rest are of the failure */
-    struct verdict verdict;
-    struct evidence evidence;
-    bool is_smallest;
-    bool repeats;
+/* Of one allocator. A folder may hold several. */
+struct result {
+    struct build *build;
+    struct search search;
 };
 
-static double limit_or(const struct test *test, double seconds)
+static void print_title(const struct search *search, FILE *file)
 {
-    return test->options->time_limit ? (double)test->options->time_limit : seconds;
+    bool is_exact = kind_is_exact(&search->guest->kind);
+    guest_print_title(search->guest,
+                      is_exact ? bs_policy_name(search->options->config.policy) : NULL, file);
 }
 
-/* Keeps the shrunk trace if it is the shortest yet. One that no longer fails is not shrunk. */
-static void take_failure(struct test *test, const struct script *script,
-                         const struct verdict *verdict, double deadline)
+static void report_failure(const struct search *search, FILE *trace_file)
 {
-    struct trial limited = test->trial;
-    limited.deadline = deadline;
-    limited.tells_of_lines = false;
-    struct trial full = limited;
-    full.deadline = 0;
-    struct script shrunk;
-    bool is_smallest = shrink(&limited, script, verdict, &shrunk);
-    if (test->has_failed && shrunk.count >= test->shortest.count) {
-        script_clear(&shrunk);
-        return;
-    }
-    if (!(test->repeats = judge(&full, &shrunk, &test->verdict))) {
-        script_clear(&shrunk);
-        limited.deadline = seconds_now(); /* so it is only cut at the fault, and renamed */
-        is_smallest = shrink(&limited, script, verdict, &shrunk);
-        if (!(test->repeats = judge(&full, &shrunk, &test->verdict)))
-            test->verdict = *verdict;
-    }
-    script_clear(&test->shortest);
-    test->shortest = shrunk;
-    test->evidence = test->guest.evidence;
-    test->is_smallest = is_smallest;
-    test->has_failed = true;
-}
-
-static struct recipe recipe_for(const struct test *test, size_t number, size_t length)
-{
-    const struct kind *kind = test->guest.kind;
-    struct recipe recipe = {.seed = test->options->seed * 1000003 + number,
-                            .length = length,
-                            .shape =
-                                number % 2 ? (enum shape)(number / 2 % SHAPE_COUNT) : SHAPE_MIXED,
-                            .has_ids = kind->family != FAMILY_FOUR_CALLS};
-    recipe.has_nulls = test->trial.is_strict && kind->has_c_semantics && number % 3 == 0;
-    if (!recipe.has_ids)
-        recipe_add_model(&recipe, remote_config(&test->guest, test->options, false),
-                         test->options->config.policy);
-    return recipe;
-}
-
-/* A failure that stays long may have a shorter cousin, so the search goes on until time is up. */
-static bool search(struct test *test, double seconds)
-{
-    double deadline = 0;
-    test->trial.deadline = seconds_now() + seconds;
-    for (size_t stage = 0, number = 0; stage < COUNT_OF(stages); stage++) {
-        for (size_t count = 0; count < stages[stage].traces >> test->trial.is_strict;
-             count++, number++) {
-            if (seconds_now() > test->trial.deadline) {
-                test->is_cut_short = true;
-                return true;
-            }
-            show_progress("trace %zu, of %zu lines", test->traces + 1, stages[stage].length);
-            struct recipe recipe = recipe_for(test, number, stages[stage].length);
-            struct script script;
-            struct verdict verdict = {0};
-            bool is_made = shapes_make(&recipe, &script);
-            if (is_made && judge(&test->trial, &script, &verdict)) {
-                if (!test->has_failed)
-                    test->trial.deadline = deadline =
-                        seconds_now() + limit_or(test, SHRINK_SECONDS);
-                take_failure(test, &script, &verdict, deadline);
-            }
-            bool is_late = verdict.fault.kind == FAULT_OUT_OF_TIME;
-            test->is_cut_short |= is_late;
-            test->traces += !is_late;
-            test->lines += is_late ? 0 : script.count;
-            script_clear(&script);
-            if (!is_made || (test->has_failed && test->shortest.count <= SHORT_ENOUGH))
-                return is_made;
-        }
-    }
-    return true;
-}
-
-/* What the course's driver would object to comes before what only a stricter judge would. */
-static bool test_generated(struct test *test)
-{
-    double seconds = limit_or(test, SEARCH_SECONDS);
-    bool done = search(test, seconds * FIRST_ROUND_SHARE);
-    test->trial.is_strict = !test->has_failed;
-    return done && (test->has_failed || search(test, seconds * (1 - FIRST_ROUND_SHARE)));
-}
-
-static bool test_file(struct test *test, const char *file)
-{
-    struct script script;
-    struct verdict verdict = {0};
-    bool is_read = script_read(&script, file, test->options->keep_going);
-    int rounds = test->guest.kind->family == FAMILY_REAL_MALLOC ? 1 : 2;
-    for (int round = 0; is_read && round < rounds && !test->has_failed && !verdict.is_bad_trace;
-         round++) {
-        show_progress("%s", file_name_of(file));
-        test->trial.is_strict = round > 0;
-        test->trial.tells_of_lines = round == 0;
-        if (!judge(&test->trial, &script, &verdict))
-            continue;
-        uint64_t line = verdict.operations ? script.operations[verdict.operations - 1].at.line : 0;
-        complain_at((struct position){trace_name(script.source), line}, "%s", verdict.fault.text);
-        take_failure(test, &script, &verdict, seconds_now() + limit_or(test, SHRINK_FILE_SECONDS));
-    }
-    test->traces++;
-    test->lines += script.count;
-    script_clear(&script);
-    return is_read && !verdict.is_bad_trace;
-}
-
-static void print_title(const struct test *test, FILE *file)
-{
-    const struct guest *guest = &test->guest;
-    fprintf(file, "%s (%s", guest->path, guest->kind->title);
-    if (guest->kind->family == FAMILY_FOUR_CALLS)
-        fprintf(file, ", as %s", bs_policy_name(test->options->config.policy));
-    if (guest->is_32_bit)
-        fputs(", 32-bit", file);
-    if (guest->files && strcmp(guest->files, file_name_of(guest->path)) != 0)
-        fprintf(file, "; %s", guest->files);
-    fputc(')', file);
-}
-
-/* Standard output gets the trace alone, so that it can be saved and replayed. */
-static void report_failure(struct test *test)
-{
-    test->guest.evidence = test->evidence;
-    const struct verdict *verdict = &test->verdict;
-    print_title(test, stderr);
-    fputs(test->shortest.count ? " fails on this trace:\n" : " fails before any request.\n",
+    const struct finding *failure = &search->failure;
+    print_title(search, stderr);
+    fputs(failure->trace.count ? " fails on this trace:\n" : " fails before any request.\n",
           stderr);
-    script_write(&test->shortest, stdout, false);
-    fflush(stdout);
-    if (verdict->is_at_end)
-        fputs("At the end: ", stderr);
-    else if (verdict->operations)
-        fprintf(stderr, "Line %zu: ", verdict->operations);
-    fprintf(stderr, "%s\n%s", verdict->fault.text, verdict->reasons);
-    guest_print_evidence(&test->guest);
-    if (verdict->is_second_run)
-        fprintf(stderr,
-                "This is on its second run, after mem_reset_brk and %s, as the course's driver\n"
-                "does it: %s must reset every global, and cannot count on zeroed memory.\n",
-                test->guest.kind->start, test->guest.kind->start);
-    if (test->trial.is_strict && test->guest.kind->family == FAMILY_FOUR_CALLS)
-        fputs("Here each block was written to, as a program would and the course's driver does "
-              "not.\n",
-              stderr);
-    fprintf(stderr, "Rule: %s\n", fault_rule(verdict->fault.kind));
-    if (!test->repeats)
-        fputs("It did not fail when run again, so the trace is not shrunk.\n", stderr);
-    else if (!test->is_smallest && test->shortest.count > SHORT_ENOUGH)
-        fputs("Shrinking ran out of time; --time-limit=SECONDS gives it more.\n", stderr);
+    script_write(&failure->trace, trace_file, false);
+    fflush(trace_file);
+    finding_explain(failure, stderr);
+    if (search->dependence)
+        fprintf(stderr, "%s\n", search->dependence);
 }
 
-static void draw_failure(struct test *test)
+static void draw_failure(struct search *search)
 {
-    char *text;
-    size_t size;
-    FILE *file = must_have(open_memstream(&text, &size));
-    script_write(&test->shortest, file, false);
-    fputc('\n', file);
-    fclose(file);
-    struct trace *trace = trace_open(
-        text_from(must_have(fmemopen(text, size, "r")), "the shortest failing trace"), false);
+    struct written written;
+    script_write(&search->failure.trace, text_begin(&written), false);
+    fputc('\n', written.file);
+    text_end(&written);
+    FILE *file = must_have(fmemopen(written.text, written.size, "r"));
+    struct trace *trace = trace_open(text_from(file, "the shortest failing trace"), false);
     if (trace)
-        run_trace(test->options, trace, &test->guest, &test->verdict.fault);
+        run_trace(search->options, trace, search->guest, &search->failure.verdict.fault);
     trace_close(trace);
-    free(text);
+    free(written.text);
 }
 
-/* No rule forbids it, but it is the first thing that costs a malloc lab its points. */
-static void note_if_never_merging(struct test *test)
+static void report_success(const struct search *search, FILE *file)
 {
-    enum {
-        BLOCKS = 512,
-        SIZE = 400
-    };
-    struct script script = {.has_ids = true};
-    for (uint32_t line = 0; line < 2 * BLOCKS; line++)
-        script_add(&script, (struct operation){line < BLOCKS ? OP_ALLOC : OP_FREE,
-                                               1 + line % BLOCKS, .size = SIZE});
-    script_add(&script, (struct operation){OP_ALLOC, 1 + BLOCKS, .size = BLOCKS * SIZE / 2});
-    script_label(&script, "<generated>");
-    struct verdict after;
-    struct verdict before;
-    test->trial.deadline = 0;
-    bool fails = judge(&test->trial, &script, &after);
-    script.count--;
-    if (!fails && !judge(&test->trial, &script, &before) && after.extent > before.extent)
-        printf(
+    print_title(search, file);
+    fprintf(file, ": nothing found in %zu trace%s, %" PRIu64 " lines in all.\n", search->traces,
+            search->traces == 1 ? "" : "s", search->lines);
+    if (search->is_cut_short)
+        fputs("Time ran out before the longest ones; --time-limit=SECONDS gives more.\n", file);
+    if (kind_is_exact(&search->guest->kind) && !options_has(search->options, OPTION_AS))
+        fputs("Its slab allocator is tested with --as=slab.\n", file);
+    if (search->never_merges)
+        fprintf(
+            file,
             "It seems not to merge free blocks: after %d neighbours were freed, its heap grew for\n"
             "a block of half their size.\n",
-            BLOCKS);
-    script_clear(&script);
+            MERGED_BLOCKS);
+    for (size_t index = 0; index < search->remarks.count; index++)
+        fprintf(file, "Remark, not a failure: %s", search->remarks.items[index]);
+    fflush(file);
 }
 
-static void report_success(struct test *test)
+/* Standard output gets one failing trace and nothing else, so that it can be saved and replayed. */
+static bool report(struct result *results, size_t count, const struct options *options)
 {
-    const struct options *options = test->options;
-    enum family family = test->guest.kind->family;
-    print_title(test, stdout);
-    printf(": nothing found in %zu trace%s, %" PRIu64 " lines in all.\n", test->traces,
-           test->traces == 1 ? "" : "s", test->lines);
-    if (test->is_cut_short)
-        puts("Time ran out before the longest ones; --time-limit=SECONDS gives more.");
-    if (family == FAMILY_FOUR_CALLS && !options_has(options, OPTION_AS))
-        puts("Its slab allocator is tested with --as=slab.");
-    if (family == FAMILY_MALLOC_LAB && !options->operands[0])
-        note_if_never_merging(test);
+    struct search *shown = NULL;
+    for (size_t index = count; index-- > 0;)
+        shown = results[index].search.has_failed ? &results[index].search : shown;
+    bool all_pass = true;
+    for (struct result *result = results; result < results + count; result++) {
+        struct search *search = &result->search;
+        bool is_built = result->build->standing == STANDING_BUILT;
+        if (!is_built)
+            load_explain(result->build, options);
+        else if (search->has_failed)
+            report_failure(search, search == shown ? stdout : stderr);
+        else if (!search->has_error)
+            report_success(search, shown ? stderr : stdout);
+        all_pass &= is_built && !search->has_failed && !search->has_error;
+    }
+    if (shown && options->save)
+        save_finding(&shown->failure, options->save);
+    if (shown && (options->html || options->map))
+        draw_failure(shown);
+    return all_pass;
 }
 
+static int test_builds(struct builds *builds, const struct search *pattern)
+{
+    for (size_t index = 0; index < builds->count; index++)
+        if (builds->items[index].standing == STANDING_BUILT &&
+            !options_fit(&builds->items[index].guest, pattern->options))
+            return EXIT_USAGE;
+    struct result *results = must_have(calloc(builds->count + 1, sizeof *results));
+    for (size_t index = 0; index < builds->count; index++) {
+        struct result *result = &results[index];
+        *result = (struct result){&builds->items[index], *pattern};
+        result->search.guest = &result->build->guest;
+        if (result->build->standing == STANDING_BUILT)
+            search_fairly(&result->search);
+    }
+    bool all_pass = report(results, builds->count, pattern->options);
+    for (size_t index = 0; index < builds->count; index++)
+        search_clear(&results[index].search);
+    free(results);
+    return all_pass ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* A file that cannot be read stops no other. */
 int command_test(const struct options *options)
 {
-    struct test test = {
-        options, .trial = {&test.guest, options, .call_seconds = (double)options->call_limit}};
-    int status = guest_load(&test.guest, options->paths[0], options);
-    if (status != EXIT_SUCCESS)
-        return status;
-    bool done = options->operands[0] || test_generated(&test);
-    for (char **file = options->operands; *file && !test.has_failed; file++)
-        done = test_file(&test, *file) && done;
-    clear_progress();
-    if (test.has_failed)
-        report_failure(&test);
-    else if (done)
-        report_success(&test);
-    if (test.has_failed && (options->html || options->map))
-        draw_failure(&test);
-    script_clear(&test.shortest);
-    guest_clear(&test.guest);
-    return done && !test.has_failed ? EXIT_SUCCESS : EXIT_FAILURE;
+    struct scripts given = {0};
+    bool is_read = true;
+    for (char **file = options->operands; *file; file++)
+        is_read &= scripts_read(&given, *file, options->keep_going);
+    int status = EXIT_FAILURE;
+    if (is_read || given.count) {
+        struct builds builds = load_all(options->paths[0], options);
+        status = test_builds(&builds, &(struct search){.options = options, .given = given});
+        builds_clear(&builds);
+    }
+    scripts_clear(&given);
+    return status == EXIT_SUCCESS && !is_read ? EXIT_FAILURE : status;
 }

@@ -4,6 +4,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#ifndef MAP_NORESERVE
+#define MAP_NORESERVE 0
+#endif
+
 enum {
     GUARD_SIZE = 65536
 };
@@ -33,7 +37,9 @@ int run_tests(const char *name, void (*add)(TCase *tests))
 
 void capture_begin(void)
 {
-    captured = memfd_create("stderr", 0);
+    char path[] = "/tmp/buddyslab-stderr.XXXXXX";
+    captured = mkstemp(path);
+    unlink(path);
     saved_stderr = dup(STDERR_FILENO);
     REQUIRE(captured >= 0 && dup2(captured, STDERR_FILENO) >= 0);
 }
@@ -64,7 +70,7 @@ static size_t padded(size_t size)
 void *before_guard_page(size_t size)
 {
     char *start = mmap(NULL, padded(size) + GUARD_SIZE, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+                       MAP_PRIVATE | MAP_ANON | MAP_NORESERVE, -1, 0);
     REQUIRE(start != MAP_FAILED && mprotect(start + padded(size), GUARD_SIZE, PROT_NONE) == 0);
     return start + padded(size) - size;
 }

@@ -6,15 +6,22 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#ifndef MAP_NORESERVE
+#define MAP_NORESERVE 0
+#endif
+
 #define ONLY(index) (1U << (index))
+#define GIVEN(id) (UINT64_C(1) << (id))
+#define LARGEST_ALIGNMENT 4096
 #define ROOMY_REGION (sizeof(void *) > 4 ? UINT64_C(4) << 30 : UINT64_C(1) << 30)
 
 enum {
     RUN = ONLY(COMMAND_RUN),
     COMPARE = ONLY(COMMAND_COMPARE),
     TEST = ONLY(COMMAND_TEST),
+    GRADE = ONLY(COMMAND_GRADE),
     GENERATE = ONLY(COMMAND_GENERATE),
-    REPLAYS = RUN | COMPARE | TEST,
+    REPLAYS = RUN | COMPARE | TEST | GRADE,
     GUEST = ONLY(POLICY_GUEST),
     SEARCHING = ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_EXPLICIT),
     CHUNKED = ONLY(BS_POLICY_BUDDY) | ONLY(BS_POLICY_SLAB) | GUEST,
@@ -45,19 +52,27 @@ static const struct option_rule {
     [OPTION_HTML] = {"--html", "FILE", RUN | TEST, ARENAS | GUEST},
     [OPTION_KEEP_GOING] = {"--keep-going", NULL, REPLAYS, ANY},
     [OPTION_CALL_LIMIT] = {"--call-limit", "SECONDS", REPLAYS, GUEST},
-    [OPTION_TIME_LIMIT] = {"--time-limit", "SECONDS", COMPARE | TEST, ANY},
+    [OPTION_TIME_LIMIT] = {"--time-limit", "SECONDS", COMPARE | TEST | GRADE, ANY},
     [OPTION_POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
-    [OPTION_FORMAT] = {"--format", "table|csv|json|mf|script|rep", COMPARE | GENERATE, ANY},
-    [OPTION_SEED] = {"--seed", "N", TEST | GENERATE, ANY},
+    [OPTION_FORMAT] = {"--format", "table|csv|json|mf|script|rep", COMPARE | GRADE | GENERATE, ANY},
+    [OPTION_SEED] = {"--seed", "N", TEST | GRADE | GENERATE, ANY},
     [OPTION_LENGTH] = {"--length", "N", GENERATE, ANY},
     [OPTION_SHAPE] = {"--shape", "mixed|random|tiny|edges|merge|slabs|large|realloc", GENERATE,
                       ANY},
     [OPTION_OUTPUT] = {"-o", "FILE", ONLY(COMMAND_RECORD), ANY},
+    [OPTION_MALLOC] = {"--malloc", "NAME", REPLAYS, GUEST},
+    [OPTION_FREE] = {"--free", "NAME", REPLAYS, GUEST},
+    [OPTION_REALLOC] = {"--realloc", "NAME", REPLAYS, GUEST},
+    [OPTION_CALLOC] = {"--calloc", "NAME", REPLAYS, GUEST},
+    [OPTION_INIT] = {"--init", "NAME", REPLAYS, GUEST},
+    [OPTION_ALIGN] = {"--align", "N", REPLAYS, GUEST},
+    [OPTION_SAVE] = {"--save", "DIR", TEST, GUEST},
+    [OPTION_TRACES] = {"--traces", "DIR", GRADE, GUEST},
 };
 
 bool options_has(const struct options *options, enum option_id id)
 {
-    return options->given & ONLY(id);
+    return options->given & GIVEN(id);
 }
 
 const char *option_name(enum option_id id)
@@ -161,6 +176,14 @@ static bool apply_choice(struct options *options, enum option_id id, int choice)
     return choice >= 0;
 }
 
+static bool is_identifier(const char *name)
+{
+    const char *end = name;
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    return !*end && !isdigit((unsigned char)*name);
+}
+
 static bool apply(struct options *options, enum option_id id, const char *value)
 {
     uint64_t *const amounts[OPTION_COUNT] = {
@@ -172,6 +195,7 @@ static bool apply(struct options *options, enum option_id id, const char *value)
         [OPTION_TIME_LIMIT] = &options->time_limit,
         [OPTION_SEED] = &options->seed,
         [OPTION_LENGTH] = &options->length,
+        [OPTION_ALIGN] = &options->align,
     };
     bool *const flags[OPTION_COUNT] = {
         [OPTION_COALESCE] = &options->config.coalesce,
@@ -181,12 +205,12 @@ static bool apply(struct options *options, enum option_id id, const char *value)
         [OPTION_KEEP_GOING] = &options->keep_going,
     };
     const char **const files[OPTION_COUNT] = {
-        [OPTION_EXPECT] = &options->expect,
-        [OPTION_HTML] = &options->html,
-        [OPTION_OUTPUT] = &options->output,
+        [OPTION_EXPECT] = &options->expect, [OPTION_HTML] = &options->html,
+        [OPTION_OUTPUT] = &options->output, [OPTION_SAVE] = &options->save,
+        [OPTION_TRACES] = &options->traces,
     };
     const struct option_rule *rule = &rules[id];
-    options->given |= ONLY(id);
+    options->given |= GIVEN(id);
     if (amounts[id])
         return parse_amount(rule, value, id != OPTION_HEADER_SIZE && id != OPTION_SEED,
                             amounts[id]);
@@ -197,6 +221,9 @@ static bool apply(struct options *options, enum option_id id, const char *value)
         return id == OPTION_EXPECT || strcmp(value, "-") != 0 ||
                complain("%s needs a file: standard output is taken", rule->name);
     }
+    if (id >= OPTION_MALLOC && id <= OPTION_INIT)
+        return is_identifier(options->names[id - OPTION_MALLOC] = value) ||
+               complain("%s: '%s' is not the name of a C function", rule->name, value);
     if (id == OPTION_POLICIES)
         return add_policies(options, value);
     return apply_choice(options, id, parse_choice(rule, value));
@@ -244,6 +271,14 @@ static bool parse_test(struct options *options)
     return add_path(options, *options->operands++);
 }
 
+static bool parse_grade(struct options *options)
+{
+    options->policies = GUEST;
+    if (options->format >= FORMAT_MF)
+        return complain("--format: grade writes table, csv or json");
+    return options->operands[0] || complain("name the submissions to grade, as in: grade class/*");
+}
+
 static bool parse_generate(struct options *options)
 {
     if (!options_has(options, OPTION_FORMAT))
@@ -265,6 +300,7 @@ static bool parse_operands(struct options *options, char **words)
     } commands[] = {{"compare", COMMAND_COMPARE, parse_compare},
                     {"record", COMMAND_RECORD, parse_record},
                     {"test", COMMAND_TEST, parse_test},
+                    {"grade", COMMAND_GRADE, parse_grade},
                     {"generate", COMMAND_GENERATE, parse_generate}};
     if (!words[0])
         return complain("name a POLICY and a FILE, as in: run_allocator buddy input.txt");
@@ -291,13 +327,23 @@ static bool all_are_used(const struct options *options, const char *subject)
 {
     for (unsigned id = 0; id < OPTION_COUNT; id++) {
         bool by_command = rules[id].commands & ONLY(options->command);
-        if (!(options->given & ONLY(id)) ||
+        if (!options_has(options, (enum option_id)id) ||
             (by_command && (rules[id].policies & options->policies)))
             continue;
         if (by_command && options->command == COMMAND_COMPARE)
             return complain("none of these policies uses %s", rules[id].name);
         return complain("%s does not use %s", subject, rules[id].name);
     }
+    return true;
+}
+
+static bool names_are_whole(const struct options *options)
+{
+    if (options->align & (options->align - 1) || options->align > LARGEST_ALIGNMENT)
+        return complain("--align must be a power of two, up to %d", LARGEST_ALIGNMENT);
+    for (enum option_id id = OPTION_MALLOC; id <= OPTION_INIT; id++)
+        if (options_has(options, id) && !(options->names[ROLE_MALLOC] && options->names[ROLE_FREE]))
+            return complain("to name an allocator's calls, give both --malloc and --free");
     return true;
 }
 
@@ -326,6 +372,7 @@ bool options_parse(struct options *options, char **argv)
     }
     words[count] = NULL;
     return parse_operands(options, words) && all_are_used(options, words[0]) &&
+           names_are_whole(options) &&
            (options->command == COMMAND_GENERATE || options_suit(options, true));
 }
 
@@ -344,7 +391,7 @@ static uint64_t default_region(void)
     for (size = ROOMY_REGION; size > bs_arena_defaults(BS_POLICY_BUDDY).memory_size; size /= 2) {
         size_t bytes = (size_t)(size + size / 2);
         void *trial = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
-                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+                           MAP_PRIVATE | MAP_ANON | MAP_NORESERVE, -1, 0);
         if (trial != MAP_FAILED && munmap(trial, bytes) == 0)
             break;
     }

@@ -42,7 +42,27 @@ enum option_id {
     OPTION_LENGTH,
     OPTION_SHAPE,
     OPTION_OUTPUT,
+    OPTION_MALLOC, /* these five are in the order of enum role */
+    OPTION_FREE,
+    OPTION_REALLOC,
+    OPTION_CALLOC,
+    OPTION_INIT,
+    OPTION_ALIGN,
+    OPTION_SAVE,
+    OPTION_TRACES,
     OPTION_COUNT
+};
+
+/* What a function of a user's allocator is for. Options can name those up to ROLE_START. */
+enum role {
+    ROLE_MALLOC,
+    ROLE_FREE,
+    ROLE_REALLOC,
+    ROLE_CALLOC,
+    ROLE_START,
+    ROLE_CHECK,
+    ROLE_FINISH,
+    ROLE_COUNT
 };
 
 enum shape {
@@ -63,20 +83,26 @@ struct options {
         COMMAND_COMPARE,
         COMMAND_RECORD,
         COMMAND_TEST,
+        COMMAND_GRADE,
         COMMAND_GENERATE,
         COMMAND_HELP,
         COMMAND_VERSION
     } command;
-    unsigned given;         /* a bit for each option_id */
+    uint64_t given;         /* a bit for each option_id */
     unsigned policies;      /* a bit for each; COMMAND_RUN and COMMAND_TEST have one */
     char *paths[MAX_PATHS]; /* what POLICY_GUEST stands for */
     size_t path_count;
-    char **operands; /* the files, or the command to record; ends with NULL */
+    char **operands; /* the files, the paths to grade, or the command to record; ends with NULL */
 
     bs_arena_config config; /* memory_size 0: by the trace's format. Its policy is that of --as */
     bs_order slab_order;
     bs_order list_order;
 
+    const char *names[ROLE_COUNT];
+    uint64_t align; /* 0: by the kind */
+
+    const char *save;
+    const char *traces;
     const char *expect;
     const char *html;
     const char *output;

@@ -100,7 +100,8 @@ void *grow(void *array, size_t *capacity, size_t needed, size_t item_size)
     if (needed <= *capacity)
         return array;
     size_t count = needed > 2 * *capacity ? needed : 2 * *capacity;
-    char *grown = must_have(reallocarray(array, count, item_size));
+    char *grown =
+        must_have(count <= SIZE_MAX / item_size ? realloc(array, count * item_size) : NULL);
     memset(grown + *capacity * item_size, 0, (count - *capacity) * item_size);
     *capacity = count;
     return grown;
@@ -123,6 +124,29 @@ void append(char *buffer, size_t size, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(buffer + used, size - used, format, arguments);
     va_end(arguments);
+}
+
+FILE *text_begin(struct written *written)
+{
+    return written->file = must_have(open_memstream(&written->text, &written->size));
+}
+
+char *text_end(struct written *written)
+{
+    return must_have(fclose(written->file) == 0 ? written->text : NULL);
+}
+
+bool is_among(const char *word, const char *list)
+{
+    for (size_t length; *list; list += length + (list[length] == ' '))
+        if ((length = strcspn(list, " ")) == strlen(word) && strncmp(list, word, length) == 0)
+            return true;
+    return false;
+}
+
+bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
 }
 
 bool ends_with(const char *text, const char *end)

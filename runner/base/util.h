@@ -46,6 +46,20 @@ char *text_of(const char *format, ...) PRINTF_LIKE(1);
 /* Adds to the string in `buffer` as much as fits. */
 void append(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3);
 
+/* A new string that is written as a file is. text_end gives it, for the caller to free. */
+struct written {
+    FILE *file;
+    char *text;
+    size_t size;
+};
+
+FILE *text_begin(struct written *written);
+char *text_end(struct written *written);
+
+/* Whether `word` is one of the words of `list`, which single spaces separate. */
+bool is_among(const char *word, const char *list);
+
+bool starts_with(const char *text, const char *start);
 bool ends_with(const char *text, const char *end);
 
 /* What follows the last slash. */

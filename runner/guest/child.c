@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #include "guest/tool.h"
+#include "host/mailbox.h"
 
 #define LOOK_SECONDS 0.01
 #define START_SECONDS 1.0
@@ -25,10 +26,11 @@ enum {
 };
 
 /* What one call has taken so far. */
-struct watch {
+struct clock {
     double spent;
     double processor_seconds; /* at the last look; negative before the first */
     uint32_t progress;
+    uint64_t size; /* of the request */
 };
 
 /* A copy that outlives exec, and that the standard streams will not replace. */
@@ -51,6 +53,8 @@ static _Noreturn void become_host(const struct child *child, int mailbox, int be
     reset_signals();
     setpgid(0, 0);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (!child->mailbox->setup.call_count) /* we touch large blocks only here and there */
+        prctl(PR_SET_THP_DISABLE, 1L, 0L, 0L, 0L);
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     personality((unsigned)personality(UINT32_MAX) | ADDR_NO_RANDOMIZE);
     int program = kept(guest->program);
@@ -79,12 +83,6 @@ static bool map_mailbox(struct child *child, int fd)
     void *mailbox = mmap(NULL, child->mailbox_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     child->mailbox = mailbox == MAP_FAILED ? NULL : mailbox;
     return child->mailbox != NULL;
-}
-
-static void close_if_open(int fd)
-{
-    if (fd >= 0)
-        close(fd);
 }
 
 void child_start(struct child *child, struct guest *guest, struct limits limits, struct setup setup,
@@ -234,7 +232,7 @@ uint64_t child_memory(const struct child *child, const char *field)
 }
 
 /* Charges the call with the time since the last look. Returns the resident bytes. */
-static uint64_t take_a_look(const struct child *child, struct watch *watch)
+static uint64_t take_a_look(const struct child *child, struct clock *clock)
 {
     enum {
         STATE,
@@ -257,32 +255,45 @@ static uint64_t take_a_look(const struct child *child, struct watch *watch)
     }
     words_clear(&fields);
     free(stat);
-    if (watch->processor_seconds < 0 || watch->progress != child->mailbox->progress)
-        watch->spent = 0;
+    if (clock->processor_seconds < 0 || clock->progress != child->mailbox->progress)
+        clock->spent = 0;
     else
-        watch->spent += sleeps ? LOOK_SECONDS : seconds - watch->processor_seconds;
-    watch->processor_seconds = seconds;
-    watch->progress = child->mailbox->progress;
+        clock->spent += sleeps ? LOOK_SECONDS : seconds - clock->processor_seconds;
+    clock->processor_seconds = seconds;
+    clock->progress = child->mailbox->progress;
     return pages * (uint64_t)getpagesize();
 }
 
 /* Ends the process if it is past a limit. The deadline waits for a call that may be hanging. */
-static void enforce_limits(struct child *child, struct watch *watch, double allowed)
+static void enforce_limits(struct child *child, struct clock *clock, double seconds)
 {
     double now = seconds_now();
     if (now < child->next_look)
         return;
     child->next_look = now + LOOK_SECONDS;
-    if (take_a_look(child, watch) > child->limits.resident_bytes)
+    uint64_t resident = take_a_look(child, clock);
+    uint64_t bytes = child->limits.is_at_edge ? least_of(clock->size, resident) : clock->size;
+    double allowed = seconds + (double)bytes / SLOWEST_COPY;
+    if (resident > child->limits.resident_bytes)
         fault_set(&child->fault, FAULT_MEMORY, "took more than %" PRIu64 " MiB of memory",
                   child->limits.resident_bytes >> 20);
-    else if (watch->spent > allowed)
-        fault_set(&child->fault, FAULT_HANG, "did not return within %.2g s", allowed);
-    else if (watch->spent <= 0 && child->limits.deadline > 0 && now > child->limits.deadline)
+    else if (clock->spent > allowed)
+        fault_set(&child->fault, FAULT_HANG, "did not return within %.2g s",
+                  child->limits.is_at_edge ? seconds : allowed);
+    else if (clock->spent <= 0 && child->limits.deadline > 0 && now > child->limits.deadline)
         fault_set(&child->fault, FAULT_OUT_OF_TIME, "ran out of time");
     else
         return;
     interrupt(child);
+}
+
+/* Only now, as many an allocator reserves gigabytes with its first block, and uses little of them.
+ */
+static void ration(struct child *child)
+{
+    rlim_t bytes = (rlim_t)(child_memory(child, "VmData:") + child->limits.growth_bytes);
+    prlimit(child->id, RLIMIT_DATA, &(struct rlimit){bytes, bytes}, NULL);
+    child->is_rationed = true;
 }
 
 uint64_t child_ask(struct child *child, struct request request)
@@ -290,13 +301,19 @@ uint64_t child_ask(struct child *child, struct request request)
     if (!child->id)
         return 0;
     struct counter *answered = &child->mailbox->answered;
-    struct watch watch = {.processor_seconds = -1};
-    double allowed = child->limits.call_seconds + (double)request.size / SLOWEST_COPY;
+    struct clock clock = {.processor_seconds = -1, .size = request.size};
+    if (request.verb == VERB_CALLOC)
+        clock.size *= request.other;
+    double allowed = child->limits.call_seconds;
     if (request.verb == VERB_START && allowed < START_SECONDS)
         allowed = START_SECONDS;
     child->mailbox->request = request;
     child->printed = 0;
+    struct watch *watch = child->limits.watch;
+    bool is_stepped = watch && watch_attach(watch, child->id);
     publish(&child->mailbox->asked, ++child->asked, child->bell);
+    if (is_stepped)
+        watch_step(watch, child->id, &answered->count, child->asked);
     bool is_answered = spin_for(answered, child->asked, &child->patience);
     while (!is_answered && child->id) {
         answered->has_sleeper = 1;
@@ -305,15 +322,21 @@ uint64_t child_ask(struct child *child, struct request request)
         if ((is_answered = answered->count == child->asked))
             break;
         if (is_alive)
-            enforce_limits(child, &watch, allowed);
+            enforce_limits(child, &clock, allowed);
         else
             note_death(child);
     }
     if (child->id && child->limits.passes_output_on)
         take_output(child);
     if (child->id && child->asked % 16 == 0)
-        enforce_limits(child, &watch, allowed);
-    return child->id ? child->mailbox->answer : 0;
+        enforce_limits(child, &clock, allowed);
+    uint64_t answer = child->id ? child->mailbox->answer : 0;
+    if (watch)
+        watch_note(watch, child->id, request, answer);
+    bool gave_block = answer && request.verb >= VERB_ALLOC && request.verb <= VERB_REALLOC;
+    if (gave_block && child->limits.growth_bytes && !child->is_rationed)
+        ration(child);
+    return answer;
 }
 
 void child_end(struct child *child)

@@ -4,13 +4,20 @@
 
 #include <sys/types.h>
 
-#include "guest/fault.h"
+#include "base/fault.h"
 #include "guest/guest.h"
+#include "guest/watch.h"
+#include "host/calls.h"
+
+struct mailbox;
 
 struct limits {
     double call_seconds; /* that it runs or sleeps; waiting for a core does not count */
     double deadline;     /* on the clock of seconds_now, for all calls; 0 for none */
     uint64_t resident_bytes;
+    uint64_t growth_bytes; /* that the system gives it after its first block; 0 for no limit */
+    bool is_at_edge;       /* a request may be refused, so its size alone earns the call no time */
+    struct watch *watch;   /* may be NULL */
     bool passes_output_on; /* to our stderr */
 };
 
@@ -26,7 +33,8 @@ struct child {
     uint32_t asked;
     uint32_t patience;
     double next_look;
-    size_t printed; /* during this request */
+    bool is_rationed; /* growth_bytes is in force */
+    size_t printed;   /* during this request */
 };
 
 /* `tape` has the setup's count of calls. A failure is left in the fault, and it needs child_end. */

@@ -2,71 +2,66 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define TOOL_BYTES ((rlim_t)2 << 30)
+
 enum {
     LONGEST_TEXT = 16 << 20,
-    TOOL_SECONDS = 60,
+    TOOL_SECONDS = 60,   /* of processor time... */
+    STUCK_SECONDS = 180, /* ...and of waiting, as for a pipe that a source includes */
     EXIT_NOT_FOUND = 127
 };
 
-void words_add(struct words *words, const char *format, ...)
+void close_if_open(int fd)
 {
-    words->items = grow(words->items, &words->capacity, words->count + 2, sizeof(char *));
-    va_list arguments;
-    va_start(arguments, format);
-    if (vasprintf(&words->items[words->count++], format, arguments) < 0)
-        must_have(NULL);
-    va_end(arguments);
+    if (fd >= 0)
+        close(fd);
 }
 
-void words_split(struct words *words, const char *text, const char *separators)
+static bool is_interrupted(void)
 {
-    for (size_t length; *(text += strspn(text, separators)); text += length)
-        words_add(words, "%.*s", (int)(length = strcspn(text, separators)), text);
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM) ||
+           sigismember(&pending, SIGHUP) || sigismember(&pending, SIGQUIT);
 }
 
-bool words_have(const struct words *words, const char *word)
+static bool wait_for_input(int fd, double deadline)
 {
-    for (size_t index = 0; index < words->count; index++)
-        if (strcmp(words->items[index], word) == 0)
+    while (!is_interrupted() && seconds_now() < deadline)
+        if (poll(&(struct pollfd){fd, POLLIN, 0}, 1, 100) > 0)
             return true;
     return false;
 }
 
-void words_clear(struct words *words)
+/* Closes `fd`. Gives up when it is stuck, or when a blocked signal says that we are to end. */
+static char *read_all(int fd, bool *is_whole)
 {
-    for (size_t index = 0; index < words->count; index++)
-        free(words->items[index]);
-    free(words->items);
-    *words = (struct words){0};
-}
-
-/* Closes `fd`. */
-static char *read_all(int fd)
-{
+    double deadline = seconds_now() + STUCK_SECONDS;
     size_t capacity = 0;
-    size_t length = 0;
-    char *text = NULL;
-    for (ssize_t count = 0; count >= 0 && length < LONGEST_TEXT; length += (size_t)count) {
-        text = grow(text, &capacity, length + BUFSIZ + 1, 1);
-        if (fd < 0 || (count = read(fd, text + length, BUFSIZ)) <= 0)
+    char *text = grow(NULL, &capacity, BUFSIZ + 1, 1);
+    ssize_t count = -1;
+    for (size_t length = 0; fd >= 0 && length < LONGEST_TEXT && wait_for_input(fd, deadline);) {
+        if ((count = read(fd, text + length, BUFSIZ)) <= 0)
             break;
+        length += (size_t)count;
+        text = grow(text, &capacity, length + BUFSIZ + 1, 1);
     }
-    if (fd >= 0)
-        close(fd);
+    close_if_open(fd);
+    *is_whole = count == 0;
     return text;
 }
 
 char *read_text(const char *path)
 {
-    return read_all(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+    return read_all(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK), &(bool){false});
 }
 
 void reset_signals(void)
@@ -81,6 +76,9 @@ void reset_signals(void)
 static _Noreturn void become_tool(char **command, int output)
 {
     reset_signals();
+    setpgid(0, 0);
+    setenv("LC_ALL", "C", 1);
+    setrlimit(RLIMIT_DATA, &(struct rlimit){TOOL_BYTES, TOOL_BYTES});
     setrlimit(RLIMIT_CPU, &(struct rlimit){TOOL_SECONDS, TOOL_SECONDS});
     output = fcntl(output, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     dup2(output, STDOUT_FILENO);
@@ -100,10 +98,12 @@ bool run_tool(struct words *command, char **output)
     if (child == 0)
         become_tool(command->items, ends[1]);
     int cause = errno;
-    if (ends[1] >= 0)
-        close(ends[1]);
-    *output = read_all(ends[0]);
+    close_if_open(ends[1]);
+    bool is_whole;
+    *output = read_all(ends[0], &is_whole);
     if (child > 0) {
+        if (!is_whole && kill(-child, SIGKILL) != 0)
+            kill(child, SIGKILL);
         waitpid(child, &status, 0);
     } else {
         free(*output);

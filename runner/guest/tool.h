@@ -1,23 +1,16 @@
-/* Lists of words, and other programs run on them: the compiler, nm and addr2line. */
+/* The other programs that we run: the compiler and binutils. */
 #ifndef RUNNER_TOOL_H
 #define RUNNER_TOOL_H
 
-#include "base/util.h"
+#include "guest/words.h"
 
-/* All zeros is an empty list. Its items end with NULL. */
-struct words {
-    char **items;
-    size_t count;
-    size_t capacity;
-};
+/* Debian keeps the kernel's headers for both widths here, and links to them only in gcc-multilib.
+ */
+#define NARROW_FLAGS "-m32 -idirafter /usr/include/x86_64-linux-gnu"
 
-void words_add(struct words *words, const char *format, ...) PRINTF_LIKE(2);
-
-/* Adds each part of `text` that lies between `separators`. */
-void words_split(struct words *words, const char *text, const char *separators);
-
-bool words_have(const struct words *words, const char *word);
-void words_clear(struct words *words);
+#define OBJECT_LINK_FLAGS "-no-pie -Wl,--gc-sections,--allow-multiple-definition"
+#define LIBRARY_LINK_FLAGS "-fPIE -pie -Wl,--no-as-needed,--allow-shlib-undefined"
+#define GUEST_LIBRARIES "-lm -ldl -pthread"
 
 /* Runs and clears `command`. `output` gets all that it printed, for the caller to free. */
 bool run_tool(struct words *command, char **output);
@@ -30,6 +23,8 @@ bool user_gave_flag(const char *flag);
 
 /* A file's text, up to a size that no source has; or an empty one. For the caller to free. */
 char *read_text(const char *path);
+
+void close_if_open(int fd);
 
 /* In a child: all signals act as they do by default, and none is blocked. */
 void reset_signals(void);

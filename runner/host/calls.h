@@ -57,12 +57,17 @@ static inline void *move_block(const struct calls *calls, void *block, size_t ol
     return moved;
 }
 
-/* A block is marked this far, and then at one byte in each such stretch. */
+/* A block is marked this far, and then at single bytes that lie ever further apart. */
 #define DENSE_BYTES ((size_t)1 << 20)
 
-/* No byte of a mark is zero, so fresh memory never passes for one. */
+/* The seed whose mark is all zeros, as calloc leaves a block. */
+#define ZERO_SEED 0
+
+/* No byte of any other mark is zero, so fresh memory never passes for one. */
 static inline uint64_t mark_word(uint64_t seed, size_t at)
 {
+    if (seed == ZERO_SEED)
+        return 0;
     return (seed * 0x2545f491 + at / 8) * UINT64_C(0x9e3779b97f4a7c15) |
            UINT64_C(0x1010101010101010);
 }
@@ -75,7 +80,7 @@ static inline unsigned char mark_byte(uint64_t seed, size_t at)
 
 static inline size_t next_marked(size_t at)
 {
-    return at + (at < DENSE_BYTES ? 1 : DENSE_BYTES);
+    return at + (at < DENSE_BYTES ? 1 : at / 16);
 }
 
 static inline void mark_block(unsigned char *block, size_t size, uint64_t seed)

@@ -1,7 +1,7 @@
 /*
- * A host is main.c, serve.c, one adapter and the user's code. run_allocator carries these sources
- * within it, and compiles them when it meets a path. Names that the user's code can see start with
- * bs_, or are the course's own.
+ * A host is main.c, serve.c, adapter.c, for some kinds memlib.c, and the user's code. run_allocator
+ * carries these sources within it, and compiles them when it meets a path. Names that the user's
+ * code can see start with bs_, or are the course's own.
  */
 #ifndef RUNNER_HOST_H
 #define RUNNER_HOST_H
@@ -11,6 +11,7 @@
 /* Only the calls are needed. */
 struct hosted {
     struct calls calls;
+    void *(*calloc)(size_t count, size_t size);
     bool (*start)(const struct setup *setup, void *region);
     bool start_empties; /* it may be called again, and forgets every block */
     bool (*check)(void);
@@ -19,7 +20,6 @@ struct hosted {
     void (*landmark)(void); /* any function of the user's, to tell which file holds their code */
 };
 
-/* Each adapter defines this. */
 extern const struct hosted bs_hosted;
 
 struct mailbox *bs_host_open(void);

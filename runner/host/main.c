@@ -46,8 +46,9 @@ static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *depth
 {
     int is_interrupted = 0; /* any other frame's address is that after its call */
     uintptr_t address = _Unwind_GetIPInfo(frame, &is_interrupted);
+    address -= !is_interrupted || last_words->signal == SIGNAL_AFTER_WRITE;
     if (address - users_code.start < users_code.size && last_words->frame_count < MAX_FRAMES)
-        last_words->frames[last_words->frame_count++] = address - users_code.bias - !is_interrupted;
+        last_words->frames[last_words->frame_count++] = address - users_code.bias;
     return ++*(int *)depth < 4 * MAX_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
@@ -75,7 +76,8 @@ static void on_signal(int number, siginfo_t *facts, void *unused)
 
 static void catch_signals(void)
 {
-    static const int fatal[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT, SIGALRM};
+    static const int fatal[] = {SIGSEGV, SIGBUS,  SIGFPE,  SIGILL,
+                                SIGTRAP, SIGABRT, SIGALRM, SIGNAL_AFTER_WRITE};
     static char stack[1 << 17];
     sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
     struct sigaction action = {.sa_sigaction = on_signal, .sa_flags = SA_SIGINFO | SA_ONSTACK};

@@ -1,10 +1,10 @@
-/* The labs' memlib, under all its spellings. Each is weak: a user's own function of that name wins.
- */
+/* What the courses tell of their heaps, under all its spellings. A user's own function wins. */
 #include "host/memlib.h"
 
 #include <errno.h>
 
 #include "host/course/memlib.h"
+#include "host/course/segment.h"
 
 #define WEAK __attribute__((weak))
 #define ALSO(name, original)                                                                       \
@@ -87,6 +87,16 @@ WEAK void *mem_memcpy(void *to, const void *from, size_t size)
 WEAK void *mem_memset(void *to, int byte, size_t size)
 {
     return memset(to, byte, size);
+}
+
+WEAK void *heap_segment_start(void)
+{
+    return heap.start;
+}
+
+WEAK size_t heap_segment_size(void)
+{
+    return heap.limit;
 }
 
 /* NOLINTBEGIN(readability-redundant-declaration): these are the definitions */

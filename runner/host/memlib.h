@@ -1,4 +1,4 @@
-/* What the malloc labs' adapter needs of our memlib. */
+/* What the adapter needs of our memlib. */
 #ifndef RUNNER_MEMLIB_H
 #define RUNNER_MEMLIB_H
 

@@ -1,5 +1,4 @@
 /* Answers the runner's requests. It calls no malloc, as that may be the one on trial. */
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -12,9 +11,7 @@
 enum {
     PAGE_BYTES = 4096,
     GUARD_BYTES = 1 << 20,
-    MALLOC_OFFSET =
-        16, /* the courses' drivers get their region from malloc, this far into a page */
-    LOW_STEP = 1 << 28
+    MALLOC_OFFSET = 16 /* how far into a page malloc puts a large block */
 };
 
 struct host {
@@ -32,27 +29,17 @@ static _Noreturn void give_up(const char *what)
     _exit(EXIT_FAILURE);
 }
 
-static char *reserve(uintptr_t hint, size_t bytes)
+/* Between guards. The kernel takes `address` as a hint, and follows it unless the place is taken.
+ */
+static char *map_guarded(uint64_t address, size_t size)
 {
-    char *start =
-        mmap((void *)hint, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (start == MAP_FAILED)
+    size_t offset = address ? (size_t)(address % PAGE_BYTES) : MALLOC_OFFSET;
+    void *hint = address ? (void *)(uintptr_t)(address - offset - GUARD_BYTES) : NULL;
+    char *start = mmap(hint, offset + size + 2 * GUARD_BYTES, PROT_NONE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (start == MAP_FAILED || mprotect(start + GUARD_BYTES, offset + size, PROT_READ | PROT_WRITE))
         give_up("cannot map the region; try a smaller --memory-size");
-    return start;
-}
-
-static char *map_guarded(size_t size, bool is_low)
-{
-    size_t bytes = size + MALLOC_OFFSET + 2 * GUARD_BYTES;
-    char *start = reserve(is_low ? LOW_STEP : 0, bytes);
-    for (uint64_t hint = 2 * LOW_STEP;
-         is_low && (uintptr_t)start > INT_MAX && hint + bytes <= INT_MAX; hint += LOW_STEP) {
-        munmap(start, bytes);
-        start = reserve((uintptr_t)hint, bytes);
-    }
-    if (mprotect(start + GUARD_BYTES, size + MALLOC_OFFSET, PROT_READ | PROT_WRITE) != 0)
-        give_up("cannot use the region; try a smaller --memory-size");
-    return start + GUARD_BYTES + MALLOC_OFFSET;
+    return start + GUARD_BYTES + offset;
 }
 
 struct mailbox *bs_host_open(void)
@@ -73,6 +60,12 @@ struct mailbox *bs_host_open(void)
 static bool start_heap(struct host *host)
 {
     return !host->hosted->start || host->hosted->start(&host->setup, host->region);
+}
+
+static void wipe_region(const struct host *host)
+{
+    size_t offset = (uintptr_t)host->region % PAGE_BYTES;
+    madvise(host->region - offset, offset + (size_t)host->setup.memory_size, MADV_DONTNEED);
 }
 
 static uint64_t nanoseconds(void)
@@ -129,6 +122,25 @@ static uint64_t touch_tape(struct host *host)
     return failures;
 }
 
+static uint64_t first_nonzero(uint64_t from, uint64_t to)
+{
+    size_t at = first_damage((unsigned char *)(uintptr_t)from, (size_t)(to - from), ZERO_SEED);
+    return from + at < to ? from + at : 0;
+}
+
+/* Looks just before the heap and just after it, where a write would not meet a guard. */
+static uint64_t find_stray(const struct host *host)
+{
+    uint64_t start = (uintptr_t)host->region;
+    uint64_t end = start + host->mailbox->heap.extent;
+    uint64_t guard = (start + host->setup.memory_size + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
+    if (host->mailbox->heap.origin != start || end > guard)
+        return 0;
+    uint64_t before = first_nonzero(start - start % PAGE_BYTES, start);
+    return before ? before
+                  : first_nonzero(end, guard - end < PAGE_BYTES ? guard : end + PAGE_BYTES);
+}
+
 static uint64_t answer(struct host *host, struct request request)
 {
     const struct calls *calls = &host->calls;
@@ -136,24 +148,29 @@ static uint64_t answer(struct host *host, struct request request)
     size_t size = (size_t)request.size;
     switch ((enum verb)request.verb) {
     case VERB_START:
+        if (host->setup.is_wiped)
+            wipe_region(host);
         return start_heap(host);
     case VERB_ALLOC:
         return (uintptr_t)calls->alloc(calls->self, size);
+    case VERB_CALLOC:
+        return (uintptr_t)host->hosted->calloc((size_t)request.other, size);
     case VERB_REALLOC:
         return (uintptr_t)calls->realloc(calls->self, block, (size_t)request.other, size);
     case VERB_FREE:
         return (uint64_t)calls->free(calls->self, block);
+    case VERB_CHECK:
+        return host->hosted->check();
+    case VERB_FINISH:
+        host->hosted->finish();
+        break;
     case VERB_MARK:
         mark_block(block, size, request.other);
         break;
     case VERB_FIND_DAMAGE:
         return first_damage(block, size, request.other);
-    case VERB_CHECK:
-        return !host->hosted->check || host->hosted->check();
-    case VERB_FINISH:
-        if (host->hosted->finish)
-            host->hosted->finish();
-        break;
+    case VERB_FIND_STRAY:
+        return find_stray(host);
     case VERB_TIME:
         return time_tape(host);
     case VERB_TOUCH:
@@ -175,9 +192,9 @@ _Noreturn void bs_host_serve(struct mailbox *mailbox, const struct hosted *hoste
 {
     struct host host = {mailbox, hosted, mailbox->setup, hosted->calls, NULL, NULL};
     if (host.setup.memory_size)
-        host.region = map_guarded((size_t)host.setup.memory_size, host.setup.is_low);
+        host.region = map_guarded(host.setup.address, (size_t)host.setup.memory_size);
     size_t table_bytes = ((size_t)host.setup.handle_count + 1) * sizeof(void *);
-    host.blocks = memset(map_guarded(table_bytes, false), 0, table_bytes);
+    host.blocks = memset(map_guarded(0, table_bytes), 0, table_bytes);
     mailbox->heap = (struct heap_facts){(uintptr_t)host.region, host.setup.memory_size, 0};
     int bell = (int)mailbox->bell;
     for (uint32_t count = 1, patience = 0;; count++) {

@@ -4,141 +4,143 @@
 #include <stdlib.h>
 
 #include "guest/tool.h"
-#include "hunt/judge.h"
-#include "hunt/shapes.h"
+#include "hunt/capacity.h"
+#include "hunt/surroundings.h"
 
-#define PROBE_CALL_SECONDS 0.1
-#define PROBE_SECONDS 1.0
-#define HOW_TO_GET_32_BITS                                                                         \
-    "install gcc-multilib (Debian, Ubuntu) or glibc-devel.i686 (Fedora) on an x86-64 machine"
-
-enum {
-    PROBE_LENGTH = 600,
-    PASSED = 3 * PROBE_LENGTH
-};
-
-/* How many operations of an ordinary trace it survives, or PASSED. */
-static size_t probe(struct guest *guest)
+static bool has_built(const struct builds *builds)
 {
-    struct options defaults = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
-    defaults.config.memory_size = 0;
-    struct trial trial = {guest, &defaults, PROBE_CALL_SECONDS,
-                          .deadline = seconds_now() + PROBE_SECONDS};
-    struct recipe recipe = {.length = PROBE_LENGTH, .shape = SHAPE_MIXED, .has_ids = true};
-    struct script script;
-    struct verdict verdict;
-    shapes_make(&recipe, &script);
-    bool failed = judge(&trial, &script, &verdict);
-    script_clear(&script);
-    return failed ? verdict.operations : PASSED;
+    for (size_t index = 0; index < builds->count; index++)
+        if (builds->items[index].standing == STANDING_BUILT)
+            return true;
+    return false;
 }
 
-static bool is_much_further(size_t reach, size_t other)
+/* Old code may not even compile with 64-bit pointers. */
+static struct builds build_at_either_width(const char *path, const struct options *options)
 {
-    return reach > 2 * other + 8;
-}
-
-static bool width_is_open(void)
-{
-    return sizeof(void *) > 4 && !user_gave_flag("-m32") && !user_gave_flag("-m64");
-}
-
-static bool build_narrow(struct guest *guest, const char *path, struct build_wishes wishes)
-{
-    char *errors;
+    struct wishes wishes = {options, user_gave_flag("-m32"),
+                            .is_optimized = options->command == COMMAND_COMPARE};
+    struct builds builds = build_path(path, wishes);
+    if (has_built(&builds) || !builds.items[0].guest.root || !width_is_open())
+        return builds;
     wishes.is_32_bit = true;
-    bool built = guest_build(guest, path, wishes, &errors);
-    free(errors);
-    if (!built)
-        guest_clear(guest);
-    return built;
+    struct builds narrow = build_path(path, wishes);
+    bool is_better = has_built(&narrow);
+    builds_clear(is_better ? &builds : &narrow);
+    return is_better ? narrow : builds;
 }
 
-/*
- * Nothing in the source marks code that packs a pointer into a 4-byte word. So unless it runs
- * well as it is, it is built both ways, and the way that gets much further wins. A Makefile with
- * -m32 settles a tie.
- */
-static bool settle_width(struct guest *guest, struct build_wishes wishes)
+static void refuse(struct build *build, enum standing standing, char *why)
 {
-    size_t reach = probe(guest);
-    bool is_wanted = guest->wants_32_bits;
-    if (reach == PASSED && !is_wanted)
-        return true;
-    struct guest narrow;
-    if (!build_narrow(&narrow, guest->path, wishes)) {
-        if (reach < PASSED && is_wanted)
-            return complain("%s assumes 32-bit pointers, and cc -m32 does not work here: %s",
-                            guest->path, HOW_TO_GET_32_BITS);
-        if (reach < PASSED)
-            complain("note: %s fails early, and if it assumes 32-bit pointers, that is why. To "
-                     "have it built for those, %s",
-                     guest->path, HOW_TO_GET_32_BITS);
-        return true;
-    }
-    size_t narrow_reach = probe(&narrow);
-    if (is_wanted ? is_much_further(reach, narrow_reach) : !is_much_further(narrow_reach, reach)) {
-        guest_clear(&narrow);
-        return true;
-    }
-    if (!is_wanted)
-        complain("note: %s fails early with 64-bit pointers, so it is built for 32-bit ones; "
-                 "CFLAGS=-m64 shows that failure",
-                 guest->path);
-    guest_clear(guest);
-    *guest = narrow;
-    return true;
+    free(build->why_not);
+    build->why_not = why;
+    build->standing = standing;
 }
 
-static bool build(struct guest *guest, const char *path, const struct options *options)
+/* Without the set-up that it expects, any allocator fails at once. */
+static void ask_for_set_up(struct build *build)
 {
-    struct build_wishes wishes = {user_gave_flag("-m32"),
-                                  .is_optimized = options->command == COMMAND_COMPARE};
-    char *errors;
+    const struct guest *guest = &build->guest;
+    refuse(build, STANDING_UNKNOWN,
+           text_of("Its first request fails, and it may need a call of %s before that.\n",
+                   guest->spare_start));
+    for (enum role role = 0; role <= ROLE_START; role++) {
+        const char *name = role == ROLE_START ? guest->spare_start : guest->kind.names[role];
+        if (name)
+            words_add(&build->suggested, "%s=%s",
+                      option_name((enum option_id)(OPTION_MALLOC + role)), name);
+    }
+}
+
+static void settle(struct build *build, const struct options *options)
+{
+    struct guest *guest = &build->guest;
+    if (options->align)
+        guest->kind.alignment = (size_t)options->align;
+    char *why_not = guest->is_32_bit || sizeof(void *) > 4
+                        ? surroundings_settle(guest, options)
+                        : text_of("It was built for 64 bits, and run_allocator for 32.\n");
+    if (why_not)
+        refuse(build, STANDING_UNBUILT, why_not);
+    else if (guest->spare_start && !capacity_is_any(guest, options))
+        ask_for_set_up(build);
+}
+
+struct builds load_all(const char *path, const struct options *options)
+{
     show_progress("building %s", path);
-    bool built = guest_build(guest, path, wishes, &errors);
-    if (built && !guest->library && guest->kind->may_be_32_bit && width_is_open()) {
-        built = settle_width(guest, wishes);
-    } else if (!built) {
-        guest_clear(guest);
-        if (!(built = width_is_open() && build_narrow(guest, path, wishes))) {
-            complain("cannot use %s as an allocator:", path);
-            fputs(errors, stderr);
-        }
-    }
-    free(errors);
+    struct builds builds = build_at_either_width(path, options);
+    for (size_t index = 0; index < builds.count; index++)
+        if (builds.items[index].standing == STANDING_BUILT)
+            settle(&builds.items[index], options);
     clear_progress();
-    return built && (guest->is_32_bit || sizeof(void *) > 4 ||
-                     complain("%s was built for 64 bits, and run_allocator for 32", path));
+    return builds;
 }
 
-/* In a comparison, an option may be meant for another policy. */
-static bool options_fit(const struct guest *guest, const struct options *options)
+void load_explain(const struct build *build, const struct options *options)
 {
-    const struct kind *kind = guest->kind;
-    for (enum option_id id = OPTION_HEADER_SIZE; id <= OPTION_AS; id++) {
-        if (!options_has(options, id) || options->command == COMMAND_COMPARE)
+    const struct guest *guest = &build->guest;
+    complain("cannot use %s as an allocator:", guest->path);
+    fputs(build->why_not, stderr);
+    if (build->suggested.count) {
+        struct words command = {0};
+        words_split(&command, "run_allocator test", " ");
+        words_add(&command, "%s", guest->path);
+        for (size_t index = 0; index < build->suggested.count; index++)
+            words_add(&command, "%s", build->suggested.items[index]);
+        fputs("Try:\n  ", stderr);
+        words_print_quoted(&command, stderr);
+        fputc('\n', stderr);
+        words_clear(&command);
+    }
+    if (options->command == COMMAND_TEST)
+        fprintf(stderr, "%s, so it was not tested. This says nothing of how well it allocates.\n",
+                build->standing == STANDING_UNBUILT ? "It could not be built"
+                                                    : "It was not recognised");
+}
+
+/* In a comparison or a class, an option may be meant for another allocator. */
+bool options_fit(const struct guest *guest, const struct options *options)
+{
+    const struct kind *kind = &guest->kind;
+    bool is_alone = options->command == COMMAND_RUN || options->command == COMMAND_TEST;
+    for (enum option_id id = OPTION_HEADER_SIZE; is_alone && id <= OPTION_AS; id++) {
+        if (!options_has(options, id))
             continue;
-        if (kind->family != FAMILY_FOUR_CALLS)
+        if (!kind_is_exact(kind))
             return complain("%s (%s) does not use %s", guest->path, kind->title, option_name(id));
-        if (!kind->takes_geometry && id <= OPTION_OBJECTS_PER_SLAB)
+        if (kind->id != KIND_473 && id <= OPTION_OBJECTS_PER_SLAB)
             complain("warning: %s (%s) cannot be told %s: its source must agree", guest->path,
                      kind->title, option_name(id));
     }
-    if (kind->family != FAMILY_FOUR_CALLS)
+    if (!kind_is_exact(kind))
         return true;
     bs_arena_config config = remote_config(guest, options, false);
     if (most_of(config.memory_size, config.objects_per_slab) > INT_MAX)
-        return complain("%s takes its sizes as an int, so they must be under 2G", kind->start);
+        return complain("%s takes its sizes as an int, so they must be under 2G",
+                        kind->names[ROLE_START]);
     return config_suits(&config);
 }
 
 int guest_load(struct guest *guest, const char *path, const struct options *options)
 {
-    int status = !build(guest, path, options)  ? EXIT_FAILURE
-                 : options_fit(guest, options) ? EXIT_SUCCESS
-                                               : EXIT_USAGE;
-    if (status != EXIT_SUCCESS)
-        guest_clear(guest);
+    struct builds builds = load_all(path, options);
+    struct build *first = &builds.items[0];
+    int status = EXIT_FAILURE;
+    if (builds.count > 1) {
+        complain("cannot use %s as an allocator:", path);
+        fprintf(stderr, "%s and %s both define %s: name the file that you mean\n",
+                first->guest.root, first[1].guest.root, first->guest.kind.names[ROLE_MALLOC]);
+    } else if (first->standing != STANDING_BUILT) {
+        load_explain(first, options);
+    } else {
+        status = options_fit(&first->guest, options) ? EXIT_SUCCESS : EXIT_USAGE;
+    }
+    *guest = (struct guest){.program = -1};
+    if (status == EXIT_SUCCESS) {
+        *guest = first->guest;
+        first->guest = (struct guest){.program = -1};
+    }
+    builds_clear(&builds);
     return status;
 }

@@ -14,7 +14,11 @@
 
 enum {
     FEW_LINES = 60, /* the edits that try pairs of lines wait for this */
-    FROM_NULL = 1   /* the `number` of an r whose block did not exist */
+    FROM_NULL = 1,  /* the `number` of an r whose block did not exist */
+    EFFORT_OF_A_PROCESS = 300,
+    EFFORT_OF_A_HANG = 5000,
+    BYTES_PER_EFFORT = 4096,
+    MODEST_BYTES = 4 << 20
 };
 
 struct shrinker {
@@ -24,6 +28,9 @@ struct shrinker {
     struct script draft;
     uint64_t *counts; /* by name: how many blocks it has, during a repair */
     size_t name_count;
+    uint64_t most_bytes;
+    bool copies_some; /* a short copy must stay more than none, to show which line makes it */
+    int64_t *effort;
     uint64_t tries;
     uint64_t gains;
     bool is_late;
@@ -31,7 +38,13 @@ struct shrinker {
 
 static bool allocates(const struct operation *operation)
 {
-    return operation->kind == OP_ALLOC_MANY || operation->kind == OP_ALLOC;
+    return operation->kind == OP_ALLOC_MANY || operation->kind == OP_ALLOC ||
+           operation->kind == OP_CALLOC;
+}
+
+static bool has_count(const struct operation *operation)
+{
+    return operation->kind == OP_ALLOC_MANY || operation->kind == OP_CALLOC;
 }
 
 /* The M lines that have used one name, oldest first; or the present block of an id. */
@@ -133,17 +146,28 @@ static enum fault_kind class_of(enum fault_kind kind)
     return kind == FAULT_MEMORY ? FAULT_HANG : kind;
 }
 
+int64_t effort_of(const struct verdict *verdict)
+{
+    bool has_hung = class_of(verdict->fault.kind) == FAULT_HANG;
+    return (int64_t)(verdict->requests + verdict->marked_bytes / BYTES_PER_EFFORT) +
+           EFFORT_OF_A_PROCESS + (has_hung ? EFFORT_OF_A_HANG : 0);
+}
+
 static bool try_draft(struct shrinker *shrinker)
 {
-    if ((shrinker->is_late = seconds_now() > shrinker->trial->deadline))
+    double deadline = shrinker->trial->deadline;
+    if ((shrinker->is_late = deadline > 0 ? seconds_now() > deadline : *shrinker->effort <= 0))
         return false;
     if (shrinker->tries++ % 8 == 0)
         show_progress("shrinking: %zu lines, after %" PRIu64 " tries", shrinker->best.count,
                       shrinker->tries);
     repair(shrinker);
     struct verdict verdict;
-    if (!judge(shrinker->trial, &shrinker->draft, &verdict) ||
-        class_of(verdict.fault.kind) != class_of(shrinker->kind))
+    bool fails = judge(shrinker->trial, &shrinker->draft, &verdict);
+    *shrinker->effort -= effort_of(&verdict);
+    if (!fails || class_of(verdict.fault.kind) != class_of(shrinker->kind) ||
+        verdict.peak_bytes > shrinker->most_bytes ||
+        (shrinker->copies_some && verdict.fault.wrong_at == 0))
         return false;
     struct script old = shrinker->best;
     shrinker->best = shrinker->draft;
@@ -203,7 +227,8 @@ static bool drop_block(struct script *draft, struct operation *one, struct opera
 /* One allocation does the work of two: an M line by its count, and any other by its size. */
 static bool join(struct script *draft, struct operation *one, struct operation *later)
 {
-    if (!allocates(one) || !allocates(later))
+    if (!allocates(one) || one->kind != later->kind || one->kind == OP_CALLOC ||
+        most_of(one->size, later->size) > INT64_MAX / 2)
         return false;
     if (one->kind == OP_ALLOC_MANY && one->size == later->size) {
         for (struct operation *each = later + 1; each < draft->operations + draft->count; each++) {
@@ -298,7 +323,7 @@ static void lower_numbers(struct shrinker *shrinker)
             lower_number(shrinker, index, false, true);
         if (index < best->count)
             lower_number(shrinker, index, false, false);
-        if (index < best->count && best->operations[index].kind == OP_ALLOC_MANY)
+        if (index < best->count && has_count(&best->operations[index]))
             lower_number(shrinker, index, true, false);
     }
 }
@@ -321,15 +346,30 @@ static void shrink_until_stuck(struct shrinker *shrinker)
     }
 }
 
+/* Larger blocks must not turn the fault into another of the same kind, that of a full heap. */
+static uint64_t most_bytes_for(const struct trial *trial, const struct verdict *verdict)
+{
+    const struct guest *guest = trial->guest;
+    if (topic_is_at_edge(trial->topic) || kind_is_exact(&guest->kind))
+        return UINT64_MAX;
+    uint64_t modest = least_of(trial_config(trial, true).memory_size / 4, MODEST_BYTES);
+    return most_of(verdict->peak_bytes, is_limited(guest->capacity) ? 0 : modest);
+}
+
 bool shrink(const struct trial *trial, const struct script *failing, const struct verdict *verdict,
-            struct script *result)
+            int64_t *effort, struct script *result)
 {
     struct trial brief = *trial;
+    brief.tells_of_lines = false;
     brief.call_seconds *= class_of(verdict->fault.kind) == FAULT_HANG ? HANG_SHARE : OTHER_SHARE;
     struct shrinker shrinker = {&brief,
                                 verdict->fault.kind,
                                 {.has_ids = failing->has_ids},
-                                .draft = {.has_ids = failing->has_ids}};
+                                .draft = {.has_ids = failing->has_ids},
+                                .most_bytes = most_bytes_for(trial, verdict),
+                                .copies_some = verdict->fault.kind == FAULT_LOST_BYTES &&
+                                               verdict->fault.wrong_at > 0,
+                                .effort = effort};
     rename_apart(failing, verdict->is_second_run ? failing->count : verdict->operations,
                  &shrinker.draft);
     shrinker.name_count = shrinker.draft.count + 1;

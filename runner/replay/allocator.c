@@ -7,9 +7,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#ifdef HAVE_HEAP
 #include <buddyslab/heap.h>
+#endif
 
-#include "host/host.h"
 #include "host/libc.h"
 
 enum {
@@ -43,7 +44,7 @@ static void *arena_realloc(void *self, void *block, size_t old_size, size_t size
     struct placer *placer = self;
     if (old_size >= LARGE_BLOCK && moved != block && (uintptr_t)moved > placer->farthest) {
         placer->farthest = (uintptr_t)moved;
-        uintptr_t page = (uintptr_t)getpagesize();
+        uintptr_t page = (uintptr_t)sysconf(_SC_PAGESIZE);
         uintptr_t from = ((uintptr_t)block + LINK_BYTES + page - 1) / page * page;
         uintptr_t to = ((uintptr_t)block + old_size - LINK_BYTES) / page * page;
         if (from < to)
@@ -140,11 +141,4 @@ bool allocator_open(struct allocator *allocator, const struct options *options, 
         .alignment = policy == BS_POLICY_BUDDY || policy == BS_POLICY_SLAB ? 1 : 8,
     };
     return true;
-}
-
-_Noreturn void allocator_serve(const char *name)
-{
-    const char *heap = policy_name(POLICY_HEAP);
-    unsigned policy = heap && strcmp(name, heap) == 0 ? POLICY_HEAP : POLICY_LIBC;
-    bs_host_serve(bs_host_open(), &(struct hosted){.calls = baselines[policy].calls});
 }

@@ -2,6 +2,7 @@
 #ifndef RUNNER_REMOTE_H
 #define RUNNER_REMOTE_H
 
+#include "guest/child.h"
 #include "replay/allocator.h"
 #include "replay/tape.h"
 
@@ -11,15 +12,20 @@ bs_arena_config remote_config(const struct guest *guest, const struct options *o
 
 struct limits remote_limits(const struct options *options, const bs_arena_config *config);
 
+/* What its process is told at its start. */
+struct setup remote_setup(const struct guest *guest, const bs_arena_config *config);
+
 /* `tape` may be NULL. A failure is left in the allocator's fault, and it needs closing still. */
 void remote_open(struct allocator *allocator, struct guest *guest, const bs_arena_config *config,
                  struct limits limits, const struct tape *tape);
 
-/* Starts the allocator, or starts a malloc lab's anew. */
-void remote_start(struct child *child);
+/* The same, as the options say. Returns the configuration that it got. */
+bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
+                                      const struct options *options, bool has_ids,
+                                      bool passes_output_on);
 
-/* Calls my_cleanup, if there is one. */
-void remote_finish(struct child *child);
+/* Starts the allocator, or starts it anew. */
+void remote_start(struct child *child);
 
 /* Any request. If the process ends, its fault says in which call. */
 uint64_t remote_ask(struct child *child, struct request request);
@@ -27,7 +33,10 @@ uint64_t remote_ask(struct child *child, struct request request);
 /* Adds to its fault that the heap was at its limit, if mem_sbrk has said so. */
 void remote_tell_of_refusal(struct child *child);
 
-/* How much of its region it may use: as far as mem_sbrk has come, or else all. */
-uint64_t remote_extent(const struct child *child);
+/* The function that a request for memory calls first. */
+const char *remote_callee(const struct guest *guest, enum verb verb);
+
+/* The most that its functions can be asked for. */
+uint64_t remote_widest_request(const struct guest *guest);
 
 #endif

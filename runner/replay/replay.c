@@ -109,7 +109,24 @@ static bool may_request(const struct replay *replay, uint64_t size, uint64_t old
     const struct allocator *allocator = replay->allocator;
     uint64_t room = allocator->memory_size - replay->live_bytes + old_size;
     bool fits = size <= room && replay->live_blocks < allocator->memory_size / 16;
-    return size <= allocator->largest_request && (allocator->origin || fits);
+    return size <= allocator->largest_request &&
+           (allocator->origin || fits || allocator->takes_anything);
+}
+
+/* A product that wraps is of interest only where the allocator itself gets to multiply. */
+static void *request_zeros(const struct replay *replay, const struct operation *operation)
+{
+    const struct allocator *allocator = replay->allocator;
+    uint64_t bytes = operation_bytes(operation);
+    if (!allocator->calloc)
+        return may_request(replay, bytes, 0) && bytes < UINT64_MAX
+                   ? allocator->calls.alloc(allocator->calls.self, (size_t)bytes)
+                   : NULL;
+    uint64_t factor = most_of(operation->number, operation->size);
+    return may_request(replay, allocator->takes_anything ? factor : most_of(factor, bytes), 0)
+               ? allocator->calloc(allocator->calls.self, (size_t)operation->number,
+                                   (size_t)operation->size)
+               : NULL;
 }
 
 /* Allocates `block`, or reallocates it if it exists. */
@@ -119,13 +136,15 @@ static struct event request(struct replay *replay, const struct operation *opera
     const struct calls *calls = &replay->allocator->calls;
     struct event event = {.kind = block->pointer ? CALL_REALLOC : CALL_ALLOC,
                           .operation = operation,
-                          .size = operation->size};
+                          .size = operation_bytes(operation)};
     bool resizes =
         block->pointer || (operation->kind == OP_REALLOC && replay->allocator->takes_nulls);
     void *pointer = NULL;
     if (!block->pointer)
         block->serial = replay->serials;
-    if (may_request(replay, event.size, block->size))
+    if (operation->kind == OP_CALLOC)
+        pointer = request_zeros(replay, operation);
+    else if (may_request(replay, event.size, block->size))
         pointer = resizes ? calls->realloc(calls->self, block->pointer, (size_t)block->size,
                                            (size_t)event.size)
                           : calls->alloc(calls->self, (size_t)event.size);
@@ -226,7 +245,7 @@ static bool step_with_id(struct replay *replay, const struct operation *operatio
         return !is_live || release(replay, operation, slot);
     if (is_live && operation->kind == OP_REALLOC && operation->size == 0)
         return release(replay, operation, slot);
-    if (is_live && operation->kind == OP_ALLOC) {
+    if (is_live && operation->kind != OP_REALLOC) {
         if (!replay->quiet)
             complain_at(operation->at, "warning: id %s is live, so its old block leaks",
                         operation->name);

@@ -8,15 +8,12 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
-#include "replay/checker.h"
-#include "replay/remote.h"
+#include "replay/attempt.h"
 
 #define UTILIZATION_FLOOR 40960.0
-#define SECONDS_TO_SPEND 0.05
 #define BASE_SECONDS 4.0
 #define SECONDS_PER_CALL 1e-6
 #define GUEST_ALLOWANCE 3 /* its first replay is checked, and crosses to another process */
-#define MOST_TO_TOUCH (UINT64_C(1) << 30)
 
 static const struct score no_score = {.footprint = NAN,
                                       .utilization = NAN,
@@ -27,20 +24,7 @@ static const struct score no_score = {.footprint = NAN,
                                       .floored_utilization = NAN,
                                       .throughput = NAN};
 
-struct attempt {
-    const struct contest *contest;
-    const struct entrant *entrant;
-    struct score *score;
-    struct allocator allocator;
-    struct replay replay;
-    struct tape tape;
-    struct position at;
-    uint64_t reach; /* the highest offset that a block has ended at */
-    double began;
-    double began_running;
-};
-
-static double budget_of(const struct attempt *attempt, uint64_t calls)
+double attempt_budget(const struct attempt *attempt, uint64_t calls)
 {
     uint64_t limit = attempt->contest->options->time_limit;
     double seconds = BASE_SECONDS + SECONDS_PER_CALL * (double)calls;
@@ -59,9 +43,17 @@ static double running_seconds(void)
 /* A policy of ours is charged only for the time that it ran, so a busy machine stops none. */
 static bool is_in_time(const struct attempt *attempt)
 {
-    double budget = budget_of(attempt, attempt->score->served + attempt->score->failed);
+    double budget = attempt_budget(attempt, attempt->score->served + attempt->score->failed);
     return seconds_now() - attempt->began <= budget ||
            (!attempt->entrant->guest && running_seconds() - attempt->began_running <= budget);
+}
+
+static void note_pages(struct attempt *attempt, const struct event *event)
+{
+    attempt->spans = grow(attempt->spans, &attempt->span_capacity, attempt->span_count + 1,
+                          sizeof *attempt->spans);
+    attempt->spans[attempt->span_count++] = (struct span){
+        event->offset / SPAN_BYTES, (event->offset + event->size - 1) / SPAN_BYTES + 1};
 }
 
 static bool note_event(void *context, const struct event *event)
@@ -72,6 +64,8 @@ static bool note_event(void *context, const struct event *event)
         tape_add(&attempt->tape, event, attempt->replay.live_bytes);
         attempt->reach = most_of(attempt->reach, event->offset + event->size);
         score->served++;
+        if (attempt->entrant->guest && !attempt->allocator.origin && event->size)
+            note_pages(attempt, event);
     } else if (event->size > 0) {
         score->failed++;
         score->hopeless += event->size > attempt->allocator.memory_size;
@@ -81,8 +75,7 @@ static bool note_event(void *context, const struct event *event)
     return score->outcome == OUTCOME_DONE;
 }
 
-/* False only for an error in the trace. */
-static bool replay_first(struct attempt *attempt, bool quiet)
+bool attempt_replay(struct attempt *attempt, bool quiet)
 {
     const struct script *script = attempt->contest->script;
     attempt->replay = (struct replay){&attempt->allocator, note_event, attempt, .quiet = quiet,
@@ -104,7 +97,7 @@ static double at_least(double value, double least)
     return value > least ? value : least;
 }
 
-static void score_footprint(struct score *score, const struct tape *tape, uint64_t bytes)
+void score_footprint(struct score *score, const struct tape *tape, uint64_t bytes)
 {
     double requested = (double)tape->peak_bytes;
     score->footprint = (double)most_of(bytes, tape->peak_bytes);
@@ -113,112 +106,10 @@ static void score_footprint(struct score *score, const struct tape *tape, uint64
         at_least(requested, UTILIZATION_FLOOR) / at_least(score->footprint, UTILIZATION_FLOOR);
 }
 
-static void note_time(struct score *score, const struct tape *tape, double seconds)
+void score_time(struct score *score, const struct tape *tape, double seconds)
 {
     double rate = seconds > 0 ? (double)tape->count / seconds : 0;
     score->rate = score->rate > rate ? score->rate : rate;
-}
-
-/* Ends an attempt on a guest, or on a baseline in a process of its own. */
-static void close_guest(struct attempt *attempt)
-{
-    struct fault fault = *attempt->allocator.fault;
-    attempt->allocator.close(attempt->allocator.calls.self);
-    if (fault.kind == FAULT_OUT_OF_TIME) {
-        attempt->score->outcome = OUTCOME_OUT_OF_TIME;
-    } else if (fault.kind != NO_FAULT && attempt->entrant->guest) {
-        attempt->score->outcome = OUTCOME_FAULT;
-        complain_at(attempt->at, "%s: %s", attempt->entrant->name, fault.text);
-        guest_print_evidence(attempt->entrant->guest);
-    }
-}
-
-static void open_guest(struct attempt *attempt, struct guest *guest, const struct tape *tape)
-{
-    const struct contest *contest = attempt->contest;
-    bs_arena_config config = remote_config(guest, contest->options, contest->script->has_ids);
-    struct limits limits = remote_limits(contest->options, &config);
-    if (tape)
-        limits.deadline = seconds_now() + budget_of(attempt, tape->count);
-    attempt->at = (struct position){contest->file, 0};
-    remote_open(&attempt->allocator, guest, &config, limits, tape);
-}
-
-static uint64_t play_in_child(struct attempt *attempt, const struct tape *tape, enum verb verb)
-{
-    struct child *child = attempt->allocator.child;
-    if (!child->id)
-        return 0;
-    uint64_t answer = remote_ask(child, (struct request){verb, .size = tape->peak_bytes});
-    attempt->at.line = tape->lines[least_of(child->mailbox->progress, tape->count - 1)];
-    return answer;
-}
-
-static void time_guest(struct attempt *attempt, const struct tape *tape)
-{
-    open_guest(attempt, attempt->entrant->guest, tape);
-    double began = seconds_now();
-    double seconds = 0;
-    /* The first play takes the page faults, so all but a slow allocator get a second. */
-    for (int plays = 0; attempt->allocator.child->id; plays++) {
-        if (seconds_now() - began > SECONDS_TO_SPEND && (plays > 1 || seconds > 1))
-            break;
-        seconds = (double)play_in_child(attempt, tape, VERB_TIME) / 1e9;
-        note_time(attempt->score, tape, seconds);
-    }
-    close_guest(attempt);
-}
-
-/* The growth of a fresh process's peak resident size. */
-static void weigh(struct attempt *attempt, struct guest *guest, const struct tape *tape)
-{
-    if (tape->peak_bytes > MOST_TO_TOUCH &&
-        !options_has(attempt->contest->options, OPTION_MEMORY_SIZE))
-        return;
-    open_guest(attempt, guest, tape);
-    struct child *child = attempt->allocator.child;
-    uint64_t before = child_memory(child, "VmRSS:");
-    uint64_t failed = play_in_child(attempt, tape, VERB_TOUCH);
-    uint64_t after = child_memory(child, "VmHWM:");
-    if (child->id && before && after >= before)
-        score_footprint(attempt->score, tape, after - before);
-    if (attempt->entrant->guest)
-        attempt->score->failed += failed;
-    close_guest(attempt);
-}
-
-static void score_real_malloc(struct attempt *attempt)
-{
-    const struct contest *contest = attempt->contest;
-    struct score *score = attempt->score;
-    score->outcome = contest->libc.outcome;
-    score->failed = contest->libc.failed;
-    score->hopeless = contest->libc.hopeless;
-    score->served = contest->libc.served;
-    if (score->outcome == OUTCOME_DONE && score->served)
-        weigh(attempt, attempt->entrant->guest, &contest->libc_tape);
-    if (score->outcome == OUTCOME_DONE && score->served)
-        time_guest(attempt, &contest->libc_tape);
-}
-
-/* A course's allocator earns no score unless it passes the checker, as in the course's driver. */
-static bool score_course_work(struct attempt *attempt)
-{
-    struct guest *guest = attempt->entrant->guest;
-    open_guest(attempt, guest, NULL);
-    attempt->allocator.is_sound = NULL;
-    struct checker *checker = checker_wrap(&attempt->allocator);
-    bool done = replay_first(attempt, true);
-    checker_finish(checker);
-    if (attempt->tape.count)
-        score_footprint(attempt->score, &attempt->tape,
-                        guest->kind->family == FAMILY_MALLOC_LAB
-                            ? remote_extent(attempt->allocator.child)
-                            : attempt->reach);
-    close_guest(attempt);
-    if (done && attempt->score->outcome == OUTCOME_DONE && attempt->tape.count)
-        time_guest(attempt, &attempt->tape);
-    return done;
 }
 
 static double play(const struct calls *calls, const struct call *call, size_t count, void **blocks)
@@ -246,7 +137,7 @@ static bool play_anew(struct attempt *attempt, bs_arena_stats *at_peak)
         bs_arena_get_stats(allocator.arena, at_peak);
         seconds += play(&allocator.calls, tape->calls + first, tape->count - first, blocks);
     }
-    note_time(attempt->score, tape, seconds);
+    score_time(attempt->score, tape, seconds);
     for (size_t handle = 0; allocator.reclaim && handle < tape->handle_count; handle++)
         allocator.reclaim(blocks[handle]);
     allocator.close(allocator.calls.self);
@@ -281,16 +172,12 @@ static bool score_policy(struct attempt *attempt, bool quiet)
     unsigned policy = attempt->entrant->policy;
     if (!allocator_open(&attempt->allocator, options, policy, attempt->contest->script->has_ids))
         return false;
-    bool done = replay_first(attempt, quiet);
+    bool done = attempt_replay(attempt, quiet);
     bool has_figures = done && attempt->score->outcome == OUTCOME_DONE && attempt->tape.count;
     done = has_figures ? measure_policy(attempt) : done;
     attempt->allocator.close(attempt->allocator.calls.self);
-    struct guest baseline;
-    if (has_figures && policy >= POLICY_HEAP && options->policies >> policy & 1 &&
-        guest_of_baseline(&baseline, policy_name(policy))) {
-        weigh(attempt, &baseline, &attempt->tape);
-        guest_clear(&baseline);
-    }
+    if (has_figures && policy >= POLICY_HEAP && options->policies >> policy & 1)
+        attempt_weigh_baseline(attempt);
     return done;
 }
 
@@ -324,14 +211,9 @@ bool score_entrant(const struct contest *contest, const struct entrant *entrant,
 {
     struct attempt attempt = {contest, entrant, score, .at = {contest->file, 0}};
     *score = no_score;
-    bool done = true;
-    if (!entrant->guest)
-        done = score_policy(&attempt, true);
-    else if (entrant->guest->kind->family == FAMILY_REAL_MALLOC)
-        score_real_malloc(&attempt);
-    else
-        done = score_course_work(&attempt);
+    bool done = entrant->guest ? attempt_guest(&attempt) : score_policy(&attempt, true);
     settle_outcome(&attempt);
     tape_clear(&attempt.tape);
+    free(attempt.spans);
     return done;
 }

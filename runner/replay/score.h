@@ -5,6 +5,8 @@
 #include "replay/tape.h"
 #include "trace/script.h"
 
+struct guest;
+
 struct entrant {
     const char *name;
     unsigned policy;
@@ -36,6 +38,7 @@ struct contest {
     const struct options *options;
     const struct script *script;
     const char *file;
+    bool must_repeat; /* no footprint is taken from the resident size, which varies */
     struct tape libc_tape;
     struct score libc;
 };

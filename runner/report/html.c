@@ -53,8 +53,7 @@ struct html *html_open(const char *path, const char *trace_name, const struct al
     fputs("{\"trace\":", file);
     quote_json(file, trace_name);
     fputs(",\"policy\":", file);
-    quote_json(file,
-               allocator->arena ? bs_policy_name(config->policy) : allocator->child->guest->path);
+    quote_json(file, allocator->arena ? bs_policy_name(config->policy) : allocator->remote.name);
     const char *view = allocator->arena ? "inside" : allocator->origin ? "outside" : "scattered";
     fprintf(file, ",\"view\":\"%s\",\"memorySize\":%" PRIu64 ",\"byAddress\":%s,\"steps\":[\n[[",
             view, config->memory_size, config->order == BS_ORDER_ADDRESS ? "true" : "false");
@@ -102,13 +101,20 @@ bool html_add_step(struct html *html, const struct event *event, uint64_t reques
     return true;
 }
 
-void html_add_fault(struct html *html, uint64_t number, const char *line, const char *fault)
+void html_add_fault(struct html *html, uint64_t number, const char *line, const struct fault *fault)
 {
     fprintf(html->file, "],%" PRIu64 ",%d,null,null,\"\",", number, FAULT_STEP);
     quote_json(html->file, number == html->last_line ? "" : line);
     fputc(',', html->file);
-    quote_json(html->file, fault);
-    fputs("],\n[[", html->file);
+    quote_json(html->file, fault->reasons);
+    fputs(",0,0,null,{\"text\":", html->file);
+    quote_json(html->file, fault->text);
+    fputs(",\"rule\":", html->file);
+    quote_json(html->file, fault_rule(fault->kind) ? fault_rule(fault->kind) : "");
+    if (fault->due_size)
+        fprintf(html->file, ",\"due\":{\"offset\":%" PRIu64 ",\"end\":%" PRIu64 "}",
+                fault->due_offset, fault->due_offset + fault->due_size);
+    fputs("}],\n[[", html->file);
 }
 
 bool html_close(struct html *html)

@@ -16,8 +16,10 @@ void html_add_block(struct html *html, const bs_arena_block *block);
 bool html_add_step(struct html *html, const struct event *event, uint64_t requested,
                    const char *line, const char *reasons);
 
-/* Ends the replay with a step that tells of this fault, at the trace's `line`. */
-void html_add_fault(struct html *html, uint64_t number, const char *line, const char *fault);
+/* Ends the replay with a step that tells of this fault, at the trace's `line`, and of what was due.
+ */
+void html_add_fault(struct html *html, uint64_t number, const char *line,
+                    const struct fault *fault);
 
 /* Completes the page with the steps so far. False after reporting a failed write. */
 bool html_close(struct html *html);

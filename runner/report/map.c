@@ -4,8 +4,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "replay/remote.h"
-
 enum {
     WIDEST_GAP = 1 << 16 /* that is drawn between the blocks of a real malloc */
 };
@@ -71,8 +69,8 @@ static void draw_from_outside(struct picture *picture, const struct replay *repl
         else
             end = most_of(end, block->offset + block->size);
     }
-    if (allocator->child->guest->kind->family == FAMILY_MALLOC_LAB)
-        end = most_of(end, least_of(remote_extent(allocator->child), allocator->memory_size));
+    if (allocator->remote.grows)
+        end = most_of(end, least_of(allocator->remote.heap->extent, allocator->memory_size));
     picture->live_blocks = blocks.count;
     set_extent(picture, end);
     for (size_t index = 0; index < blocks.count; index++)

@@ -72,9 +72,12 @@ void script_write(const struct script *script, FILE *file, bool with_rep_header)
                     operation->kind == OP_ALLOC_MANY ? 'M' : 'F', operation->size);
         else if (operation->kind == OP_FREE)
             fprintf(file, "f %s\n", operation->name);
+        else if (operation->kind == OP_CALLOC)
+            fprintf(file, "c %s %" PRIu64 " %" PRIu64 "\n", operation->name, operation->number,
+                    operation->size);
         else
-            fprintf(file, "%c %s %" PRIu64 "\n", "arfw"[operation->kind - OP_ALLOC],
-                    operation -> name, operation -> size);
+            fprintf(file, "%c %s %" PRIu64 "\n", ID_LETTERS[operation->kind - OP_ALLOC],
+                    operation->name, operation->size);
     }
 }
 
@@ -84,4 +87,28 @@ void script_clear(struct script *script)
     trace_close(script->source);
     names_clear(&script->names);
     *script = (struct script){0};
+}
+
+bool scripts_read(struct scripts *scripts, const char *path, bool keep_going)
+{
+    size_t count = scripts->count;
+    scripts->items = must_have(realloc(scripts->items, (count + 1) * sizeof *scripts->items));
+    scripts->paths = must_have(realloc(scripts->paths, (count + 1) * sizeof *scripts->paths));
+    scripts->paths[count] = text_of("%s", path);
+    if (script_read(&scripts->items[count], scripts->paths[count], keep_going))
+        return ++scripts->count;
+    script_clear(&scripts->items[count]);
+    free(scripts->paths[count]);
+    return false;
+}
+
+void scripts_clear(struct scripts *scripts)
+{
+    for (size_t index = 0; index < scripts->count; index++) {
+        script_clear(&scripts->items[index]);
+        free(scripts->paths[index]);
+    }
+    free(scripts->items);
+    free(scripts->paths);
+    *scripts = (struct scripts){0};
 }

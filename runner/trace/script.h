@@ -35,4 +35,15 @@ void script_write(const struct script *script, FILE *file, bool with_rep_header)
 
 void script_clear(struct script *script);
 
+/* Several that were read from files. All zeros is none. */
+struct scripts {
+    struct script *items;
+    char **paths; /* which their positions point to */
+    size_t count;
+};
+
+/* Adds one. False after reporting an error, and then it is left out. */
+bool scripts_read(struct scripts *scripts, const char *path, bool keep_going);
+void scripts_clear(struct scripts *scripts);
+
 #endif

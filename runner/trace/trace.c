@@ -104,7 +104,7 @@ static bool parse_named(struct trace *trace, struct operation *operation)
 
 static bool kind_of_letter(int letter, enum operation_kind *kind)
 {
-    static const char letters[] = "arfw"; /* in the order of the kinds */
+    static const char letters[] = ID_LETTERS;
     const char *found = letter ? strchr(letters, letter) : NULL;
     if (found)
         *kind = (enum operation_kind)(OP_ALLOC + (found - letters));
@@ -115,7 +115,8 @@ static bool parse_with_id(struct trace *trace, struct operation *operation)
 {
     const char *const *field = trace->fields.field;
     if (!kind_of_letter(letter_of(field[0]), &operation->kind))
-        return REJECT(trace, "unknown operation '%.40s': use a, r, f or w", field[0]);
+        return REJECT(trace, "unknown operation '%.40s': use a, r, f or w, or c for calloc",
+                      field[0]);
     const char *id = field[1];
     uint64_t value;
     bool frees_null = operation->kind == OP_FREE && strcmp(id, "-1") == 0;
@@ -126,6 +127,10 @@ static bool parse_with_id(struct trace *trace, struct operation *operation)
     set_name(trace, operation, id);
     if (operation->kind == OP_FREE)
         return has_no_more_than(trace, 2);
+    if (operation->kind == OP_CALLOC)
+        return parse_number(trace, field[2], "count", &operation->number) &&
+               parse_number(trace, field[3], "size", &operation->size) &&
+               has_no_more_than(trace, 4);
     return parse_number(trace, field[2], "size", &operation->size) && has_no_more_than(trace, 3);
 }
 
@@ -183,7 +188,7 @@ static bool detect_format(struct trace *trace)
     bool is_lettered = letter_of(field[0]) && looks_numeric(field[1]);
     /* Only lower case: "A 10 100" is an M line without its M, and must not pass as a .script. */
     trace->has_ids =
-        trace->header_lines == REP_HEADER_LINES || (is_lettered && strchr("arfw", field[0][0]));
+        trace->header_lines == REP_HEADER_LINES || (is_lettered && strchr(ID_LETTERS, field[0][0]));
     return trace->has_ids || is_lettered;
 }
 

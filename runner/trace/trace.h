@@ -14,8 +14,11 @@ enum operation_kind {
     OP_ALLOC,      /* a ID SIZE */
     OP_REALLOC,    /* r ID SIZE */
     OP_FREE,       /* f ID */
-    OP_WRITE       /* w ID SIZE */
+    OP_WRITE,      /* w ID SIZE */
+    OP_CALLOC      /* c ID COUNT SIZE */
 };
+
+#define ID_LETTERS "arfwc" /* of the kinds from OP_ALLOC on */
 
 struct operation {
     enum operation_kind kind;
@@ -25,6 +28,14 @@ struct operation {
     uint64_t size;
     struct position at;
 };
+
+/* What an operation asks for at one call, or UINT64_MAX if that is more. */
+static inline uint64_t operation_bytes(const struct operation *operation)
+{
+    uint64_t bytes;
+    uint64_t count = operation->kind == OP_CALLOC ? operation->number : 1;
+    return __builtin_mul_overflow(count, operation->size, &bytes) ? UINT64_MAX : bytes;
+}
 
 struct trace;
 

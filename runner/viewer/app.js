@@ -46,9 +46,9 @@ function showTrace(step) {
   const verb = {[ALLOC]: "is allocated at", [REALLOC]: "is resized, at", [RELEASE]: "is freed at"};
   const isFault = step.event === FAULT;
   byId("outcome").classList.toggle("fault", isFault);
-  byId("outcome").textContent = state.step === 0 ? "The region is empty." : isFault ? step.reasons
+  byId("outcome").textContent = state.step === 0 ? "The region is empty." : isFault ? step.fault.text
     : step.offset === null ? `Nothing fits ${step.label}.` : `${step.label} ${verb[step.event]} ${step.address}.`;
-  const reasons = isFault ? [] : (step.reasons ?? "").split("\n").filter(Boolean);
+  const reasons = `${step.fault?.rule ? `Rule: ${step.fault.rule}` : ""}\n${step.reasons ?? ""}`.split("\n").filter(Boolean);
   byId("reasons").replaceChildren(...reasons.map(reason => element("li", reason)));
 }
 
@@ -95,6 +95,7 @@ function render() {
   byId("extent").textContent = bytes(step.extent);
   byId("utilization").textContent = `${(100 * utilizationOf(step)).toFixed(1)}%`;
   drawHeap(byId("heap"), currentView(), state.blocks, current, colours, model.view !== "inside");
+  if (step.fault?.due) drawPlacement(byId("heap"), currentView(), step.fault.due, shownStep(), colours);
   drawChart(byId("chart"), model.steps, state.step, colours);
   showTrace(step);
   showBuckets();
@@ -189,6 +190,7 @@ byId("tree-section").hidden = !["buddy", "slab"].includes(model.policy);
 for (const key of document.querySelectorAll(".of-slabs")) key.hidden = !model.hasSlabs;
 if (model.policy === "segregated") byId("bucket-title").replaceChildren("Bins ", element("small", "sizes, and each list from its head"));
 if (model.view !== "inside") byId("free-key").textContent = "free, or the allocator's own";
+byId("due-key").hidden = !model.steps[lastStep].fault?.due;
 if (model.view === "scattered") byId("region-title").textContent = "Its mappings, side by side";
 byId("scrub").max = lastStep;
 byId("scrub").oninput = event => go(event.target.valueAsNumber);

@@ -9,7 +9,7 @@ function bytes(count) {
 
 function palette() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["card", "line", "ink", "dim", "current", "fault", "free", ...STACKED];
+  const names = ["card", "line", "ink", "dim", "current", "fault", "due", "free", ...STACKED];
   return Object.fromEntries(names.map(name => [name, style.getPropertyValue(`--${name}`)]));
 }
 
@@ -170,6 +170,28 @@ function drawHeap(canvas, view, blocks, current, colours, isBare) {
     const offset = view.start + row * grid.rowBytes, label = offset < 1e9 ? String(offset) : bytes(offset);
     pen.fillText(label, GUTTER - 8, (row + 0.5) * grid.height - ROW_GAP / 2, GUTTER - 8);
   }
+}
+
+// A wrong placement, over the region: where the rules put the block, and where it went. Each gets an
+// outline and a flag, one along the row's top and one along its foot, as they may be a byte apart.
+function drawPlacement(canvas, view, due, actual, colours) {
+  const pen = canvas.getContext("2d"), grid = fold(canvas, view);
+  const mark = (word, offset, end, colour, isBelow) => {
+    if (end <= view.start || offset >= view.start + view.size) return;
+    const from = grid.positionOf(offset), [x, y, , height] = grid.piecesOf(from, from + 1)[0];
+    pen.strokeStyle = pen.fillStyle = colour;
+    pen.setLineDash(isBelow ? [] : [5, 3]);
+    drawOutline(pen, grid, from, grid.positionOf(end));
+    const label = `${word} ${offset}`, width = pen.measureText(label).width + 8;
+    const left = Math.min(x, GUTTER + grid.width - width), top = isBelow ? y + height - 14 : y;
+    pen.fillRect(left, top, width, 14);
+    pen.fillStyle = colours.card;
+    pen.fillText(label, left + 4, top + 7.5);
+  };
+  pen.lineWidth = 2;
+  pen.textAlign = "left";
+  if (actual.offset !== null) mark("actual", actual.offset, actual.offset + actual.size, colours.fault, true);
+  mark("expected", due.offset, due.end, colours.due, false);
 }
 
 function utilizationOf(step) {

@@ -2,9 +2,10 @@
 // over them, so a jump costs no more than a single step does.
 //
 // data.steps[i] = [blocks, line, event, requested, offset or null, name, line's text, reasons,
-// size, index, serial]. Step 0 has only blocks, and the last entry is a stub. `blocks` is flat:
+// size, index, serial, fault]. Step 0 has only blocks, and the last entry is a stub. `blocks` is flat:
 // kind, offset and size of each block that came to be. A slab adds its first slot, slot count and
 // stride; a free block that is in a bin adds minus the bin's least size, and its count of sizes.
+// Only a fault has the last field: its text, its rule, and for a wrong placement the block `due`.
 //
 // data.view is "inside" for our policies. Of a user's allocator only the steps are known: it is
 // seen from "outside", or for a real malloc as "scattered" over the address space.
@@ -140,9 +141,9 @@ function closeGaps(steps) {
 function buildModel(data) {
   const lines = [], history = new History();
   const steps = data.steps.slice(0, -1).map((entry, born) => {
-    const [, line, event, requested, offset = null, name, text, reasons, size, index, serial] = entry;
+    const [, line, event, requested, offset = null, name, text, reasons, size, index, serial, fault] = entry;
     if (text) lines.push({number: line, text, step: born});
-    return {event, offset, address: offset, label: index ? `${name} ${index}` : name, reasons, size, serial,
+    return {event, offset, address: offset, label: index ? `${name} ${index}` : name, reasons, size, serial, fault,
             requested, line: lines.length - 1};
   });
   const memorySize = data.view === "scattered" ? closeGaps(steps) : data.memorySize;
@@ -158,7 +159,7 @@ function buildModel(data) {
   const blocksAt = step => blocks.filter((_, at) => born[at] <= step && step < died[at]);
   const smallest = blocks.reduce((least, block) =>
     block.kind <= SLAB ? Math.min(least, block.end - block.offset) : least, memorySize);
-  return {...data, memorySize, steps, lines, blocksAt, smallest, extent: history.extent,
+  return {...data, memorySize, steps, lines, blocksAt, smallest, extent: Math.max(history.extent, steps.at(-1).fault?.due?.end ?? 0),
           hasSlabs: blocks.some(block => block.kind === SLAB)};
 }
 

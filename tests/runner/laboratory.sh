@@ -14,6 +14,7 @@ check "huge sizes fail" gives 0 "1 8 2 8" "" \
     addresses 'a 1 18446744073709551615\na 2 1\nr 2 72057594037927937\nf 1\nf 2'
 check "an id used while live" gives 0 "8 520 520" "2: warning" addresses 'a 1 1\na 1 1\nf 1'
 check "M/F with the name a" gives 0 "8 8" "" addresses 'a 1 M 5\na 1 F'
+check "calloc, and a product that wraps" gives 0 "8 1032 3" "" addresses 'c 1 2 500\na 2 1\nc 3 9223372036854775809 2'
 check "a baseline keeps to the memory size" gives 0 1 "" addresses 'a 1 5000' libc --memory-size=4K
 while IFS='|' read -r line message; do
     check "$line" gives 1 "Start of first Chunk 1 is: 8" "<stdin>:2: *$message" replay "a 1 1\n$line"

@@ -63,6 +63,12 @@ compare x --explain|compare does not use --explain
 compare x --policies=bump,nope|unknown policy 'nope'
 compare x --format=rep|compare writes table
 test|name the allocator
+test x --malloc=get|give both --malloc and --free
+test x --malloc=a;b --free=c|not the name of a C function
+test x --align=12|a power of two
+buddy x --align=8|buddy does not use --align
+grade|name the submissions
+grade x --format=rep|grade writes table
 generate|needs a seed
 generate --seed=1 --format=csv|generate writes mf
 generate --seed=1 --shape=realloc|no realloc

@@ -1,6 +1,6 @@
 /* The malloc labs' constants. */
 #ifndef ALIGNMENT
-#ifdef BS_NEEDS_BOOL
+#ifdef BS_NEWEST_LAB
 #define ALIGNMENT 16
 #else
 #define ALIGNMENT 8

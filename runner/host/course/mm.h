@@ -1,19 +1,19 @@
-/* The calls of the CS:APP and 15-213 labs. Two return types vary, and are read from the source. */
+/* The calls of the CS:APP and 15-213 labs. Two return types vary: see the dialects in build/. */
 #ifndef BS_COURSE_MM_H
 #define BS_COURSE_MM_H
 
 #include <stddef.h>
 #include <stdio.h>
 
-#ifdef BS_NEEDS_BOOL
+#ifdef BS_NEWEST_LAB
 #include <stdbool.h>
-#endif
 
-#ifdef BS_INIT_TYPE
-BS_INIT_TYPE mm_init(void);
+bool mm_init(void);
+#else
+int mm_init(void);
 #endif
 #ifdef BS_CHECK_TYPE
-BS_CHECK_TYPE mm_checkheap();
+BS_CHECK_TYPE mm_checkheap(int line);
 #endif
 
 void *mm_malloc(size_t size);

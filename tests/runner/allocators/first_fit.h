@@ -53,7 +53,8 @@ static void link_block(char *block, size_t size)
 
 static void *take(size_t bytes)
 {
-    if (bytes == 0 || bytes > INT32_MAX / 2 || (flaw == GIVES_UP && bytes > 5000))
+    if (bytes == 0 || (flaw != SIZE_WRAPS && bytes > INT32_MAX / 2) ||
+        (flaw == GIVES_UP && bytes > 5000))
         return NULL;
     size_t need = ((bytes < 2 * LINK ? 2 * LINK : bytes) + 2 * WORD + ALIGN - 1) / ALIGN * ALIGN;
     need += flaw == MISALIGNMENT && bytes > 100 ? ALIGN / 2 : 0;
@@ -61,9 +62,11 @@ static void *take(size_t bytes)
     while (block && SIZE(block) + (flaw == OVERLAP ? 4 * ALIGN : 0) < need)
         block = NEXT(block);
     if (!block) {
-        if (more_memory(need) == (void *)-1)
+        if (more_memory(need) == (void *)-1 && flaw != IGNORES_REFUSAL)
             return NULL;
         heap_end += need;
+        if (flaw == STRAYS)
+            *heap_end = 1;
         TAG(heap_end) = 1;
         set_tags(heap_end - need, need, 1);
         return heap_end - need;
@@ -78,7 +81,7 @@ static void *take(size_t bytes)
 
 static void give(char *block)
 {
-    if (!block)
+    if (!block || flaw == NEVER_REUSES)
         return;
     size_t size = SIZE(block);
     if (flaw == SCRIBBLES && block + size < heap_end && IS_LIVE(block + size))
@@ -103,7 +106,7 @@ static void *resize(char *block, size_t bytes)
         size_t old = SIZE(block) - (flaw == LOST_BYTES ? 3 : 2) * WORD;
         memcpy(moved, block, old < bytes ? old : bytes);
     }
-    if (moved || bytes == 0)
+    if ((moved && flaw != REALLOC_LEAKS) || bytes == 0)
         give(block);
     return moved;
 }

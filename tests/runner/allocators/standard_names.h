@@ -19,8 +19,9 @@ void *realloc(void *block, size_t size)
 
 void *calloc(size_t count, size_t size)
 {
-    void *block = size && count <= SIZE_MAX / size ? malloc(count * size) : NULL;
-    return block ? memset(block, 0, count * size) : NULL;
+    int fits = flaw == CALLOC_WRAPS || (size && count <= SIZE_MAX / size);
+    void *block = fits ? malloc(count * size) : NULL;
+    return block && flaw != DIRTY_CALLOC ? memset(block, 0, count * size) : block;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -11,6 +11,10 @@ enum fault_kind {
     FAULT_OVERLAP,
     FAULT_OVERWRITTEN,
     FAULT_LOST_BYTES,
+    FAULT_DIRTY,
+    FAULT_TOO_LARGE,
+    FAULT_STRAY,
+    FAULT_NO_REUSE,
     FAULT_INVARIANTS,
     FAULT_GAVE_UP,
     FAULT_PLACEMENT,
@@ -25,6 +29,11 @@ enum fault_kind {
 struct fault {
     enum fault_kind kind;
     char text[320];
+    uint64_t wrong_byte; /* the address of the first, if the fault has one... */
+    uint64_t wrong_at;   /* ...and how far into its block that is */
+    uint64_t due_offset; /* FAULT_PLACEMENT: the block that the rules give... */
+    uint64_t due_size;   /* ...or 0 if nothing fits... */
+    char reasons[1024];  /* ...and why, a line each */
 };
 
 void fault_set(struct fault *fault, enum fault_kind kind, const char *format, ...) PRINTF_LIKE(3);

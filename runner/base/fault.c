@@ -1,4 +1,4 @@
-#include "guest/fault.h"
+#include "base/fault.h"
 
 #include <stdarg.h>
 
@@ -21,6 +21,10 @@ const char *fault_rule(enum fault_kind kind)
         [FAULT_OVERLAP] = "Live blocks must not overlap.",
         [FAULT_OVERWRITTEN] = "The allocator must not write to a live block.",
         [FAULT_LOST_BYTES] = "realloc must keep the contents, up to the smaller of the two sizes.",
+        [FAULT_DIRTY] = "calloc must give a block of zeros.",
+        [FAULT_TOO_LARGE] = "A request that no memory could hold must give NULL.",
+        [FAULT_STRAY] = "The allocator must not write outside its heap.",
+        [FAULT_NO_REUSE] = "Memory that was freed must be used again.",
         [FAULT_INVARIANTS] = "The allocator's own checker must find its heap sound.",
         [FAULT_GAVE_UP] = "A request must not fail while nearly all of the memory is unused.",
         [FAULT_PLACEMENT] = "Each block must be placed by the rules, to the byte.",

@@ -1,0 +1,301 @@
+#include "build/choose.h"
+
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char memlib_names[] =
+    "mem_init mem_deinit mem_reset_brk mem_sbrk mem_heap_lo mem_heap_hi mem_heapsize mem_pagesize "
+    "mem_memcpy mem_memset mm_sbrk mm_heap_lo mm_heap_hi mm_heapsize mm_pagesize mm_memcpy "
+    "mm_memset my_heap_lo my_heap_hi my_reset_brk heap_segment_start heap_segment_size";
+
+struct gathering {
+    struct project *project;
+    struct candidate *candidate;
+    bool has_grown;
+};
+
+const char *role_pattern(enum role role)
+{
+    static const char *const patterns[ROLE_COUNT] = {
+        "[pil][il](p[il])?",     "[^?][pil](p[il])?",          "[pil][pil][il](p[il])?",
+        "[pil][il][il](p[il])?", [ROLE_CHECK] = "[vbi][bil]?", "[^?]"};
+    return patterns[role];
+}
+
+bool needs_sbrk(const struct project *project)
+{
+    return project_needs(project, "mem_sbrk") || project_needs(project, "mm_sbrk");
+}
+
+bool needs_memlib(const struct project *project)
+{
+    FOR_EACH_UNIT (unit, project) {
+        for (size_t index = 0; unit->is_chosen && index < unit->symbols.needed.count; index++) {
+            const char *name = unit->symbols.needed.items[index];
+            if (is_among(name, memlib_names) && !project_definer(project, name))
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool has_main(const struct unit *unit)
+{
+    return words_have(&unit->symbols.defined, RENAMED_MAIN);
+}
+
+static bool has_course_name(const struct unit *unit)
+{
+    return is_among(file_name_of(unit->path), "mm.c allocator.c my_memory.c interface.c");
+}
+
+static size_t distance(const struct unit *one, const struct unit *other)
+{
+    char *folder = folder_of(other->path);
+    size_t steps = steps_between(one->path, folder);
+    free(folder);
+    return steps;
+}
+
+/* Each argument outweighs all that follow it. */
+static long rank_by(bool first, bool second, bool third, size_t steps, bool fifth, bool sixth)
+{
+    return (long)first << 12 | (long)second << 11 | (long)third << 10 |
+           (255 - (long)least_of(steps, 255)) << 2 | (long)fifth << 1 | (long)sixth;
+}
+
+static long rank_as_helper(const struct gathering *gathering, const struct unit *unit)
+{
+    return rank_by(unit->is_named, !has_main(unit), false,
+                   distance(gathering->candidate->root, unit), has_course_name(unit),
+                   tree_mentions(&gathering->project->tree, unit->path));
+}
+
+/* A test's mock of mmap, or another project's printf, must not take the place of libc's. */
+static bool may_replace_libc(const struct gathering *gathering, const struct unit *unit)
+{
+    return !has_main(unit) && !strstr(file_name_of(unit->path), "test") &&
+           (distance(gathering->candidate->root, unit) == 0 ||
+            tree_mentions(&gathering->project->tree, unit->path));
+}
+
+static bool is_second_allocator(const struct gathering *gathering, const struct unit *unit)
+{
+    const struct candidate *candidate = gathering->candidate;
+    return unit != candidate->root &&
+           words_have(&unit->symbols.defined, candidate->kind->names[ROLE_MALLOC]);
+}
+
+/* Chooses the best file that defines `name`. With `needs_value`, a tentative one will not do. */
+static bool provide(struct gathering *gathering, const char *name, bool needs_value, bool is_libcs)
+{
+    struct unit *best = NULL;
+    FOR_EACH_UNIT (unit, gathering->project) {
+        if (!unit_defines(gathering->project, unit, name) || is_second_allocator(gathering, unit) ||
+            (needs_value && (has_main(unit) || words_have(&unit->symbols.tentative, name))))
+            continue;
+        if (unit->is_chosen)
+            return true;
+        if ((!is_libcs || may_replace_libc(gathering, unit)) &&
+            (!best || rank_as_helper(gathering, unit) > rank_as_helper(gathering, best)))
+            best = unit;
+    }
+    return best && (gathering->has_grown = best->is_chosen = true);
+}
+
+/* For these no file of the user's is brought in. */
+static bool is_supplied(const struct gathering *gathering, const char *name)
+{
+    bool is_for_course = gathering->candidate->kind->id < KIND_REAL_MALLOC &&
+                         !kind_is_exact(gathering->candidate->kind);
+    return is_among(name, "malloc calloc realloc free") ||
+           (is_among(name, memlib_names) && (is_for_course || needs_sbrk(gathering->project)));
+}
+
+static void provide_for(struct gathering *gathering, const struct symbols *symbols)
+{
+    for (size_t index = 0; index < symbols->needed.count; index++) {
+        const char *name = symbols->needed.items[index];
+        if (!project_definer(gathering->project, name) && !is_supplied(gathering, name))
+            provide(gathering, name, false, dlsym(RTLD_DEFAULT, name) != NULL);
+    }
+    for (size_t index = 0; index < symbols->tentative.count; index++)
+        provide(gathering, symbols->tentative.items[index], true, true);
+}
+
+/* Nothing calls a constructor, so its file is known only by its use of the allocator's own names.
+ */
+static bool sets_it_up(const struct gathering *gathering, struct unit *unit)
+{
+    if (!unit->outline.has_constructor || !unit_compile(gathering->project, unit) ||
+        is_second_allocator(gathering, unit) || !may_replace_libc(gathering, unit))
+        return false;
+    for (size_t index = 0; index < unit->symbols.needed.count; index++) {
+        const char *name = unit->symbols.needed.items[index];
+        if (project_definer(gathering->project, name) && !is_supplied(gathering, name))
+            return true;
+    }
+    return false;
+}
+
+static void provide_the_rest(struct gathering *gathering)
+{
+    do {
+        gathering->has_grown = false;
+        FOR_EACH_UNIT (unit, gathering->project) {
+            if (unit->is_chosen)
+                provide_for(gathering, &unit->symbols);
+            else if (sets_it_up(gathering, unit))
+                gathering->has_grown = unit->is_chosen = true;
+        }
+    } while (gathering->has_grown);
+}
+
+/* A file next to the root that would have defined `name`, had it compiled. */
+static struct unit *broken_definer(const struct gathering *gathering, const char *name)
+{
+    FOR_EACH_UNIT (unit, gathering->project)
+        if (unit->errors && words_have(&unit->outline.functions, name) &&
+            !words_have(&unit->outline.functions, gathering->candidate->kind->names[ROLE_MALLOC]) &&
+            may_replace_libc(gathering, unit))
+            return unit;
+    return NULL;
+}
+
+static bool is_required(const struct kind *kind, enum role role)
+{
+    return role == ROLE_FREE || role == ROLE_START || kind->id == KIND_NAMED ||
+           kind->landmarks & BIT(role);
+}
+
+/* False if one that the kind requires is missing. */
+static bool provide_roles(struct gathering *gathering)
+{
+    struct candidate *candidate = gathering->candidate;
+    const struct kind *kind = candidate->kind;
+    FOR_EACH_UNIT (unit, gathering->project)
+        unit->is_chosen = unit == candidate->root;
+    for (enum role role = ROLE_FREE; role < ROLE_COUNT; role++) {
+        const char *name = kind->names[role];
+        if (!name || project_definer(gathering->project, name) ||
+            provide(gathering, name, false, !is_required(kind, role)))
+            continue;
+        struct unit *broken = broken_definer(gathering, name);
+        if (!broken && is_required(kind, role))
+            return false;
+        candidate->broken = candidate->broken ? candidate->broken : broken;
+    }
+    return true;
+}
+
+void choose_files(struct project *project, struct candidate *candidate)
+{
+    struct gathering gathering = {project, candidate, false};
+    provide_roles(&gathering);
+    provide_the_rest(&gathering);
+}
+
+/* A library may not tell its functions' shapes, and then the names around them must. */
+static bool has_signs_of(const struct project *project, const struct kind *kind)
+{
+    if (kind->id == KIND_NEWEST_213)
+        return project_needs(project, "mem_memcpy") || project_needs(project, "mem_memset") ||
+               project_needs(project, "mm_sbrk");
+    const char *sign = kind->id == KIND_473     ? kind->names[ROLE_FINISH]
+                       : kind->id == KIND_CS107 ? kind->names[ROLE_CHECK]
+                                                : NULL;
+    return !sign || project_definer(project, sign);
+}
+
+/* Other projects use these names too. Called with a course's arguments, they would only crash. */
+static bool has_shapes_of(const struct project *project, const struct kind *kind)
+{
+    for (enum role role = 0; kind->id != KIND_REAL_MALLOC && role <= ROLE_START; role++) {
+        struct unit *unit = kind->names[role] ? project_definer(project, kind->names[role]) : NULL;
+        const char *shape = unit ? unit_shape(unit, kind->names[role]) : "";
+        if (*shape
+                ? !shape_matches(shape, role == ROLE_START ? kind->start_shape : role_pattern(role))
+                : role == ROLE_START && !has_signs_of(project, kind))
+            return false;
+    }
+    return true;
+}
+
+static bool seems_to_be(const struct unit *unit, const struct kind *kind)
+{
+    const struct outline *outline = &unit->outline;
+    const char *start = kind->names[ROLE_START];
+    return words_have(&outline->functions, kind->names[ROLE_MALLOC]) ||
+           (start && words_have(&outline->functions, start) &&
+            words_have(&outline->others, kind->names[ROLE_MALLOC]));
+}
+
+static bool has_named_file(const struct project *project)
+{
+    FOR_EACH_UNIT (unit, project)
+        if (unit->is_named && !unit->is_chosen)
+            return false;
+    return true;
+}
+
+static bool is_of_its_kind(struct project *project, struct candidate *candidate)
+{
+    const struct kind *kind = candidate->kind;
+    struct unit *root = candidate->root;
+    struct gathering gathering = {project, candidate, false};
+    if (!unit_defines(project, root, kind->names[ROLE_MALLOC])) {
+        candidate->broken = root;
+        FOR_EACH_UNIT (unit, project)
+            unit->is_chosen = unit == root;
+        return root->errors && seems_to_be(root, kind) && has_named_file(project);
+    }
+    if (!provide_roles(&gathering) || !has_shapes_of(project, kind))
+        return false;
+    provide_the_rest(&gathering);
+    return has_named_file(project) && (kind->id != KIND_MIT || needs_sbrk(project));
+}
+
+/* CS107 asks for several allocators side by side, so among its files no name is the better one. */
+static long rank_as_root(const struct project *project, const struct candidate *candidate)
+{
+    const struct unit *root = candidate->root;
+    bool is_one_of_many = candidate->kind->id == KIND_CS107;
+    bool is_for_course = candidate->kind->id < KIND_REAL_MALLOC;
+    return rank_by(is_for_course, is_for_course && !is_one_of_many && has_course_name(root),
+                   is_one_of_many || !has_main(root), steps_between(root->path, ""),
+                   is_one_of_many || tree_mentions(&project->tree, root->path),
+                   is_one_of_many || !candidate->broken);
+}
+
+/* A named file that is a root stands for itself, and no other file is looked at as one. */
+static size_t add_candidates(struct project *project, const struct kind *kinds_to_try,
+                             size_t kind_count, bool only_named, struct candidate *candidates)
+{
+    size_t count = 0;
+    FOR_EACH_UNIT (unit, project) {
+        for (size_t index = 0;
+             unit->is_within && unit->is_named == only_named && index < kind_count; index++) {
+            if (project->has_named && !only_named && !seems_to_be(unit, &kinds_to_try[index]))
+                continue;
+            struct candidate candidate = {unit, &kinds_to_try[index], NULL, 0};
+            if (!is_of_its_kind(project, &candidate))
+                continue;
+            candidate.rank = rank_as_root(project, &candidate);
+            if (count && candidate.rank > candidates[0].rank)
+                count = 0;
+            if (!count || candidate.rank == candidates[0].rank)
+                candidates[count++] = candidate;
+            break;
+        }
+    }
+    return count;
+}
+
+size_t choose_candidates(struct project *project, const struct kind *kinds_to_try, size_t count,
+                         struct candidate **candidates)
+{
+    *candidates = must_have(calloc(project->count + 1, sizeof **candidates));
+    size_t found = add_candidates(project, kinds_to_try, count, true, *candidates);
+    return found ? found : add_candidates(project, kinds_to_try, count, false, *candidates);
+}

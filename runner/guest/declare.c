@@ -1,0 +1,113 @@
+/* The C through which the host, and a saved program, call a guest's functions. */
+#include <string.h>
+
+#include "guest/guest.h"
+
+/* Where the compiler has not told a function's shape, it is taken to be the course's. */
+static const char *shape_of(const struct guest *guest, enum role role)
+{
+    static const char *const usual[ROLE_COUNT] = {"pl", "vp", "ppl", "pll", "vpl", "i", "v"};
+    const struct kind *kind = &guest->kind;
+    if (*guest->shapes[role])
+        return guest->shapes[role];
+    if (role == ROLE_CHECK && kind->id == KIND_CS107)
+        return "b";
+    if (role != ROLE_START || kind->id == KIND_NAMED)
+        return usual[role];
+    return kind_is_exact(kind) ? "viipiii" : kind->id == KIND_CS107 ? "bpl" : "c";
+}
+
+static const char *type_of(char letter)
+{
+    static const char letters[] = "vbcilp";
+    static const char *const types[] = {"void", "_Bool", "signed char", "int", "size_t", "void *"};
+    const char *found = strchr(letters, letter);
+    return types[found ? found - letters : 0];
+}
+
+static void print_prototype(const char *name, const char *shape, FILE *file)
+{
+    static const char *const of_libc[] = {"malloc", "free", "realloc", "calloc"};
+    for (size_t index = 0; index < COUNT_OF(of_libc); index++)
+        if (strcmp(name, of_libc[index]) == 0)
+            return;
+    fprintf(file, "%s%s%s(%s", type_of(*shape), *shape == 'p' ? "" : " ", name,
+            shape[1] ? "" : "void");
+    for (const char *letter = shape + 1; *letter; letter++)
+        fprintf(file, "%s%s", letter > shape + 1 ? ", " : "", type_of(*letter));
+    fputs(");\n", file);
+}
+
+/* What a role passes, in order. Some mallocs also want the caller's file and line. */
+static const char *argument_of(const struct guest *guest, enum role role, size_t index, char letter)
+{
+    static const char *const exact[] = {"type", "size", "heap", "header", "chunk", "objects"};
+    static const char *const usual[ROLE_COUNT][2] = {
+        {"size"}, {"block"}, {"block", "size"}, {"count", "size"}};
+    if (role == ROLE_START && kind_is_exact(&guest->kind))
+        return exact[index];
+    if (role == ROLE_START)
+        return letter == 'p' ? "heap" : "size";
+    if (index < 2 && usual[role][index])
+        return usual[role][index];
+    return letter == 'p' ? "__FILE__" : role == ROLE_CHECK ? "0" : "__LINE__";
+}
+
+/* A test of the call's result that is true for success. NULL if no handout gives it a meaning. */
+static const char *success_of(const struct guest *guest, enum role role, char result)
+{
+    enum kind_id id = guest->kind.id;
+    if (result == 'v' || kind_is_exact(&guest->kind) || (id == KIND_NAMED && result != 'b'))
+        return NULL;
+    if (result == 'b' || id == KIND_CS107)
+        return "!= 0";
+    return role == ROLE_START || id == KIND_MIT ? ">= 0" : NULL;
+}
+
+static bool may_give_minus_one(const struct guest *guest)
+{
+    return kind_is_exact(&guest->kind) || guest->kind.id == KIND_NAMED;
+}
+
+static void print_macro(const struct guest *guest, enum role role, FILE *file)
+{
+    static const char *const heads[ROLE_COUNT] = {"MALLOC(size)",
+                                                  "FREE(block)",
+                                                  "REALLOC(block, size)",
+                                                  "CALLOC(count, size)",
+                                                  "START(heap, size, type, header, chunk, objects)",
+                                                  "CHECK()",
+                                                  "FINISH()"};
+    const char *shape = shape_of(guest, role);
+    char call[400] = "";
+    append(call, sizeof call, "%s(", guest->kind.names[role]);
+    for (size_t index = 0; shape[index + 1]; index++)
+        append(call, sizeof call, "%s%s", index ? ", " : "",
+               argument_of(guest, role, index, shape[index + 1]));
+    append(call, sizeof call, ")");
+
+    const char *success = success_of(guest, role, *shape);
+    fprintf(file, "#define CALL_%s ", heads[role]);
+    if (role == ROLE_START || role == ROLE_CHECK)
+        fprintf(file, "(%s%s%s)\n", call, success ? " " : ", ", success ? success : "1");
+    else if (role == ROLE_MALLOC && may_give_minus_one(guest))
+        fprintf(file, "null_for_minus_one((void *)%s)\n", call);
+    else
+        fprintf(file, "%s\n", call);
+}
+
+void guest_declare(const struct guest *guest, FILE *file)
+{
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        if (guest->kind.names[role])
+            print_prototype(guest->kind.names[role], shape_of(guest, role), file);
+    if (may_give_minus_one(guest))
+        fputs("\nstatic void *null_for_minus_one(void *block)\n"
+              "{\n"
+              "    return block == (void *)-1 ? NULL : block;\n"
+              "}\n\n",
+              file);
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        if (guest->kind.names[role])
+            print_macro(guest, role, file);
+}
