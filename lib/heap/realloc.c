@@ -40,30 +40,31 @@ static bool fill(const struct large *block, char *old, size_t bytes)
 }
 
 /* A new block of `room` bytes, with the old one's contents. */
-static void *copy_to_new(void *old, size_t usable, size_t size, size_t room, bool *is_purged)
+static void *copy_to_new(const struct large *old, size_t size, size_t room, bool *is_purged)
 {
     struct large block;
     if (room <= SMALL_MAX) {
         void *slot = heap_malloc(room);
-        return slot ? memcpy(slot, old, min_u64(size, usable)) : NULL;
+        return slot ? memcpy(slot, old->start, min_u64(size, old->bytes)) : NULL;
     }
-    if (!bsi_obtain_pages((struct large_wish){.size = room, .alignment = GRANULE}, &block))
+    if (!bsi_obtain_pages((struct large_wish){room, GRANULE, false, old->is_table, 0}, &block))
         return bsi_fail(ENOMEM);
-    *is_purged = fill(&block, old, min_u64(size, usable));
+    *is_purged = fill(&block, old->start, min_u64(size, old->bytes));
     block.asked = size;
     bsi_large_restore(&block);
     return block.start;
 }
 
-static BSI_NOINLINE void *copy_with_headroom(void *old, size_t usable, size_t size, bool *is_purged)
+/* `old` may stand for a slot. */
+static BSI_NOINLINE void *copy_with_headroom(const struct large *old, size_t size, bool *is_purged)
 {
     int saved_errno = errno;
-    size_t room = with_headroom(size, usable);
-    void *block = copy_to_new(old, usable, size, room, is_purged);
+    size_t room = with_headroom(size, old->bytes);
+    void *block = copy_to_new(old, size, room, is_purged);
     if (block || room == size)
         return block;
     errno = saved_errno;
-    return copy_to_new(old, usable, size, size, is_purged);
+    return copy_to_new(old, size, size, is_purged);
 }
 
 static BSI_NOINLINE void *move_slot(void *block, size_t usable, size_t size)
@@ -73,7 +74,8 @@ static BSI_NOINLINE void *move_slot(void *block, size_t usable, size_t size)
         if ((moved = heap_malloc(size)))
             memcpy(moved, block, min_u64(size, usable));
     } else {
-        moved = copy_with_headroom(block, usable, size, &(bool){false});
+        moved = copy_with_headroom(&(struct large){.start = block, .bytes = usable}, size,
+                                   &(bool){false});
     }
     if (!moved)
         return size <= usable ? block : NULL;
@@ -95,11 +97,12 @@ static void *realloc_large(void *pointer, size_t size)
     if (status != BS_OK)
         return refuse(status, pointer);
     bool stays_large = size > SMALL_MAX || size >= block.asked;
-    size_t room = block.bytes < HUGE_BYTES ? size : with_headroom(size, block.bytes);
+    bool wants_huge_pages = block.run && block.bytes >= HUGE_BYTES; /* which need room ahead */
+    size_t room = wants_huge_pages ? with_headroom(size, block.bytes) : size;
     bool is_resized = stays_large && bsi_large_resize(&block, size, room);
     if (!is_resized) {
         bool is_purged = false;
-        void *moved = size ? copy_with_headroom(pointer, block.bytes, size, &is_purged) : NULL;
+        void *moved = size ? copy_with_headroom(&block, size, &is_purged) : NULL;
         if (moved || size == 0) {
             bsi_large_release(&block, is_purged);
             bsi_after_giving();

@@ -37,7 +37,7 @@ bool bsi_obtain_pages(struct large_wish wish, struct large *block)
 void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed)
 {
     struct large block;
-    if (!bsi_obtain_pages((struct large_wish){size, alignment, zeroed, 0}, &block))
+    if (!bsi_obtain_pages((struct large_wish){size, alignment, zeroed, false, 0}, &block))
         return bsi_fail(ENOMEM);
     bsi_large_restore(&block);
     return block.start;
@@ -53,10 +53,7 @@ void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t 
 
 bs_status bsi_dispose_of_large(void *pointer)
 {
-    struct large block;
-    bs_status status = bsi_large_seize(pointer, &block);
-    if (status == BS_OK)
-        bsi_large_release(&block, false);
+    bs_status status = bsi_large_free(pointer);
     bsi_after_giving();
     return status;
 }

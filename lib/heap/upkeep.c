@@ -15,7 +15,6 @@
 
 enum {
     FREE_SHARE = 6,    /* of a growing heap, besides a huge page */
-    THIN_PER_PAGE = 8, /* slabs that one page of growth may purge, as many will yield nothing */
     GROWTH_SHARE = 16, /* by which the heap grows before stacks are emptied, or else by a MiB */
 
     RARE_LOOKS = 255, /* frees and slow allocations between two */
@@ -80,10 +79,9 @@ static void age_if_due(uint64_t now)
     bsi_unlock(&bsi_upkeep_lock);
 }
 
-static bool has_much_to_age(void)
+static size_t free_bytes(void)
 {
-    return (RELAXED_LOAD(bsi_reported_pages) << PAGE_SHIFT) + bsi_slabs_own_thin_bytes() >
-           BASE_KEPT;
+    return RELAXED_LOAD(bsi_reported_pages) << PAGE_SHIFT;
 }
 
 void bsi_look_at_clock(void)
@@ -92,7 +90,7 @@ void bsi_look_at_clock(void)
     uint64_t now = bsi_os_milliseconds();
     if (has_state(self)) {
         bool is_quiet = now - RELAXED_LOAD(self->last_look) >= QUIET_MS;
-        bool is_pressing = has_much_to_age();
+        bool is_pressing = free_bytes() + bsi_slabs_thin_bytes() > BASE_KEPT;
         uint64_t most = is_quiet ? 0 : is_pressing ? FREQUENT_LOOKS : RARE_LOOKS;
         if (is_quiet && is_pressing) /* so that its next malloc comes here too */
             bsi_stacks_empty_own();
@@ -128,8 +126,10 @@ static void give_back_for_growth(void)
     size_t idle = bsi_retained_bytes() + bsi_slabs_thin_bytes();
     size_t excess = min_u64(held - min_u64(held, RELAXED_LOAD(peak)),
                             idle - min_u64(idle, held / FREE_SHARE + HUGE_BYTES));
-    excess -= min_u64(excess, bsi_pages_purge(excess));
-    bsi_slabs_purge_thin(excess, pages_for(excess) * THIN_PER_PAGE);
+    size_t purged = bsi_pages_purge(excess);
+    uint64_t deadline = bsi_os_microseconds() + SLICE_MICROSECONDS;
+    while (purged < excess && bsi_slabs_purge_thin(&purged) && bsi_os_microseconds() < deadline)
+        continue;
 }
 
 static BSI_NOINLINE void make_way(struct thread *self, size_t held)
@@ -162,7 +162,7 @@ void bsi_after_taking(void)
 void bsi_after_giving(void)
 {
     struct thread *self = bsi_self;
-    if (has_state(self) && has_much_to_age())
+    if (has_state(self) && free_bytes() > BASE_KEPT)
         self->calls_to_look = self->look_interval = 0;
     else
         count_call();

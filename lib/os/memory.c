@@ -155,12 +155,12 @@ void bsi_os_split_huge_page(void *page)
     (void)SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_COLD);
 }
 
-void bsi_os_forget_advice(void *start, size_t bytes)
+bool bsi_os_forget_advice(void *start, size_t bytes)
 {
     static const int undoings[] = {MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP};
     for (size_t at = 0; at < sizeof undoings / sizeof undoings[0]; at++)
         (void)SYSTEM_CALL(madvise, start, bytes, undoings[at]);
-    (void)SYSTEM_CALL(mprotect, start, bytes, PROT_READ | PROT_WRITE);
+    return SYSTEM_CALL(mprotect, start, bytes, PROT_READ | PROT_WRITE) != -ENOMEM;
 }
 
 /*

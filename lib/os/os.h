@@ -48,8 +48,9 @@ void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
 /* Splits the huge page that this system page is part of, if there is one and it is not shared. */
 void bsi_os_split_huge_page(void *page);
 
-/* Undoes mprotect, and the advice that hides memory from a child or a core dump. */
-void bsi_os_forget_advice(void *start, size_t bytes);
+/* Undoes mprotect, and the advice that hides memory from a child or a core dump. False if
+ * some of it is not mapped, as in a child from which it was hidden. */
+bool bsi_os_forget_advice(void *start, size_t bytes);
 
 /* Whether this system page is known to be locked. Splits a huge page too. */
 bool bsi_os_is_locked(void *page);

@@ -37,12 +37,27 @@ void _IO_list_resetlock(void);
 /* NOLINTEND(bugprone-reserved-identifier) */
 
 static struct lock gate;
+static _Atomic bool is_libcs_malloc; /* if another is, its own handler comes before the gate */
+static BSI_THREAD_LOCAL unsigned gate_depth; /* a signal's handler may fork inside popen */
 static BSI_THREAD_LOCAL bool fork_has_locked;
+
+static void enter_gate(void)
+{
+    if (gate_depth++ == 0 && is_libcs_malloc)
+        bsi_lock(&gate);
+}
+
+static void leave_gate(void)
+{
+    if (gate_depth == 1 && is_libcs_malloc)
+        bsi_unlock(&gate);
+    gate_depth--;
+}
 
 static void lock_libc(void)
 {
     if ((fork_has_locked = bsi_fork_needs_locks())) {
-        bsi_lock(&gate);
+        enter_gate();
         _IO_list_lock();
     }
 }
@@ -51,7 +66,7 @@ static void unlock_libc(void)
 {
     if (fork_has_locked) {
         _IO_list_unlock();
-        bsi_unlock(&gate);
+        leave_gate();
     }
 }
 
@@ -59,7 +74,7 @@ static void reset_libc(void)
 {
     if (fork_has_locked) {
         _IO_list_resetlock();
-        bsi_unlock(&gate);
+        leave_gate();
     }
 }
 
@@ -87,10 +102,10 @@ int __register_atfork(any_function *prepare, any_function *parent, any_function 
         return 0;                       /* a static program with no fork in it */
     bool is_gated = needs_gate("2.36"); /* an older fork waits for the gate with the list locked */
     if (is_gated)
-        bsi_lock(&gate);
+        enter_gate();
     int result = next_registrar(prepare, parent, child, dso);
     if (is_gated)
-        bsi_unlock(&gate);
+        leave_gate();
     return result;
 }
 
@@ -103,9 +118,9 @@ STAND_IN FILE *popen(const char *command, const char *modes)
         return open_pipe(command, modes);
     int state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
-    bsi_lock(&gate);
+    enter_gate();
     FILE *stream = open_pipe(command, modes);
-    bsi_unlock(&gate);
+    leave_gate();
     pthread_setcancelstate(state, NULL);
     return stream;
 }
@@ -117,6 +132,7 @@ void bsi_prepare_for_forks(void)
         return;
     next_registrar = (registrar *)next_definition("__register_atfork");
     next_popen = (pipe_opener *)next_definition("popen");
+    is_libcs_malloc = !bsi_definitions_of("malloc", "").before;
     if (atomic_exchange(&has_begun, true))
         return;
     bsi_watch_forks();

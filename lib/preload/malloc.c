@@ -191,7 +191,7 @@ EXPORTED int malloc_info(int options, FILE *stream)
     return written < 0 ? -1 : 0;
 }
 
-/* A negative trim threshold turns trimming off. glibc's other parameters mean nothing here. */
+/* A negative trim threshold turns trimming off. Four parameters fix glibc's mapping threshold. */
 EXPORTED int mallopt(int parameter, int value)
 {
     if (parameter == M_TRIM_THRESHOLD) {
@@ -205,7 +205,11 @@ EXPORTED int mallopt(int parameter, int value)
         if (value < 0)
             return 0;
         RELAXED_STORE(bsi_settings.mmap_threshold, (uint64_t)value);
+    } else if (parameter == M_MMAP_MAX && value == 0) {
+        RELAXED_STORE(bsi_settings.reset_above, UINT64_MAX);
     }
+    if (parameter <= M_TRIM_THRESHOLD && parameter >= M_MMAP_MAX)
+        RELAXED_STORE(bsi_settings.is_tuned, true);
     return 1;
 }
 

@@ -55,6 +55,12 @@ START_TEST(the_limit_gives_enomem_and_can_be_reached_with_any_size)
 }
 END_TEST
 
+START_TEST(a_block_that_is_remapped_gets_no_headroom)
+{
+    ck_assert_uint_eq(bs_usable_size(bs_realloc(bs_malloc(300 * MEGA), 301 * MEGA)), 301 * MEGA);
+}
+END_TEST
+
 START_TEST(a_block_grows_up_to_the_limit_whatever_is_retained)
 {
     bs_heap_set(BS_HEAP_LIMIT, 128 * MEGA);
@@ -170,6 +176,7 @@ static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, settings_start_as_documented_and_refuse_bad_values);
     tcase_add_test(tests, the_limit_gives_enomem_and_can_be_reached_with_any_size);
+    tcase_add_test(tests, a_block_that_is_remapped_gets_no_headroom);
     tcase_add_test(tests, a_block_grows_up_to_the_limit_whatever_is_retained);
     ADD_TABLE_TEST(tests, free_memory_is_kept_not_at_all_or_without_bound, sizes);
     ADD_TABLE_TEST(tests, a_burst_goes_back_under_a_trickle_of_one_size, sizes);

@@ -20,6 +20,8 @@ build program "$scratch/libeager.so"
 for case in handlers popen registering; do
     check "preloaded: $case" preloaded program "$case"
 done
+cp .libs/libbuddyslab-malloc.so "$scratch/copy.so"
+check "behind another malloc" env LD_PRELOAD="$scratch/copy.so $builddir/.libs/libbuddyslab-malloc.so" "$scratch/program" popen
 if [ -f .libs/libbuddyslab-malloc.a ]; then
     build linked .libs/libbuddyslab-malloc.a "$scratch/libeager.so" -ldl
     check "linked into a dynamic program" "$scratch/linked" handlers

@@ -14,6 +14,10 @@ struct settings {
     /* These two are mallopt's, in bytes. By default they are BS_HEAP_UNLIMITED, and do nothing. */
     _Atomic uint64_t trim_threshold; /* replaces the bound on retained pages */
     _Atomic uint64_t mmap_threshold; /* a large block of this size goes back when it is freed */
+
+    /* What glibc's threshold for mapping a block would be; see pages/large.c. */
+    _Atomic uint64_t reset_above;
+    _Atomic bool is_tuned; /* by mallopt, after which it no longer rises */
 };
 
 BSI_SHARED struct settings bsi_settings;

@@ -23,9 +23,11 @@ static _Atomic size_t rest_pages;
 static _Atomic size_t pages_taken; /* with no long pause between them */
 static _Atomic size_t advised_blocks;
 
-static bool huge_pages_are(uint64_t mode)
+/* With larger system pages, a huge page is 32 MiB or more. */
+static bool uses_huge_pages(void)
 {
-    return RELAXED_LOAD(bsi_settings.huge_pages) == mode;
+    return RELAXED_LOAD(bsi_settings.huge_pages) == BS_HUGE_PAGES_AUTO &&
+           bsi_os_page_size() == SMALLEST_SYSTEM_PAGE;
 }
 
 static struct page *swap_rest(struct page *run)
@@ -54,8 +56,7 @@ struct page *bsi_huge_take(unsigned pool)
 {
     bool has_filled_one = pages_taken++ >= HUGE_PAGES;
     struct page *run = swap_rest(NULL);
-    if (!run && has_filled_one && huge_pages_are(BS_HUGE_PAGES_AUTO) &&
-        bsi_purge_bound() >= HUGE_PAGES)
+    if (!run && has_filled_one && uses_huge_pages() && bsi_purge_bound() >= HUGE_PAGES)
         run = take_huge_page();
     if (run) {
         struct page *displaced = swap_rest(split_run(run, 1));
@@ -87,7 +88,7 @@ size_t bsi_huge_purge_rest(bool in_any_case)
 void bsi_huge_advise(struct large *block, size_t from)
 {
     size_t margin = MARGIN * (1 + (RELAXED_LOAD(advised_blocks) - block->is_advised) / 2);
-    if (!huge_pages_are(BS_HUGE_PAGES_AUTO) || block->bytes < margin)
+    if (!uses_huge_pages() || block->bytes < margin)
         return;
     uintptr_t start = (uintptr_t)block->start;
     uintptr_t first = align_up(start + max_u64(from, margin), HUGE_BYTES);

@@ -23,9 +23,6 @@ enum {
     CEILING_SHARE = 32 /* a freed run may keep its address space, so it gets little of a limit */
 };
 
-/* Of the blocks below ALWAYS_RESET. glibc maps only larger ones. */
-static _Atomic size_t largest_freed;
-
 static bool can_be_a_run(size_t size)
 {
     if (BSI_LIKELY(size <= ALWAYS_A_RUN))
@@ -35,16 +32,14 @@ static bool can_be_a_run(size_t size)
 }
 
 /* The block has just got its size. Past `dirty` bytes its pages are new. */
-static void prepare(struct large *block, size_t size, size_t dirty, bool may_be_huge)
+static void prepare(struct large *block, size_t size, size_t dirty)
 {
     block->asked = size;
-    block->needs_reset |=
-        size > RELAXED_LOAD(largest_freed) || size >= RELAXED_LOAD(bsi_settings.mmap_threshold);
-    if (may_be_huge && block->bytes > dirty + HUGE_BYTES)
+    block->needs_reset |= size > RELAXED_LOAD(bsi_settings.reset_above);
+    if (!block->is_table && block->bytes > dirty + HUGE_BYTES)
         bsi_huge_advise(block, dirty);
 }
 
-/* calloc is the call for sparse tables, so its blocks get no huge pages. */
 bool bsi_large_take(const struct large_wish *wish, struct large *block)
 {
     if (BSI_LIKELY(can_be_a_run(wish->size) && wish->alignment <= ALWAYS_A_RUN)) {
@@ -61,7 +56,8 @@ bool bsi_large_take(const struct large_wish *wish, struct large *block)
         return false;
     }
     block->needs_reset = wish->alignment >= SMALLEST_SYSTEM_PAGE;
-    prepare(block, wish->size, wish->size >= ALWAYS_RESET ? 0 : block->dirty, !wish->zeroed);
+    block->is_table = wish->zeroed || wish->is_table;
+    prepare(block, wish->size, wish->size >= ALWAYS_RESET ? 0 : block->dirty);
     if (wish->zeroed)
         bsi_clear(block->start, wish->size, block->dirty);
     return true;
@@ -125,8 +121,8 @@ bs_status bsi_large_seize(void *address, struct large *block)
     uint8_t large = PAGE_LARGE;
     if (!atomic_compare_exchange_strong(&run->kind, &large, PAGE_NONE))
         return BS_ALREADY_FREE;
-    *block = (struct large){address, bytes_of(run),   run->asked,      0,
-                            run,     run->is_advised, run->needs_reset};
+    *block = (struct large){address, bytes_of(run),   run->asked,       0,
+                            run,     run->is_advised, run->needs_reset, run->is_table};
     return BS_OK;
 }
 
@@ -139,13 +135,11 @@ static bool has_a_lock_to_end(struct page *run)
            !bsi_os_is_locked((void *)align_down((uintptr_t)run, bsi_os_page_size()));
 }
 
-/* A lock ends only when its memory goes back. */
+/* A lock ends, and a hole is mapped again, only when its memory goes back. */
 static void give_up(struct page *run, const struct large *of_block, bool goes_back)
 {
-    if (BSI_UNLIKELY(of_block->needs_reset || of_block->is_advised) && !goes_back) {
-        bsi_reset(run->start, bytes_of(run));
-        goes_back = has_a_lock_to_end(run);
-    }
+    if (BSI_UNLIKELY(of_block->needs_reset || of_block->is_advised) && !goes_back)
+        goes_back = !bsi_reset(run->start, bytes_of(run)) || has_a_lock_to_end(run);
     if (BSI_UNLIKELY(goes_back))
         bsi_clean_give(run);
     else
@@ -160,6 +154,11 @@ static void shrink_run(struct large *block, size_t size)
         return;
     tail->home = block->run->home;
     give_up(tail, block, false);
+    if (block->is_advised && block->bytes < 2 * HUGE_BYTES) {
+        bsi_advise(block->start, block->bytes);
+        bsi_huge_forget_block();
+        block->is_advised = false;
+    }
     if (block->bytes - size > size / SLACK_SHARE)
         bsi_purge(block->start + size, block->bytes - size);
 }
@@ -191,7 +190,7 @@ bool bsi_large_resize(struct large *block, size_t size, size_t room)
     if (!dirty && room > size)
         dirty = resize(block, size);
     if (dirty)
-        prepare(block, size, dirty, true);
+        prepare(block, size, dirty);
     return dirty > 0;
 }
 
@@ -204,6 +203,7 @@ void bsi_large_restore(const struct large *block)
     block->run->asked = (uint32_t)block->asked;
     block->run->is_advised = block->is_advised;
     block->run->needs_reset = block->needs_reset;
+    block->run->is_table = block->is_table;
     RELEASE_STORE(block->run->kind, PAGE_LARGE);
 }
 
@@ -211,11 +211,23 @@ void bsi_large_release(const struct large *block, bool goes_back)
 {
     if (BSI_UNLIKELY(block->is_advised))
         bsi_huge_forget_block();
-    if (BSI_UNLIKELY(block->asked > RELAXED_LOAD(largest_freed)) && block->asked < ALWAYS_RESET)
-        RELAXED_STORE(largest_freed, block->asked);
     if (BSI_LIKELY(block->run))
         give_up(block->run, block,
                 goes_back || block->asked >= RELAXED_LOAD(bsi_settings.mmap_threshold));
     else
         bsi_direct_release(block);
+}
+
+/* glibc maps no block again that is as small as one that free has unmapped. */
+bs_status bsi_large_free(void *address)
+{
+    struct large block;
+    bs_status status = bsi_large_seize(address, &block);
+    if (status != BS_OK)
+        return status;
+    if (BSI_UNLIKELY(block.asked > RELAXED_LOAD(bsi_settings.reset_above)) &&
+        block.asked < ALWAYS_RESET && !RELAXED_LOAD(bsi_settings.is_tuned))
+        RELAXED_STORE(bsi_settings.reset_above, block.asked);
+    bsi_large_release(&block, false);
+    return BS_OK;
 }

@@ -48,8 +48,9 @@ struct page {
     uint8_t home;   /* the pool that the run goes back to */
     _Atomic uint8_t kind;
     _Atomic uint8_t idle_in; /* in both ends of a dirty run: its pool's number plus one */
-    bool is_advised;         /* these two are as in struct large */
+    bool is_advised;         /* these three are as in struct large */
     bool needs_reset;
+    bool is_table;
     struct page *next; /* in that pool's list; while the page is lent, the borrower's */
     struct page *previous;
 };
@@ -121,6 +122,7 @@ struct large_wish {
     size_t size;
     size_t alignment;
     bool zeroed;
+    bool is_table;
     unsigned pool;
 };
 
@@ -132,6 +134,7 @@ struct large {
     struct page *run; /* NULL for a direct mapping */
     bool is_advised;  /* by us, to have huge pages */
     bool needs_reset; /* of the program's own advice, when it is freed */
+    bool is_table;    /* began as calloc's, and so may be sparse */
 };
 
 /* A new block, as though seized. False if there is no memory. */
@@ -141,6 +144,7 @@ bool bsi_large_take(const struct large_wish *wish, struct large *block);
 bs_status bsi_large_measure(const void *address, size_t *usable);
 /* Takes the block from the program: to any other call, it is now free. Of two, one succeeds. */
 bs_status bsi_large_seize(void *address, struct large *block);
+bs_status bsi_large_free(void *address);
 
 /* These take a seized block. A resize copies nothing, and may fail; `room` is `size` or more. */
 bool bsi_large_resize(struct large *block, size_t size, size_t room);

@@ -29,10 +29,10 @@ void bsi_advise(void *start, size_t bytes)
     bsi_os_allow_huge_pages(start, bytes, always_huge());
 }
 
-void bsi_reset(void *start, size_t bytes)
+bool bsi_reset(void *start, size_t bytes)
 {
-    bsi_os_forget_advice(start, bytes);
     bsi_advise(start, bytes);
+    return bsi_os_forget_advice(start, bytes);
 }
 
 void bsi_pages_readvise(void)

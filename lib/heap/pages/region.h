@@ -83,8 +83,8 @@ static inline struct region *region_of(const void *address)
 /* Gives memory the standing advice on huge pages that the setting calls for. */
 void bsi_advise(void *start, size_t bytes);
 
-/* The same, and undoes what the program may have asked of it, but for locks. */
-void bsi_reset(void *start, size_t bytes);
+/* The same, and undoes what the program may have asked of it, but for locks. False at a hole. */
+bool bsi_reset(void *start, size_t bytes);
 
 /* The rest need the regions lock. */
 

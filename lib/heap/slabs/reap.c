@@ -56,18 +56,17 @@ size_t bsi_slabs_thin_bytes(void)
     return bytes;
 }
 
-size_t bsi_slabs_own_thin_bytes(void)
+static bool purge_any_thin(unsigned periods, size_t *purged)
 {
-    return RELAXED_LOAD(bsi_shards[bsi_self->shard].thin_bytes);
+    FOR_EACH_SHARD (shard)
+        if (RELAXED_LOAD(bsi_shards[shard].thin_bytes) && purge_thin(shard, periods, purged))
+            return true;
+    return false;
 }
 
-void bsi_slabs_purge_thin(size_t bytes, size_t most_slabs)
+bool bsi_slabs_purge_thin(size_t *purged)
 {
-    size_t purged = 0;
-    FOR_EACH_SHARD (shard)
-        while (purged < bytes && most_slabs && RELAXED_LOAD(bsi_shards[shard].thin_bytes) &&
-               purge_thin(shard, 0, &purged))
-            most_slabs--;
+    return purge_any_thin(0, purged);
 }
 
 void bsi_slabs_age(void)
@@ -96,10 +95,7 @@ bool bsi_slabs_purge_old(void)
         emptied_by_age = bsi_stacks_take(shards_aged++, UINT64_MAX);
         return true;
     }
-    FOR_EACH_SHARD (shard)
-        if (RELAXED_LOAD(bsi_shards[shard].thin_bytes) && purge_thin(shard, 2, &purged))
-            return true;
-    return false;
+    return purge_any_thin(2, &purged);
 }
 
 void bsi_stacks_empty_idle(uint64_t time)
@@ -122,9 +118,7 @@ bool bsi_slabs_trim(void)
             unlock_shard(shard);
         }
     size_t purged = 0;
-    FOR_EACH_SHARD (shard)
-        for (size_t left = RELAXED_LOAD(bsi_shards[shard].thin_bytes) / PAGE_BYTES;
-             left && purge_thin(shard, 0, &purged);)
-            left--;
+    for (size_t left = bsi_slabs_thin_bytes() / PAGE_BYTES; left && purge_any_thin(0, &purged);)
+        left--;
     return purged > 0;
 }

@@ -315,7 +315,6 @@ BSI_SHARED _Atomic size_t bsi_purged_slab_bytes;
 
 /* The size of the slabs that are thin: half free or more, and not purged since. */
 size_t bsi_slabs_thin_bytes(void);
-size_t bsi_slabs_own_thin_bytes(void); /* in the calling thread's shard */
 
 /* Giving memory back. These need the upkeep lock. */
 
@@ -329,8 +328,9 @@ void bsi_slabs_age(void);
 /* Empties a few old stacks, or purges the free slots of an old slab. False if there are none. */
 bool bsi_slabs_purge_old(void);
 
-/* Purges the free slots of thin slabs, old or not, until it has given back about `bytes`. */
-void bsi_slabs_purge_thin(size_t bytes, size_t most_slabs);
+/* Purges the free slots of a thin slab, old or not, and adds their bytes. False if there is none.
+ */
+bool bsi_slabs_purge_thin(size_t *purged);
 
 /* Purges the free slots of all slabs, and returns whether that was a page or more. */
 bool bsi_slabs_trim(void);

@@ -89,6 +89,48 @@ START_TEST(a_mark_ends_with_the_tail_that_realloc_takes_and_stays_on_the_rest)
 }
 END_TEST
 
+/* Only free raises glibc's threshold. */
+START_TEST(a_block_that_realloc_moved_vouches_for_none)
+{
+    char *moved = bs_malloc(8 * MEGA);
+    bs_malloc(MEGA);
+    bs_realloc(moved, 20 * MEGA);
+    char *block = bs_malloc(2 * MEGA);
+    if (!put_mark(block, marks[0]))
+        return;
+    bs_free(block);
+    ck_assert(!has_flag(block, marks[0].flag));
+}
+END_TEST
+
+START_TEST(a_child_may_free_a_block_that_it_did_not_inherit)
+{
+    char *block = bs_aligned_alloc(4096, MEGA);
+    bs_malloc(MEGA);
+    madvise(block, MEGA, MADV_DONTFORK);
+    pid_t child = fork();
+    if (child == 0) {
+        bs_free(block);
+        _exit(filled(bs_malloc(MEGA), MEGA) != block);
+    }
+    ck_assert_int_eq(status_of(child), 0);
+}
+END_TEST
+
+START_TEST(blocks_that_have_shrunk_or_began_as_tables_have_no_advice)
+{
+    for (int count = 0; count < 100; count++)
+        bs_realloc(bs_malloc(100 * MEGA), 200 * KILO);
+    bs_heap_trim();
+    char *table = bs_calloc(20, MEGA);
+    char *block = bs_malloc(10 * MEGA);
+    if (!has_flag(table, " nh") || sysconf(_SC_PAGESIZE) != 4096)
+        return;
+    ck_assert(has_flag(block + 5 * MEGA, " hg"));
+    ck_assert(!has_flag((char *)bs_realloc(table, 40 * MEGA) + 10 * MEGA, " hg"));
+}
+END_TEST
+
 START_TEST(any_other_mark_ends_when_the_pages_go_back)
 {
     bs_free(bs_malloc(2 * MEGA));
@@ -118,7 +160,7 @@ START_TEST(our_advice_is_for_the_inside_of_a_live_block_alone)
 {
     const size_t size = _i ? 300 * MEGA : 10 * MEGA;
     char *table = bs_calloc(size, 1);
-    if (!has_flag(table, " nh"))
+    if (!has_flag(table, " nh") || sysconf(_SC_PAGESIZE) != 4096)
         return; /* a kernel with no huge pages */
     char *block = bs_malloc(size);
     ck_assert(has_flag(block + size / 2, " hg") && has_flag(table + size / 2, " nh"));
@@ -156,6 +198,9 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_mark_ends_with_its_block, 0, 4 * COUNT_OF(marks));
     ADD_TABLE_TEST(tests, a_mark_ends_with_the_tail_that_realloc_takes_and_stays_on_the_rest,
                    marks);
+    tcase_add_test(tests, a_block_that_realloc_moved_vouches_for_none);
+    tcase_add_test(tests, a_child_may_free_a_block_that_it_did_not_inherit);
+    tcase_add_test(tests, blocks_that_have_shrunk_or_began_as_tables_have_no_advice);
     ADD_TABLE_TEST(tests, any_other_mark_ends_when_the_pages_go_back, marks);
     tcase_add_loop_test(tests, a_program_that_keeps_or_locks_all_its_memory_keeps_it_locked, 0, 2);
     tcase_add_loop_test(tests, our_advice_is_for_the_inside_of_a_live_block_alone, 0, 2);

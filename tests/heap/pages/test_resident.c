@@ -39,7 +39,7 @@ static bool system_gives_huge_pages(void)
     filled(memory, 64 * MEGA);
     bool gives = in_huge_pages() >= before + 60 * MEGA;
     munmap(memory, 64 * MEGA);
-    return gives;
+    return gives && sysconf(_SC_PAGESIZE) == 4096;
 }
 
 /* Some kernels have no shared page of zeros. */

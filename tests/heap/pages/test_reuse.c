@@ -88,7 +88,7 @@ START_TEST(thin_slabs_make_way_for_another_size)
     for (size_t at = 0; at < count; at++)
         if (at % period)
             bs_free(blocks[at]);
-    make(_i == 1 ? 40 * MEGA : 2 * KILO, 40 * MEGA);
+    make(_i == 1 ? 192 * KILO : 2 * KILO, 40 * MEGA);
     ck_assert_uint_le(peak_growth(), most_for(64 * MEGA));
 }
 END_TEST
@@ -137,15 +137,16 @@ START_TEST(a_few_calls_age_the_heap_however_busy_it_was)
 END_TEST
 
 /* A thousand slabs need many thousands of system calls, which no machine makes in one slice. */
-START_TEST(ageing_is_done_in_slices)
+START_TEST(thin_slabs_are_purged_in_slices)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     size_t count = make(KILO, 64 * MEGA);
     for (size_t at = 0; at < count; at++)
         if (at % 16)
             bs_free(blocks[at]);
+    bs_malloc(200 * MEGA);
     size_t thin = bsi_slabs_thin_bytes();
-    ck_assert_uint_ge(thin, 60 * MEGA);
+    ck_assert_uint_ge(thin, 16 * MEGA);
     bs_heap_set(BS_HEAP_KEEP_MS, 20);
     size_t slices = 0;
     for (int turn = 0; turn < 4000 && thin > 0; turn++) {
@@ -153,7 +154,7 @@ START_TEST(ageing_is_done_in_slices)
         slices += bsi_slabs_thin_bytes() < thin;
         thin = bsi_slabs_thin_bytes();
     }
-    ck_assert(thin == 0 && slices >= 4);
+    ck_assert(thin == 0 && slices >= 2);
 }
 END_TEST
 
@@ -165,7 +166,7 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_reserve_of_any_size_serves_small_blocks, 0, 2);
     tcase_add_loop_test(tests, a_buffer_that_grows_is_never_there_twice, 0, 2);
     tcase_add_loop_test(tests, a_few_calls_age_the_heap_however_busy_it_was, 0, 2);
-    tcase_add_test(tests, ageing_is_done_in_slices);
+    tcase_add_test(tests, thin_slabs_are_purged_in_slices);
 }
 
 int main(void)
