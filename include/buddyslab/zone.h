@@ -2,15 +2,15 @@
  * A zone: a kernel's page allocator, kmalloc and object caches, over memory that you give it.
  *
  * It needs no operating system, and nothing of libc but memset and memcpy. Its bookkeeping is one
- * table at the start of each stretch of memory, apart from the blocks. So every free is
- * checked, and a write to a freed block, or over the end of a live one, cannot damage the zone.
+ * table at the start of each stretch of memory, apart from the blocks, so every free is checked.
+ * No write to a freed block can damage the zone, and no write of up to BS_ZONE_MARGIN bytes past
+ * the end of a live one. A write before the start of a stretch's first block can.
  *
- * Small blocks are slots in slabs of one page. Larger ones are whole grains, of 1/16 page, from a
- * buddy. Every block is aligned to 16 at least.
+ * A block is whole grains of 16 bytes, aligned to 16 at least, with no header.
  *
- * Time. A small block costs O(1), unless a slab has to be made or given back. That, or a larger
- * block, costs O(log^2 size) for each stretch of memory. Before a call fails, it gives back the
- * empty slabs and, unless the zone is BS_ZONE_BOUNDED, tries every free run: linear in both.
+ * Time. Allocating and freeing cost O(log size) for each stretch of memory, with no search. Only
+ * a call that finds no room does more, and BS_ZONE_BOUNDED limits that too. docs/zone.md gives the
+ * instructions. No call recurses, and the stack that it takes does not depend on the zone.
  */
 #ifndef BUDDYSLAB_ZONE_H
 #define BUDDYSLAB_ZONE_H
@@ -25,16 +25,39 @@ BS_BEGIN_API
 typedef struct bs_zone bs_zone;
 typedef struct bs_zone_cache bs_zone_cache;
 
-/* Never search every free run. A call may then fail while an awkward run would have done. */
+/* The bytes at the start of each stretch that the zone leaves unused, for an overrun to land in. */
+#define BS_ZONE_MARGIN 32
+
+/*
+ * Gives every allocation and free a worst case. The zone then merges each freed block at once,
+ * gives back BS_ZONE_BOUNDED_SLABS empty slabs at most before a call fails, and never searches. So
+ * a block with an alignment (but for one page), or of 512 KiB or more, may be refused although a
+ * free run with little to spare would have done.
+ */
 #define BS_ZONE_BOUNDED 1U
+#define BS_ZONE_BOUNDED_SLABS 4
 /* All memory given to the zone is zeros already, so that most of a large table stays untouched. */
 #define BS_ZONE_ZEROED 2U
+
+/*
+ * Banks say what a stretch of memory is good for. The zone gives a meaning only to the first, which
+ * every call but bs_zone_alloc_in asks for. The bits above these are yours.
+ */
+#define BS_BANK_DEFAULT 1U
+#define BS_BANK_FAST 2U
+#define BS_BANK_DMA 4U
+#define BS_BANK_EXTERNAL 8U
+
+/* For bs_zone_set_checks. Every block and object, but not pages, ends in 8 guard bytes or more. */
+#define BS_ZONE_GUARDS 1U
+/* Free memory is filled with 0xdd. A free object is not, as it stays constructed. */
+#define BS_ZONE_POISON 2U
 
 /* Zero in any field means the default. */
 typedef struct bs_zone_config {
     /*
      * Both or neither. Without them, calls must not overlap. The lock is never taken twice, and
-     * never held across a constructor, a destructor, or the copying or zeroing of a block.
+     * never held across any other callback, or the copying or zeroing of a block.
      */
     void (*lock)(void *context);
     void (*unlock)(void *context);
@@ -72,9 +95,24 @@ bs_zone *bs_zone_init(void *memory, size_t size, const bs_zone_config *config);
 /*
  * Adds more memory, at any address. BS_IN_USE if it overlaps the zone's, BS_TRUNCATED if it is too
  * small, BS_BAD_ARGUMENT if it is NULL or wraps. No block spans two stretches. The defaults of the
- * configuration follow the first stretch, which is also the fastest to free into.
+ * configuration follow the first stretch, and stretches serve in the order given. A zone uses
+ * 2^32 pages at most.
  */
 bs_status bs_zone_add(bs_zone *zone, void *memory, size_t size);
+
+/*
+ * Sets the banks of the stretch that `memory` lies in, which at first are BS_BANK_DEFAULT. Leave
+ * that one out to keep the stretch for bs_zone_alloc_in. BS_FOREIGN if there is no such stretch.
+ */
+bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks);
+
+/*
+ * Has `handler` called, without the lock, before an allocation of `size` bytes fails; NULL ends
+ * that. It may call the zone, and returns true to have the allocation tried again. While it runs,
+ * other calls that find no room fail without it.
+ */
+typedef bool bs_zone_shortage_handler(size_t size, void *context);
+void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context);
 
 /* These return NULL if nothing fits. Size 0 counts as 1. */
 void *bs_zone_alloc(bs_zone *zone, size_t size);
@@ -83,23 +121,26 @@ void *bs_zone_calloc(bs_zone *zone, size_t count, size_t size);
 /* Also NULL if `alignment` is no power of two. */
 void *bs_zone_aligned_alloc(bs_zone *zone, size_t alignment, size_t size);
 
+/* The same, from a stretch that has all of `banks`. With 0, any will do. */
+void *bs_zone_alloc_in(bs_zone *zone, unsigned banks, size_t alignment, size_t size);
+
 /* Whole pages, side by side and aligned to a page, for bs_zone_free. Count 0 counts as 1. */
 void *bs_zone_alloc_pages(bs_zone *zone, size_t count);
 
 /*
  * Resizes a block where it is if it can, which shrinking always does, and else moves it, aligned
- * to 16. A NULL `block` allocates. Returns NULL, and leaves the block as it was, if nothing fits
- * or bs_zone_free would refuse it.
+ * to 16, to a stretch with all the banks of its own. A NULL `block` allocates. Returns NULL, and
+ * leaves the block as it was, if nothing fits or bs_zone_free would refuse it.
  */
 void *bs_zone_realloc(bs_zone *zone, void *block, size_t size);
 
 /*
  * NULL is BS_OK. A bad free changes nothing, and gives BS_FOREIGN, BS_INTERIOR, BS_ALREADY_FREE,
- * or BS_WRONG_CACHE for an object of a cache.
+ * BS_WRONG_CACHE for an object of a cache, or BS_CORRUPT if the block's guard is spoilt.
  */
 bs_status bs_zone_free(bs_zone *zone, void *block);
 
-/* How many bytes of a live block or object may be used, or 0 if `block` starts none. */
+/* How many bytes of a live block or object may be used, or 0 if it could not be freed. */
 size_t bs_zone_usable_size(const bs_zone *zone, const void *block);
 
 /*
@@ -112,6 +153,10 @@ bs_zone_cache *bs_zone_cache_create(bs_zone *zone, size_t size, size_t alignment
                                     bool (*construct)(void *object, void *context),
                                     void (*destruct)(void *object, void *context), void *context);
 
+/* A name for reports. The zone keeps the pointer. It is NULL until set, and for a NULL cache. */
+void bs_zone_cache_set_name(bs_zone_cache *cache, const char *name);
+const char *bs_zone_cache_name(const bs_zone_cache *cache);
+
 /* An object as it was when freed, or newly constructed. NULL if nothing fits, or that fails. */
 void *bs_zone_cache_alloc(bs_zone_cache *cache);
 
@@ -119,8 +164,10 @@ void *bs_zone_cache_alloc(bs_zone_cache *cache);
 bs_status bs_zone_cache_free(bs_zone_cache *cache, void *object);
 
 /*
- * Destructs and gives back the slabs that have no live object, and returns their bytes. Any
- * allocation from the zone does the same before it fails, so a destructor may run inside one.
+ * Destructs and gives back the slabs that have no live object, and returns their bytes: 0 if the
+ * cache is being shrunk already. Any allocation from the zone does the same before it fails, so a
+ * destructor may run inside one; but in no more than two at a time, whether nested or on two
+ * threads. In a bounded zone, a cache with no callbacks keeps one empty slab at most.
  */
 size_t bs_zone_cache_shrink(bs_zone_cache *cache);
 
@@ -134,14 +181,37 @@ bs_status bs_zone_cache_destroy(bs_zone_cache *cache);
 void bs_zone_get_stats(const bs_zone *zone, bs_zone_stats *stats);
 
 /*
+ * The least that free_bytes has been, counting added memory as there from the start. A reset
+ * starts it, and peak_bytes, anew from the present. O(1).
+ */
+size_t bs_zone_low_water(const bs_zone *zone);
+void bs_zone_reset_low_water(bs_zone *zone);
+
+/* The largest block that `banks` can give now, with no alignment and no slab given back. */
+size_t bs_zone_largest(bs_zone *zone, unsigned banks);
+
+/*
  * Steps through all blocks, slots and free memory, stretch by stretch in address order, and
  * returns false after the last. Each step takes the lock anew.
  *     for (bs_zone_block block = {0}; bs_zone_walk(zone, &block);)
  */
 bool bs_zone_walk(const bs_zone *zone, bs_zone_block *block);
 
-/* Tests every invariant, reading the tables and following their pointers. BS_OK or BS_CORRUPT. */
+/*
+ * Tests every invariant, reading the tables and following their pointers, and then any guards and
+ * poison. BS_OK or BS_CORRUPT.
+ */
 bs_status bs_zone_check(const bs_zone *zone);
+
+/*
+ * Chooses any of BS_ZONE_GUARDS and BS_ZONE_POISON. BS_IN_USE if a block is live or a cache exists.
+ * Guards count as part of their blocks in the statistics and the walk, but not in the usable size.
+ * Poison costs time in proportion to a block's size, with the lock held.
+ */
+bs_status bs_zone_set_checks(bs_zone *zone, unsigned checks);
+
+/* A spoilt byte of a guard or of poison, or NULL. Handing the poison out does not hide it. */
+void *bs_zone_find_damage(const bs_zone *zone);
 
 BS_END_API
 

@@ -21,7 +21,8 @@ static BSI_NOINLINE bs_status take_fit(bs_buddy *buddy, const struct fit *fit, u
     return hand_out(buddy, fit->unit, units, address);
 }
 
-bs_status bsi_buddy_slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address)
+/* With no search: at the start of the run of the smallest free block that will do. There is one. */
+static bs_status slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address)
 {
     if (BSI_FOR_SPEED && units == alignment)
         return bs_buddy_alloc(buddy, bytes_of(buddy, units), address);
@@ -40,8 +41,9 @@ bs_status bsi_buddy_slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint6
     return hand_out(buddy, start, units, address);
 }
 
-BSI_NOINLINE bs_status bsi_buddy_pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
-                                      uint64_t *address)
+/* With no limits, where bsi_buddy_search says. */
+static BSI_NOINLINE bs_status pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
+                                   uint64_t *address)
 {
     struct search search = {units, alignment, {first_unit(buddy), end_unit(buddy)}, false, bounded};
     struct fit fit;
@@ -102,8 +104,8 @@ bs_status bs_buddy_place(bs_buddy *buddy, const bs_buddy_request *request, uint6
         return place_within(buddy, request, units, alignment, address);
     /* A search pays only for a request that takes a noticeable share of the room that is left. */
     if (larger(units, alignment) <= free_orders(buddy) >> SMALL_REQUEST_ORDERS)
-        return bsi_buddy_slide(buddy, units, alignment, address);
-    return bsi_buddy_pack(buddy, units, alignment, request->flags & BS_PLACE_BOUNDED, address);
+        return slide(buddy, units, alignment, address);
+    return pack(buddy, units, alignment, request->flags & BS_PLACE_BOUNDED, address);
 }
 
 static BSI_NOINLINE bs_status exact_from_runs(bs_buddy *buddy, unit_t units, unit_t alignment,

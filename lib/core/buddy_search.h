@@ -1,4 +1,4 @@
-/* Searching the buddy's free runs for room. The zone comes here directly. */
+/* Searching the buddy's free runs for room. */
 #ifndef BSI_BUDDY_SEARCH_H
 #define BSI_BUDDY_SEARCH_H
 
@@ -24,14 +24,5 @@ bool bsi_buddy_search(const bs_buddy *buddy, const struct search *search, struct
 
 /* The first fit, going up through the buckets and through each in address order. */
 bool bsi_buddy_search_in_order(const bs_buddy *buddy, const struct search *search, struct fit *fit);
-
-/* buddy_place.c: two ways to place a block with no limits. Sizes are in units. */
-
-/* With no search: at the start of the run of the smallest free block that will do. There is one. */
-bs_status bsi_buddy_slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address);
-
-/* Where bsi_buddy_search says. */
-bs_status bsi_buddy_pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
-                         uint64_t *address);
 
 #endif

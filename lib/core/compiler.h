@@ -42,6 +42,13 @@ void *memset(void *to, int byte, size_t size);
 #define BSI_STEP static BSI_NOINLINE BSI_MAYBE_UNUSED
 #endif
 
+/* Inlined in every build: it is no longer than a call, or most calls of a zone run through it. */
+#ifdef __GNUC__
+#define BSI_TINY static inline __attribute__((always_inline))
+#else
+#define BSI_TINY static inline
+#endif
+
 #define BSI_WIDE_WORDS (UINTPTR_MAX > UINT32_MAX)
 
 /* Elsewhere, the builtins that count zero bits are calls to the compiler's run time. */

@@ -1,7 +1,7 @@
 /*
- * The slab core, under both the arena's slab policy and the zone. A slab is a row of equal slots
- * with a bitmap; a cache is the slabs of one stride, on a partial list and a full list; a map
- * leads from an address to its slab. Nothing here allocates, divides, or touches a slot.
+ * The core of the arena's slab policy. A slab is a row of equal slots with a bitmap; a cache is the
+ * slabs of one stride, on a partial list and a full list; a map leads from an address to its slab.
+ * Nothing here allocates, divides, or touches a slot.
  *
  * Under random frees, whether a slab changes list is a coin toss. So each step moves it whatever
  * happens, perhaps to where it was: six stores cost less than a branch that is often wrong.

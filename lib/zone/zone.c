@@ -1,83 +1,195 @@
 /* Allocating, resizing and freeing a zone's blocks. */
-#include "core/buddy_state.h"
 #include "zone/zone_state.h"
 
-/* The first class from `pool` on, up to `largest`, whose slots are aligned and can be had. */
-static struct pool *class_with_slot(bs_zone *zone, struct pool *pool, size_t largest,
-                                    size_t alignment)
+/* Spares */
+
+BSI_TINY size_t take_spare(struct stretch *stretch, size_t grains)
 {
-    for (; pool != &zone->classes[zone->geometry.class_count] && pool->slabs.stride <= largest;
-         pool++)
-        if (!(pool->slabs.stride & (alignment - 1)) && bsi_zone_has_slot(zone, pool))
-            return pool;
-    return NULL;
+    struct spares *spares = stretch->spares;
+    if (!spares || BSI_UNLIKELY(grains > SPARE_SIZES || spares->counts[grains - 1] == 0))
+        return 0;
+    size_t grain = spares->grains[--spares->counts[grains - 1]][grains - 1];
+    flip_idle(spot_of(stretch, grain));
+    return grain;
 }
 
-/*
- * A small block goes, by preference: in a slab of its class; when memory is scarce, in one of a
- * class up to a half or 32 bytes larger, which pools the classes' ups and downs; in a new slab; in
- * grains of its own; in any slot that holds it.
- */
-static void *alloc_anywhere(bs_zone *zone, size_t size, size_t alignment)
+/* Makes a spare of a live block, if it is short and its stack has room, and else a run. */
+BSI_STEP bs_status free_to_spares(bs_zone *zone, struct stretch *stretch, struct spot block)
 {
-    struct pool *own = &zone->classes[zone->geometry.class_count];
-    struct pool *pool;
-    if (size <= zone->geometry.largest_class && alignment <= zone->geometry.largest_class) {
-        own = &zone->classes[zone->class_of[(size - 1) / QUANTUM]];
-        while (own->slabs.stride & (alignment - 1))
-            own++;
-        size_t stride = own->slabs.stride;
-        size_t largest = stride + (is_scarce(zone) ? larger(stride / 2, 2 * QUANTUM) : 0);
-        if ((pool = class_with_slot(zone, own, largest, alignment)))
-            return take_slot(zone, pool);
-        struct slab *slab = bsi_zone_make_slab(zone, own, zone->geometry.page_size);
-        if (slab) {
-            slab_move(slab, &own->slabs.partial);
-            return take_slot(zone, own);
+    struct spares *spares = stretch->spares;
+    size_t grains = BSI_LIKELY(block.grain == (uint32_t)block.grain) ? short_length(block) : 0;
+    if (BSI_UNLIKELY(grains == 0 || spares->counts[grains - 1] == stretch->spare_depth)) {
+        bsi_runs_give(&stretch->runs, block, &zone->free_grains);
+        return BS_OK;
+    }
+    flip_idle(block);
+    spares->grains[spares->counts[grains - 1]++][grains - 1] = (uint32_t)block.grain;
+    zone->free_grains += grains;
+    return BS_OK;
+}
+
+void bsi_zone_release_spares(bs_zone *zone)
+{
+    size_t counted_already = 0;
+    for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
+        for (size_t grains = 1; stretch->spares && grains <= SPARE_SIZES; grains++)
+            for (size_t grain; (grain = take_spare(stretch, grains));)
+                bsi_runs_give(&stretch->runs, spot_of(stretch, grain), &counted_already);
+}
+
+/* Finding room */
+
+static size_t take_plain(struct stretch *stretch, const struct request *request, bool may_search)
+{
+    size_t grain = take_spare(stretch, request->grains);
+    if (!grain)
+        grain = bsi_runs_take(&stretch->runs, request->grains);
+    return grain || !may_search ? grain : bsi_runs_search(&stretch->runs, request->grains);
+}
+
+size_t bsi_zone_take_aligned(struct stretch *stretch, const struct request *request,
+                             bool may_search)
+{
+    size_t grain = bsi_runs_take_aligned(&stretch->runs, request->grains, request->alignment);
+    if (!grain && may_search)
+        grain = bsi_runs_search_aligned(&stretch->runs, request->grains, request->alignment);
+    return grain;
+}
+
+uintptr_t bsi_zone_take(bs_zone *zone, const struct request *request)
+{
+    bool may_search = request->effort != EFFORT_QUICK && !is_bounded(zone);
+    for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next) {
+        size_t grain =
+            request->banks & ~stretch->banks ? 0 : request->take(stretch, request, may_search);
+        if (grain) {
+            zone->free_grains -= request->grains;
+            return grain_address(stretch, grain);
         }
     }
-    uintptr_t address = bsi_zone_take(zone, size, alignment);
-    if (address) {
-        count_use(zone, whole_grains(zone, size));
-        return (void *)address;
+    return 0;
+}
+
+/* Whether the caller's handler has made room. It is never entered twice. */
+static bool ask_handler(bs_zone *zone, size_t size)
+{
+    bs_zone_shortage_handler *handler = zone->on_shortage;
+    void *context = zone->shortage_context;
+    if (!handler || zone->is_handling)
+        return false;
+    zone->is_handling = true;
+    zone_unlock(zone);
+    bool has_helped = handler(size, context);
+    zone_lock(zone);
+    zone->is_handling = false;
+    return has_helped;
+}
+
+bool bsi_zone_make_room(bs_zone *zone, struct request *request)
+{
+    bool may_fit = request->grains <= zone->total_grains;
+    if (may_fit && request->effort == EFFORT_QUICK && !is_bounded(zone)) {
+        request->effort = EFFORT_MERGED;
+    } else if (may_fit && request->effort != EFFORT_RECLAIMED && zone->reclaim &&
+               zone->reclaim(zone)) {
+        request->effort = EFFORT_RECLAIMED;
+    } else if (ask_handler(zone, request->size)) {
+        request->effort = EFFORT_QUICK;
+        return true;
+    } else {
+        zone->failures++;
+        return false;
     }
-    if ((pool = class_with_slot(zone, own, SIZE_MAX, alignment)))
-        return take_slot(zone, pool);
-    zone->failures++;
-    return NULL;
+    bsi_zone_release_spares(zone);
+    return true;
 }
 
-BSI_NOINLINE void *bs_zone_aligned_alloc(bs_zone *zone, size_t alignment, size_t size)
+void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context)
 {
-    if (!is_power_of_two(alignment))
-        return NULL;
     zone_lock(zone);
-    void *block = alloc_anywhere(zone, size ? size : 1, alignment);
+    zone->on_shortage = handler;
+    zone->shortage_context = context;
+    zone_unlock(zone);
+}
+
+/* Allocating */
+
+uintptr_t bsi_zone_obtain(bs_zone *zone, struct request *request)
+{
+    uintptr_t address;
+    while (!(address = bsi_zone_take(zone, request)) && bsi_zone_make_room(zone, request))
+        continue;
+    note_extremes(zone);
+    return address;
+}
+
+BSI_STEP void *obtain_block(bs_zone *zone, struct request *request)
+{
+    return (void *)(zone->checks ? zone->obtain_checked(zone, request)
+                                 : bsi_zone_obtain(zone, request));
+}
+
+static void *allocate(bs_zone *zone, struct request *request)
+{
+    zone_lock(zone);
+    void *block = obtain_block(zone, request);
     zone_unlock(zone);
     return block;
 }
 
-BSI_INLINE struct pool *class_for(const bs_zone *zone, size_t size)
+BSI_TINY struct request block_request(size_t size, unsigned banks)
 {
-    if (BSI_UNLIKELY(size - 1 >= zone->geometry.largest_class))
-        return NULL;
-    struct pool *pool = &zone->classes[zone->class_of[(size - 1) / QUANTUM]];
-    return BSI_UNLIKELY(slab_list_is_empty(&pool->slabs.partial)) ? NULL : pool;
+    return (struct request){size, grains_for(size), 1, take_plain, banks, EFFORT_QUICK, false};
 }
 
-static BSI_NOINLINE void *alloc_locked(bs_zone *zone, size_t size)
+void *bs_zone_alloc_in(bs_zone *zone, unsigned banks, size_t alignment, size_t size)
 {
+    if (!alignment || (alignment & (alignment - 1)))
+        return NULL;
+    struct request request = block_request(size, banks);
+    if (alignment > GRAIN) {
+        request.alignment = alignment / GRAIN;
+        request.take = bsi_zone_take_aligned;
+    }
+    return allocate(zone, &request);
+}
+
+void *bs_zone_aligned_alloc(bs_zone *zone, size_t alignment, size_t size)
+{
+    return bs_zone_alloc_in(zone, BS_BANK_DEFAULT, alignment, size);
+}
+
+BSI_TINY void *count_block(bs_zone *zone, size_t grain, size_t grains)
+{
+    zone->free_grains -= grains;
+    note_extremes(zone);
+    return (void *)grain_address(&zone->stretch, grain);
+}
+
+static BSI_NOINLINE void *alloc_anywhere(bs_zone *zone, size_t size)
+{
+    struct request request = block_request(size, BS_BANK_DEFAULT);
     zone_lock(zone);
-    struct pool *pool = BSI_FOR_SPEED ? class_for(zone, size) : NULL;
-    void *block = pool ? take_slot(zone, pool) : alloc_anywhere(zone, size ? size : 1, QUANTUM);
+    bool has_short_cut = BSI_FOR_SPEED && (zone->stretch.banks & BS_BANK_DEFAULT);
+    size_t grain = has_short_cut ? take_spare(&zone->stretch, request.grains) : 0;
+    void *block = grain ? count_block(zone, grain, request.grains) : obtain_block(zone, &request);
     zone_unlock(zone);
     return block;
+}
+
+static BSI_NOINLINE void *alloc_from_runs(bs_zone *zone, size_t size, size_t grains)
+{
+    size_t grain = bsi_runs_take(&zone->stretch.runs, grains);
+    return grain ? count_block(zone, grain, grains) : alloc_anywhere(zone, size);
 }
 
 void *bs_zone_alloc(bs_zone *zone, size_t size)
 {
-    struct pool *pool = BSI_FOR_SPEED && BSI_LIKELY(!zone->lock) ? class_for(zone, size) : NULL;
-    return pool ? take_slot(zone, pool) : alloc_locked(zone, size);
+    if (BSI_UNLIKELY(!zone->plain_end || size == 0))
+        return alloc_anywhere(zone, size);
+    size_t grains = grains_for(size);
+    size_t grain = take_spare(&zone->stretch, grains);
+    return grain ? count_block(zone, grain, grains) : alloc_from_runs(zone, size, grains);
 }
 
 /* `count` times `size`, or SIZE_MAX, which never fits. */
@@ -100,135 +212,108 @@ void *bs_zone_calloc(bs_zone *zone, size_t count, size_t size)
 
 void *bs_zone_alloc_pages(bs_zone *zone, size_t count)
 {
-    size_t page_size = zone->geometry.page_size;
-    return bs_zone_aligned_alloc(zone, page_size, product(count ? count : 1, page_size));
+    struct request request = pages_request(zone, product(count ? count : 1, page_size_of(zone)));
+    return allocate(zone, &request);
 }
 
-/* What bs_buddy_find would tell, in a third of the code, as a region has no holes. */
-static bs_status measure_grains(const bs_buddy *buddy, uintptr_t address, size_t *size)
+/* Freeing */
+
+/* Whether a live block that is no object starts at `spot`. */
+BSI_TINY bool is_block(const bs_zone *zone, const struct stretch *stretch, struct spot spot)
 {
-    unsigned shift = (unsigned)buddy->unit_shift;
-    unit_t unit = address >> shift;
-    unsigned tag = *tag_of(buddy, unit);
-    if (!tag || (tag & TAG_LATER) || unit << shift != address)
-        return bsi_buddy_free_order_at(buddy, unit) == NO_ORDER ? BS_INTERIOR : BS_ALREADY_FREE;
-    *size = (bsi_buddy_block_end(buddy, unit) - unit) << shift;
+    return is_live(spot) && !(zone->caches_seen && page_of(stretch, spot.grain)->owner);
+}
+
+BSI_TINY bs_status free_block(bs_zone *zone, struct stretch *stretch, struct spot block)
+{
+    if (stretch->spares)
+        return free_to_spares(zone, stretch, block);
+    bsi_runs_give(&stretch->runs, block, &zone->free_grains);
     return BS_OK;
 }
 
-bs_status bsi_zone_measure(const bs_zone *zone, uintptr_t address, size_t *size,
-                           bs_zone_cache **cache)
+BSI_TINY bs_status free_or_refuse(bs_zone *zone, uintptr_t address)
 {
-    const struct region *region = region_at(zone, address);
-    if (!region)
-        return BS_FOREIGN;
-    const struct slab *slab = slab_in(region, address);
-    if (!slab) {
-        *cache = NULL;
-        return measure_grains(region->buddy, address, size);
+    struct stretch *stretch = stretch_at(zone, address);
+    if (BSI_LIKELY(stretch && address % GRAIN == 0)) {
+        struct spot spot = spot_of(stretch, grain_at(stretch, address));
+        if (BSI_LIKELY(is_block(zone, stretch, spot)))
+            return free_block(zone, stretch, spot);
     }
-    *size = slab->cache->stride;
-    *cache = owner_of(zone, slab->cache);
-    size_t slot = (address - slab->first) / *size;
-    if (slot >= slab->cache->slots || !slots_is_live(slab->live, slot))
-        return BS_ALREADY_FREE;
-    return address == slab_address(slab, slot) ? BS_OK : BS_INTERIOR;
+    struct place place;
+    bs_status status = bsi_zone_find(zone, address, &place);
+    return status == BS_OK ? BS_WRONG_CACHE : status;
 }
 
-/* Frees a large block, or says what is wrong. */
-static BSI_NOINLINE bs_status free_no_slot(bs_zone *zone, uintptr_t address,
-                                           const bs_zone_cache *cache)
+static BSI_NOINLINE bs_status free_anywhere(bs_zone *zone, uintptr_t address)
 {
-    size_t size;
-    bs_zone_cache *owner;
-    bs_status status = bsi_zone_measure(zone, address, &size, &owner);
-    if (status != BS_OK)
-        return status;
-    if (owner != cache)
-        return BS_WRONG_CACHE;
-    zone->used_bytes -= bsi_zone_give(zone, region_at(zone, address), address);
-    return BS_OK;
-}
-
-BSI_INLINE bs_status free_block(bs_zone *zone, uintptr_t address, const bs_zone_cache *cache)
-{
-    const struct region *region = region_at(zone, address);
-    struct slab *slab = BSI_LIKELY(region) ? slab_in(region, address) : NULL;
-    if (BSI_UNLIKELY(!slab))
-        return free_no_slot(zone, address, cache);
-    struct slab_cache *slabs = slab->cache;
-    size_t slot = slab_slot_at(slab, address);
-    if (BSI_UNLIKELY(slot >= slabs->slots || !slots_is_live(slab->live, slot) ||
-                     owner_of(zone, slabs) != cache))
-        return free_no_slot(zone, address, cache);
-    zone->used_bytes -= slabs->stride;
-    return BSI_UNLIKELY(slab_give(slabs, slab, slot)) ? bsi_zone_retire(zone, slab) : BS_OK;
-}
-
-BSI_NOINLINE bs_status bsi_zone_free(bs_zone *zone, void *block, const bs_zone_cache *cache)
-{
-    if (!block)
+    if (!address)
         return BS_OK;
     zone_lock(zone);
-    bs_status status = free_block(zone, (uintptr_t)block, cache);
+    bs_status status =
+        zone->checks ? zone->free_checked(zone, address) : free_or_refuse(zone, address);
     zone_unlock(zone);
     return status;
 }
 
 bs_status bs_zone_free(bs_zone *zone, void *block)
 {
-    if (BSI_FOR_SPEED && BSI_LIKELY(block && !zone->lock))
-        return free_block(zone, (uintptr_t)block, NULL);
-    return bsi_zone_free(zone, block, NULL);
+    /* The rotation sends an address that is no multiple of a grain far out of range. */
+    uintptr_t offset = (uintptr_t)block - zone->stretch.origin;
+    size_t grain = offset / GRAIN | offset << (WORD_BITS - GRAIN_ORDER);
+    if (BSI_LIKELY(grain < zone->plain_end &&
+                   is_block(zone, &zone->stretch, spot_of(&zone->stretch, grain))))
+        return free_block(zone, &zone->stretch, spot_of(&zone->stretch, grain));
+    return free_anywhere(zone, (uintptr_t)block);
 }
 
-size_t bs_zone_usable_size(const bs_zone *zone, const void *block)
-{
-    size_t size;
-    bs_zone_cache *cache;
-    zone_lock(zone);
-    bs_status status = bsi_zone_measure(zone, (uintptr_t)block, &size, &cache);
-    zone_unlock(zone);
-    return status == BS_OK ? size : 0;
-}
+/* Resizing */
 
-bool bsi_zone_resize(bs_zone *zone, uintptr_t address, size_t usable, size_t size)
+bool bsi_zone_resize(bs_zone *zone, const struct place *block, size_t grains)
 {
-    const struct region *region = region_at(zone, address);
-    if (slab_in(region, address))
-        return size <= usable;
-    if (bs_buddy_resize(region->buddy, address, size) != BS_OK)
+    size_t end = block->mark + block->size / GRAIN;
+    if (!bsi_runs_move_end(&block->stretch->runs, end, block->mark + grains))
         return false;
-    size_t growth = whole_grains(zone, size) - usable; /* wraps if it shrank */
-    zone->free_bytes -= growth;
-    count_use(zone, growth);
+    size_t size = grains * GRAIN;
+    if (size < block->size)
+        bsi_zone_poison(zone, block->address + size, block->size - size);
+    else
+        bsi_zone_unpoison(zone, block->address + block->size, size - block->size);
+    zone->free_grains += block->size / GRAIN - grains;
     return true;
 }
 
-/* The block itself, or a new one for it to move to, or NULL. */
-static void *find_room(bs_zone *zone, void *block, size_t usable, size_t size)
+/* The block itself, or a new one for it to move to, or 0. */
+static uintptr_t find_room(bs_zone *zone, const struct place *block, size_t size)
 {
-    if (bsi_zone_resize(zone, (uintptr_t)block, usable, size))
-        return block;
-    void *moved = alloc_anywhere(zone, size, QUANTUM);
-    if (moved || !bsi_zone_resize(zone, (uintptr_t)block, usable, size))
-        return moved;
-    zone->failures--; /* an empty slab was in the way, and has just been given back */
-    return block;
+    struct request request = block_request(size, block->stretch->banks);
+    bsi_zone_add_guard(zone, &request);
+    uintptr_t address = block->address;
+    while (!bsi_zone_resize(zone, block, request.grains)) {
+        uintptr_t moved = bsi_zone_take(zone, &request);
+        if (moved) {
+            bsi_zone_unpoison(zone, address = moved, request.grains * GRAIN);
+            break;
+        }
+        if (!bsi_zone_make_room(zone, &request))
+            return 0;
+    }
+    note_extremes(zone);
+    bsi_zone_guard_block(zone, address, &request);
+    return address;
 }
 
 void *bs_zone_realloc(bs_zone *zone, void *block, size_t size)
 {
     if (!block)
         return bs_zone_alloc(zone, size);
-    size_t usable;
-    bs_zone_cache *cache;
+    struct place old;
     zone_lock(zone);
-    bool is_live = bsi_zone_measure(zone, (uintptr_t)block, &usable, &cache) == BS_OK && !cache;
-    void *result = is_live ? find_room(zone, block, usable, size ? size : 1) : NULL;
+    bool is_block = find_intact(zone, (uintptr_t)block, &old) == BS_OK && !old.cache;
+    void *result = is_block ? (void *)find_room(zone, &old, size) : NULL;
     zone_unlock(zone);
     if (result && result != block) {
-        memcpy(result, block, usable);
+        memcpy(result, block, old.usable);
         bs_zone_free(zone, block);
     }
     return result;

@@ -1,204 +1,327 @@
 /*
- * A zone's bookkeeping. Each stretch of memory is a region, and starts with its table:
+ * A zone's bookkeeping. Each stretch of memory starts with its table:
  *
- *     | zone, classes, caches | region | buddy | slab map | a struct slab per page | blocks ...
- *       in the first only
+ *     | margin | zone, caches | stretch | runs | a struct page per page | spares | blocks ...
+ *               in the first only
  *
- * The buddy counts in grains. A large block is just a block of the buddy, which knows its size
- * and checks its free. A slab is a block of whole, aligned pages that the map has entries for.
- * As all slabs of the size classes are one page, any that is freed can serve any class.
+ * The margin takes an overrun of whatever lies below. runs.h places every block, knows its size
+ * and checks its free. Two things are built on it:
  *
- * Invariants, which bs_zone_check tests, beside those of the buddy and the slab core:
- *     the map's entries are those of the slabs, each of which is one live block of the buddy
- *     a slab is on a list of its pool <=> it is not busy; on the empty list <=> nothing is live
- *     empty_slabs = the slabs on the empty lists
- *     free_bytes = the buddies' free bytes; used_bytes = the live slots and large blocks
+ * A spare is a small freed block that waits, unmerged, on a stack of its size for the next request.
+ * Only a large stretch has such stacks, and a bounded zone leaves them empty.
+ *
+ * A slab is a block of whole pages that a cache has cut into slots. The marks of its first grains
+ * stand for its slots, live or held, so that a struct page needs no bitmap of its own.
+ *
+ * Invariants, which bs_zone_check tests, beside those of the runs:
+ *     a held mark outside the slabs is on the stack of its size, once
+ *     a slab is on its cache's partial or empty list <=> it is that, and not busy
+ *     free_grains = the runs, tops and spares; idle_grains = the slabs less their live objects
  */
 #ifndef BSI_ZONE_STATE_H
 #define BSI_ZONE_STATE_H
 
-#include <buddyslab/buddy.h>
 #include <buddyslab/zone.h>
 
-#include "core/slab.h"
+#include "zone/runs.h"
 
 enum {
-    QUANTUM = 16, /* every block's size and address are multiples of it */
-    GRAINS_PER_PAGE = 16
+    GRAIN_ORDER = 4,
+    GRAIN = 1 << GRAIN_ORDER, /* every block's size and address are multiples of it */
+    SPARE_SIZES = WORD_BITS,  /* a spare has 1 to this many grains */
+    OWNER_BITS = 20,
+    SLOT_BITS = 12
 };
 
-/* The slabs of a size class, or of an object cache. */
-struct pool {
-    struct slab_cache slabs;
-    struct slab_link empty;
+/* Pages are numbered from 1 through all stretches, in the order given. */
+typedef uint32_t page_number;
+
+/* All zeros, unless a slab starts in this page. */
+struct page {
+    page_number next;
+    page_number previous;
+    unsigned owner : OWNER_BITS; /* the index of the cache, plus 1 */
+    unsigned live : SLOT_BITS;
+};
+
+/* The stacks are interleaved, so a stack's depth is all that differs between stretches. */
+struct spares {
+    uint8_t counts[SPARE_SIZES];
+    uint32_t grains[][SPARE_SIZES];
+};
+
+struct stretch {
+    struct runs runs;
+    uintptr_t origin; /* the address of grain 0 */
+    struct page *pages;
+    struct spares *spares; /* NULL if spare_depth is 0 */
+    unsigned spare_depth;
+    unsigned banks;
+    page_number first_page; /* the number of pages[0] */
+    struct stretch *next;
+    uintptr_t given; /* the memory that the caller gave */
+    size_t given_size;
 };
 
 struct bs_zone_cache {
-    struct pool pool;
     bs_zone *zone; /* NULL while this entry is unused */
-    size_t slab_bytes;
-    size_t busy_slabs; /* on no list, while their callbacks run without the lock */
+    size_t stride;
+    size_t slab_grains;
+    page_number partial; /* the first of each list, or 0 */
+    page_number empty;
+    uint32_t slabs;
+    uint32_t empty_slabs;
+    uint32_t padding; /* the stride less the size that was asked for */
+    uint16_t slots;   /* in each slab */
+    bool is_shrinking;
     bool (*construct)(void *object, void *context);
     void (*destruct)(void *object, void *context);
     void *context;
+    const char *name;
 };
 
-struct region {
-    uintptr_t start; /* of the blocks */
-    size_t size;
-    uintptr_t origin; /* of the page that holds the start */
-    struct slab_map map;
-    char *slabs; /* a struct slab for each page, in use if a slab starts there */
-    bs_buddy *buddy;
-    uintptr_t given; /* the memory that the caller gave */
-    size_t given_size;
-    struct region *next;
-};
-
-/* What follows from the size of the first region, and the configuration. */
-struct geometry {
-    size_t page_size;
-    size_t largest_class;
-    size_t class_count;
-    size_t max_caches;
-    size_t flags;
-};
+struct request;
 
 struct bs_zone {
-    struct region region; /* the first */
-    struct geometry geometry;
-    size_t total_bytes;
-    size_t free_bytes;
-    size_t used_bytes;
-    size_t peak_bytes;
+    struct stretch stretch; /* the first */
+    size_t plain_end; /* the first stretch's end, or 0 if a lock, a check or a bank is in the way */
+    size_t free_grains;
+    size_t idle_grains;  /* in slabs, but in no live object */
+    size_t least_free;   /* the least that free_grains has been */
+    size_t least_unused; /* the same for the sum of the two */
+    size_t total_grains;
     size_t failures;
-    size_t empty_slabs;
     void (*lock)(void *context);
     void (*unlock)(void *context);
     void *context;
-    struct pool *classes; /* by ascending stride */
-    bs_zone_cache *caches;
-    uint8_t class_of[]; /* by (size - 1) / QUANTUM */
+    bs_zone_shortage_handler *on_shortage;
+    void *shortage_context;
+    /* The first cache and bs_zone_set_checks set these, so other programs link none of that code.
+     */
+    bool (*reclaim)(bs_zone *zone); /* gives back empty slabs; false if it gave none */
+    uintptr_t (*obtain_checked)(bs_zone *zone, struct request *request);
+    bs_status (*free_checked)(bs_zone *zone, uintptr_t address);
+    uintptr_t damage; /* a spoilt byte of poison that has since been handed out, or 0 */
+    uint32_t max_caches;
+    uint32_t caches_seen; /* no entry from this one on has been used */
+    uint8_t flags;
+    uint8_t checks;
+    uint8_t reclaimers; /* allocations that are running destructors */
+    bool is_handling;   /* on_shortage is running */
+    bs_zone_cache caches[];
 };
 
-BSI_STEP void zone_lock(const bs_zone *zone)
+/* What lies at an address: a block, a run, a slot, or the rest of a slab after its slots. */
+struct place {
+    struct stretch *stretch;
+    uintptr_t address; /* of its start */
+    size_t size;
+    size_t usable;        /* the size less the guard; only finding sets it */
+    size_t mark;          /* the grain whose mark says if it is live */
+    bs_zone_cache *cache; /* of a slot */
+    bool is_live;
+};
+
+/* How far a call that found no room has gone. */
+enum effort {
+    EFFORT_QUICK,
+    EFFORT_MERGED,   /* the spares are runs again, and searching is allowed */
+    EFFORT_RECLAIMED /* empty slabs have been given back, too */
+};
+
+struct request {
+    size_t size; /* as the caller gave it */
+    size_t grains;
+    size_t alignment; /* in grains */
+    /* A pointer, so that a program with no aligned blocks links no code for them. */
+    size_t (*take)(struct stretch *stretch, const struct request *request, bool may_search);
+    unsigned banks;
+    enum effort effort;
+    bool is_pages; /* and so has no guard */
+};
+
+BSI_TINY void zone_lock(const bs_zone *zone)
 {
     if (zone->lock)
         zone->lock(zone->context);
 }
 
-BSI_STEP void zone_unlock(const bs_zone *zone)
+BSI_TINY void zone_unlock(const bs_zone *zone)
 {
     if (zone->lock)
         zone->unlock(zone->context);
 }
 
-BSI_INLINE size_t grain_size(const struct geometry *geometry)
+BSI_TINY bool is_bounded(const bs_zone *zone)
 {
-    return geometry->page_size / GRAINS_PER_PAGE;
+    return zone->flags & BS_ZONE_BOUNDED;
 }
 
-BSI_INLINE size_t whole_grains(const bs_zone *zone, size_t size)
+/* Size 0 counts as 1. */
+BSI_TINY size_t grains_for(size_t size)
 {
-    return ((size - 1) | (grain_size(&zone->geometry) - 1)) + 1;
+    return (size - (size != 0)) / GRAIN + 1;
 }
 
-/* The size of each entry of region.slabs. */
-BSI_INLINE size_t descriptor_size(const struct geometry *geometry)
+BSI_TINY size_t page_size_of(const bs_zone *zone)
 {
-    return slab_struct_size(geometry->page_size / QUANTUM);
+    return (size_t)GRAIN << zone->stretch.runs.page_order;
 }
 
-BSI_STEP const struct region *region_at(const bs_zone *zone, uintptr_t address)
+BSI_TINY uintptr_t grain_address(const struct stretch *stretch, size_t grain)
 {
-    const struct region *region = &zone->region;
-    while (BSI_UNLIKELY(address - region->start >= region->size) && (region = region->next))
+    return stretch->origin + grain * GRAIN;
+}
+
+BSI_TINY size_t grain_at(const struct stretch *stretch, uintptr_t address)
+{
+    return (address - stretch->origin) / GRAIN;
+}
+
+BSI_TINY struct spot spot_of(const struct stretch *stretch, size_t grain)
+{
+    return spot_at(&stretch->runs.marks, grain);
+}
+
+BSI_TINY struct page *page_of(const struct stretch *stretch, size_t grain)
+{
+    return &stretch->pages[grain >> stretch->runs.page_order];
+}
+
+static inline size_t page_count(const struct stretch *stretch)
+{
+    return (stretch->runs.end >> stretch->runs.page_order) + 1;
+}
+
+static inline size_t stretch_bytes(const struct stretch *stretch)
+{
+    return (stretch->runs.end - stretch->runs.first) * GRAIN;
+}
+
+BSI_TINY bool stretch_has(const struct stretch *stretch, uintptr_t address)
+{
+    size_t grain = grain_at(stretch, address);
+    return grain >= stretch->runs.first && grain < stretch->runs.end;
+}
+
+/* The stretch whose blocks cover `address`, or NULL. */
+BSI_TINY struct stretch *stretch_at(const bs_zone *zone, uintptr_t address)
+{
+    const struct stretch *stretch = &zone->stretch;
+    while (BSI_UNLIKELY(!stretch_has(stretch, address)) && (stretch = stretch->next))
         continue;
-    return region;
+    return (struct stretch *)stretch;
 }
 
-BSI_INLINE struct slab *slab_in(const struct region *region, uintptr_t address)
+/* Follows each change that hands memory out. */
+BSI_TINY void note_extremes(bs_zone *zone)
 {
-    return slab_map_get(&region->map, address - region->origin);
+    if (BSI_UNLIKELY(zone->free_grains < zone->least_free))
+        zone->least_free = zone->free_grains;
+    if (BSI_UNLIKELY(zone->free_grains + zone->idle_grains < zone->least_unused))
+        zone->least_unused = zone->free_grains + zone->idle_grains;
 }
 
-/* The object cache that owns these slabs, or NULL if a size class does. */
-BSI_INLINE bs_zone_cache *owner_of(const bs_zone *zone, struct slab_cache *slabs)
+/* Calls read plain_end before they lock, so with a lock it is never written. */
+static inline void choose_path(bs_zone *zone)
 {
-    return (char *)slabs >= (char *)zone->caches ? (bs_zone_cache *)slabs : NULL;
-}
-
-BSI_INLINE void count_use(bs_zone *zone, size_t bytes)
-{
-    zone->used_bytes += bytes;
-    if (zone->used_bytes > zone->peak_bytes)
-        zone->peak_bytes = zone->used_bytes;
-}
-
-/* The pool has a partial slab. */
-BSI_STEP void *take_slot(bs_zone *zone, struct pool *pool)
-{
-    struct slab *slab = slab_list_first(&pool->slabs.partial);
-    size_t stride = pool->slabs.stride;
-    count_use(zone, stride);
-    return (void *)(slab->first + slab_take(&pool->slabs, slab, 0) * stride);
+    bool is_plain = !zone->checks && (zone->stretch.banks & BS_BANK_DEFAULT);
+    if (!zone->lock)
+        zone->plain_end = is_plain ? zone->stretch.runs.end : 0;
 }
 
 /* zone_layout.c */
 
-/* False if the configuration is bad. */
-bool bsi_zone_plan(struct geometry *geometry, size_t size, const bs_zone_config *config);
+/* The bytes of a bounded zone and its table, with no caches, for `size` bytes of blocks. */
+size_t bsi_zone_bare_size(size_t size);
 
-/* The bytes of a zone and its table, for blocks in whole grains from `start` on. */
-size_t bsi_zone_table_size(const struct geometry *geometry, uintptr_t start, size_t size);
-
-/* A zone with no lock, whose table lies apart. It touches no block unless asked to copy or zero. */
-bs_zone *bsi_zone_start(void *table, const struct geometry *geometry, uintptr_t start, size_t size);
-
-void bsi_zone_pool_init(struct pool *pool, size_t stride, size_t slots);
-
-/*
- * zone_pages.c. The lock is held on entry and on return, but may be dropped between.
+/* Starts such a zone in zeros, apart from its blocks. It touches none unless asked to copy or zero.
  */
+bs_zone *bsi_zone_start_bare(void *table, uintptr_t start, size_t size);
 
-/* Whole grains from any region, or 0. `size` is not 0, and `alignment` is a power of two. */
-uintptr_t bsi_zone_take(bs_zone *zone, size_t size, size_t alignment);
-
-/* Gives back a live block of the buddy, and returns its size. */
-size_t bsi_zone_give(bs_zone *zone, const struct region *region, uintptr_t address);
-
-/* A slab of `bytes`, in the map and on no list; or NULL. */
-struct slab *bsi_zone_make_slab(bs_zone *zone, struct pool *pool, size_t bytes);
-
-/* Gives back a slab that is on no list, after destructing its first `constructed` objects. */
-void bsi_zone_drop_slab(bs_zone *zone, struct slab *slab, size_t constructed);
-
-/* Whether the pool has a partial slab, once it has made one of an empty one if need be. */
-bool bsi_zone_has_slot(bs_zone *zone, struct pool *pool);
-
-/* Gives back the pool's empty slabs, and returns how many. */
-size_t bsi_zone_shrink(bs_zone *zone, struct pool *pool);
-
-/* Keeps a partial slab that has become empty, or gives it back. */
-bs_status bsi_zone_retire(bs_zone *zone, struct slab *slab);
-
-/* Once half of the memory is taken, room matters more than speed. */
-BSI_INLINE bool is_scarce(const bs_zone *zone)
-{
-    return zone->free_bytes < zone->total_bytes / 2;
-}
+/* From here on, the lock is held on entry and on return. */
 
 /* zone.c */
 
-/* Frees an object of `cache`, or with NULL a block. It takes the lock; the next two need it held.
+size_t bsi_zone_take_aligned(struct stretch *stretch, const struct request *request,
+                             bool may_search);
+
+/* `size` is whole pages. */
+static inline struct request pages_request(const bs_zone *zone, size_t size)
+{
+    return (struct request){size,
+                            grains_for(size),
+                            page_size_of(zone) / GRAIN,
+                            bsi_zone_take_aligned,
+                            BS_BANK_DEFAULT,
+                            EFFORT_QUICK,
+                            true};
+}
+
+/* One attempt on each stretch in turn. Returns an address, or 0. */
+uintptr_t bsi_zone_take(bs_zone *zone, const struct request *request);
+
+/* Merges all spares with the runs. */
+void bsi_zone_release_spares(bs_zone *zone);
+
+/*
+ * After an attempt has failed, does the next thing that may help, perhaps
+ * without the lock. False, with the failure counted, once nothing is left.
  */
-bs_status bsi_zone_free(bs_zone *zone, void *block, const bs_zone_cache *cache);
+bool bsi_zone_make_room(bs_zone *zone, struct request *request);
 
-/* The usable size of the live block at `address` and its cache, or why there is none. */
-bs_status bsi_zone_measure(const bs_zone *zone, uintptr_t address, size_t *size,
-                           bs_zone_cache **cache);
+/* Those two in turn, until one of them settles it. */
+uintptr_t bsi_zone_obtain(bs_zone *zone, struct request *request);
 
-/* Resizes a live block of `usable` bytes where it is, if it can. `size` is not 0. */
-bool bsi_zone_resize(bs_zone *zone, uintptr_t address, size_t usable, size_t size);
+/* Resizes a live block, which is no object, where it is, if it can. */
+bool bsi_zone_resize(bs_zone *zone, const struct place *block, size_t grains);
+
+/* zone_cache.c */
+
+/* Whether a cache's lists are sound. Adds the slabs on them to `listed`. */
+bool bsi_zone_check_lists(const bs_zone_cache *cache, size_t *listed);
+
+/* zone_inspect.c */
+
+/* Describes what lies at `address`, which the stretch has. */
+void bsi_zone_describe(const bs_zone *zone, struct stretch *stretch, uintptr_t address,
+                       struct place *place);
+
+/* Describes the block or object that starts at `address`, or says why none does. */
+bs_status bsi_zone_find(const bs_zone *zone, uintptr_t address, struct place *place);
+
+/* zone_guard.c: each does nothing unless its check is on. */
+
+enum {
+    LEAST_GUARD = 8 /* bytes */
+};
+
+/* Makes a request longer by its guard. */
+void bsi_zone_add_guard(const bs_zone *zone, struct request *request);
+
+/* The other way round: the greatest size whose block fits in `grains`, or 0. */
+size_t bsi_zone_room_in(const bs_zone *zone, size_t grains);
+
+/* Write the guard of a new block or object. */
+void bsi_zone_guard_block(const bs_zone *zone, uintptr_t address, const struct request *request);
+void bsi_zone_guard_object(const bs_zone_cache *cache, uintptr_t address);
+
+/* Sets `usable` in a live place, and returns the first spoilt byte of its guard, or 0. */
+uintptr_t bsi_zone_test_guard(const bs_zone *zone, struct place *place);
+
+/* As bsi_zone_find, but BS_CORRUPT if the guard is spoilt. */
+BSI_TINY bs_status find_intact(const bs_zone *zone, uintptr_t address, struct place *place)
+{
+    bs_status status = bsi_zone_find(zone, address, place);
+    return status == BS_OK && zone->checks && bsi_zone_test_guard(zone, place) ? BS_CORRUPT
+                                                                               : status;
+}
+
+/* For memory that becomes free, and that stops being so. */
+void bsi_zone_poison(const bs_zone *zone, uintptr_t address, size_t size);
+void bsi_zone_unpoison(bs_zone *zone, uintptr_t address, size_t size);
+
+/* The first spoilt byte of any guard or poison, or 0. The tables are sound. */
+uintptr_t bsi_zone_find_damage(const bs_zone *zone);
 
 #endif

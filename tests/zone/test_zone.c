@@ -1,25 +1,15 @@
 /* The zone's blocks and memory: worked examples and edges. */
+#include <sys/mman.h>
+
 #include "zone_support.h"
-
-enum {
-    KIB = 1 << 10,
-    MIB = 1 << 20
-};
-
-static bs_zone *make(size_t size)
-{
-    bs_zone *zone = bs_zone_init(dirty_memory(size), size, NULL);
-    REQUIRE(zone);
-    return zone;
-}
 
 START_TEST(the_page_follows_the_size_of_the_memory)
 {
     static const size_t sizes[][2] = {
         {2 * KIB, 256}, {64 * KIB, 1024}, {MIB, 4096}, {8 * MIB, 4096}};
     for (size_t at = 0; at < COUNT_OF(sizes); at++)
-        ck_assert_uint_eq(stats_of(make(sizes[at][0])).page_size, sizes[at][1]);
-    ck_assert_uint_ge(stats_of(make(MIB)).total_bytes, MIB / 100 * 96);
+        ck_assert_uint_eq(stats_of(make_zone(sizes[at][0], 0)).page_size, sizes[at][1]);
+    ck_assert_uint_ge(stats_of(make_zone(MIB, 0)).total_bytes, MIB / 100 * 96);
 
     char *memory = dirty_memory(MIB);
     const bs_zone_config bad[] = {{.page_size = 128},    {.page_size = 3000},
@@ -73,7 +63,7 @@ START_TEST(added_memory_is_used_and_may_not_overlap)
     size_t count = 0;
     while ((blocks[count] = bs_zone_alloc(zone, 256)))
         memset(blocks[count++], 0xff, 256);
-    ck_assert_uint_eq(count, stats_of(zone).total_bytes / 256);
+    ck_assert_uint_lt(stats_of(zone).total_bytes - count * 256, 3 * 256);
     while (count--)
         REQUIRE(bs_zone_free(zone, blocks[count]) == BS_OK);
     ck_assert_int_eq(bs_zone_check(zone), BS_OK);
@@ -107,27 +97,26 @@ END_TEST
 
 START_TEST(realloc_stays_where_it_can)
 {
-    bs_zone *zone = make(MIB);
+    bs_zone *zone = make_zone(MIB, 0);
     char *small = bs_zone_alloc(zone, 100), *large = bs_zone_alloc(zone, 10000);
     ck_assert(bs_zone_realloc(zone, small, 112) == small &&
               bs_zone_realloc(zone, small, 0) == small);
     ck_assert_ptr_eq(bs_zone_realloc(zone, large, 300), large);
-    ck_assert_uint_eq(bs_zone_usable_size(zone, large), 512);
+    ck_assert_uint_eq(bs_zone_usable_size(zone, large), 304);
     ck_assert_ptr_eq(bs_zone_realloc(zone, large, 10000), large);
     ck_assert_ptr_null(bs_zone_realloc(zone, large, SIZE_MAX));
-    ck_assert_uint_eq(stats_of(zone).used_bytes, 112 + 10240);
+    ck_assert_uint_eq(stats_of(zone).used_bytes, 16 + 10000);
 }
 END_TEST
 
-START_TEST(empty_slabs_go_back_before_a_call_fails)
+START_TEST(spares_are_merged_before_a_call_fails)
 {
-    bs_zone *zone = make(MIB);
+    bs_zone *zone = make_zone(MIB, 0);
     size_t total = stats_of(zone).total_bytes;
     for (int turn = 0; turn < 2; turn++) {
         char *first = turn ? bs_zone_alloc(zone, 2000) : NULL;
         for (size_t size = 16; size <= 512; size += 16)
             ck_assert_int_eq(bs_zone_free(zone, bs_zone_alloc(zone, size)), BS_OK);
-        ck_assert_uint_lt(stats_of(zone).free_bytes, total - 20 * 4096);
         char *whole = bs_zone_realloc(zone, first, total);
         ck_assert(whole && (!first || whole == first) && stats_of(zone).failures == 0);
         ck_assert_int_eq(bs_zone_free(zone, whole), BS_OK);
@@ -138,7 +127,7 @@ END_TEST
 
 START_TEST(huge_requests_fail_and_are_counted)
 {
-    bs_zone *zone = make(64 * KIB);
+    bs_zone *zone = make_zone(64 * KIB, 0);
     const size_t root = (size_t)1 << 4 * sizeof(size_t);
     ck_assert(!bs_zone_alloc(zone, SIZE_MAX) && !bs_zone_alloc(zone, SIZE_MAX / 2 + 1));
     ck_assert(!bs_zone_calloc(zone, root, root) && !bs_zone_calloc(zone, 2, SIZE_MAX / 2 + 2));
@@ -151,49 +140,177 @@ START_TEST(huge_requests_fail_and_are_counted)
 }
 END_TEST
 
-/* Many runs of two pages come before the only one of three. */
-START_TEST(a_bounded_zone_does_not_search_every_run)
+START_TEST(an_overrun_of_the_margin_is_harmless)
 {
-    for (size_t flags = 0; flags <= BS_ZONE_BOUNDED; flags += BS_ZONE_BOUNDED) {
-        bs_zone *zone = bs_zone_init(dirty_memory(MIB), MIB,
-                                     &(bs_zone_config){.page_size = 256, .flags = flags});
-        char *first = bs_zone_alloc(zone, stats_of(zone).total_bytes);
-        size_t count = stats_of(zone).total_bytes / 256;
-        ck_assert_int_eq(bs_zone_free(zone, first), BS_OK);
-        while (bs_zone_alloc_pages(zone, 1))
-            continue;
-        first += (0 - (uintptr_t)first) % 1024;
-        for (size_t group = 0; group < count / 8; group++) {
-            char *pair = first + group * 1024 + group % 2 * 256;
-            REQUIRE(!bs_zone_free(zone, pair) && !bs_zone_free(zone, pair + 256));
+    static char *blocks[3 * 4 * KIB / 16];
+    char *memory = dirty_memory(3 * 4 * KIB + BS_ZONE_MARGIN);
+    bs_zone *zone = bs_zone_init(memory + 4 * KIB, 4 * KIB, NULL);
+    ck_assert(!bs_zone_add(zone, memory, 4 * KIB) && !bs_zone_add(zone, memory + 8 * KIB, 4 * KIB));
+    size_t count = 0;
+    while ((blocks[count] = bs_zone_alloc(zone, 16)))
+        memset(blocks[count++], 0x5a, 16 + BS_ZONE_MARGIN);
+    while (count--)
+        REQUIRE(bs_zone_free(zone, blocks[count]) == BS_OK);
+    ck_assert_int_eq(bs_zone_check(zone), BS_OK);
+}
+END_TEST
+
+/* Each range has a place where the page, the number of caches or the depth of the stacks changes.
+ */
+START_TEST(more_memory_never_holds_less)
+{
+    static const size_t ranges[][3] = {{2 * KIB, 10 * KIB, 7},
+                                       {319 * KIB, 322 * KIB, 16},
+                                       {511 * KIB, 513 * KIB, 16},
+                                       {785 * KIB, 800 * KIB, 48},
+                                       {MIB - KIB, MIB + KIB, 16}};
+    char *memory = dirty_memory(2 * MIB);
+    size_t before = 0;
+    for (size_t at = 0; at < COUNT_OF(ranges); at++) {
+        for (size_t size = ranges[at][0]; size < ranges[at][1]; size += ranges[at][2]) {
+            size_t total = stats_of(bs_zone_init(memory, size, NULL)).total_bytes;
+            REQUIRE(total >= before);
+            before = total;
         }
-        char *run = first + count / 8 * 1024 + 4096;
-        REQUIRE(!bs_zone_free(zone, run) && !bs_zone_free(zone, run + 256) &&
-                !bs_zone_free(zone, run + 512));
-        ck_assert_ptr_eq(bs_zone_alloc(zone, 768), flags ? NULL : run);
     }
 }
 END_TEST
 
+START_TEST(a_block_goes_to_the_same_place_in_a_larger_zone)
+{
+    bs_zone *zones[] = {make_zone(60 * KIB, BS_ZONE_BOUNDED), make_zone(MIB + 48, BS_ZONE_BOUNDED)};
+    char *blocks[2][100] = {{0}};
+    char *firsts[] = {bs_zone_alloc(zones[0], 1), bs_zone_alloc(zones[1], 1)};
+    uint64_t seed = 1;
+    for (int step = 0; step < 5000; step++) {
+        size_t index = (size_t)random_below(&seed, 100), size = (size_t)random_size(&seed, 10);
+        for (int at = 0; at < 2; at++) {
+            REQUIRE(bs_zone_free(zones[at], blocks[at][index]) == BS_OK);
+            REQUIRE(blocks[at][index] = bs_zone_alloc(zones[at], size));
+        }
+        REQUIRE(blocks[0][index] - firsts[0] == blocks[1][index] - firsts[1]);
+    }
+}
+END_TEST
+
+/* The pages that lie wholly in free memory, by the walk. */
+static size_t free_pages(const bs_zone *zone)
+{
+    uintptr_t page = stats_of(zone).page_size, start = 0, end = 0;
+    size_t count = 0;
+    for (bs_zone_block block = {0}; bs_zone_walk(zone, &block);) {
+        start = end == (uintptr_t)block.address ? start : (uintptr_t)block.address;
+        end = (uintptr_t)block.address + block.size;
+        for (start = block.live ? end : start; (start + page - 1) / page < end / page;
+             start += page)
+            count++;
+    }
+    return count;
+}
+
+START_TEST(every_free_page_can_be_had)
+{
+    static void *blocks[MIB / 256];
+    bs_zone *zone = make_zone(_i < 2 ? MIB : 40 * KIB, _i % 2 ? BS_ZONE_BOUNDED : 0);
+    size_t page = stats_of(zone).page_size, count = 0;
+    uint64_t seed = (uint64_t)_i;
+    ck_assert_uint_eq(free_pages(zone), stats_of(zone).total_bytes / page);
+    for (int turn = 0; turn < 6; turn++) {
+        for (size_t pages = free_pages(zone); pages > 0; pages--)
+            REQUIRE(blocks[count++] = bs_zone_alloc_pages(zone, 1));
+        REQUIRE(!bs_zone_alloc_pages(zone, 1) && bs_zone_check(zone) == BS_OK);
+        for (int sweep = 0; sweep < 2; sweep++) {
+            while (sweep && (blocks[count] =
+                                 bs_zone_alloc(zone, page / 8 + (size_t)random_below(&seed, page))))
+                count++;
+            for (size_t left = count / 3; count > left; count--) {
+                size_t index = (size_t)random_below(&seed, count);
+                REQUIRE(bs_zone_free(zone, blocks[index]) == BS_OK);
+                blocks[index] = blocks[count - 1];
+            }
+        }
+    }
+}
+END_TEST
+
+/* Leaves only `count` free runs, all at one place in a page. The `odd` one has 16 bytes more. */
+static char *leave_runs(bs_zone *zone, size_t size, size_t count, size_t odd)
+{
+    char *runs[10];
+    for (size_t at = 0; at < count; at++) {
+        size_t own = at == odd ? size + 16 : size;
+        runs[at] = bs_zone_alloc(zone, own);
+        REQUIRE(bs_zone_alloc(zone, 4096 - own % 4096));
+    }
+    REQUIRE(bs_zone_alloc(zone, bs_zone_largest(zone, 0)));
+    for (size_t at = 0; at < count; at++)
+        REQUIRE(bs_zone_free(zone, runs[at]) == BS_OK);
+    return runs[odd];
+}
+
+START_TEST(only_an_unbounded_zone_searches_for_a_run_with_nothing_to_spare)
+{
+    size_t flags = _i ? BS_ZONE_BOUNDED : 0, large = 512 * KIB;
+    bs_zone *zone = make_zone(4 * MIB, flags);
+    char *run = leave_runs(zone, large, 6, 3);
+    ck_assert_uint_eq(bs_zone_largest(zone, 0), flags ? large : large + 16);
+    ck_assert_ptr_eq(bs_zone_alloc(zone, large + 16), flags ? NULL : run);
+
+    zone = make_zone(MIB, flags);
+    char *first = bs_zone_alloc(zone, 16);
+    ck_assert_ptr_eq(bs_zone_realloc(zone, first, 4096 + (1024 - (uintptr_t)first) % 4096), first);
+    run = leave_runs(zone, 3056, 6, 3);
+    ck_assert_ptr_eq(bs_zone_aligned_alloc(zone, 2048, 2048), flags ? NULL : run + 1024);
+}
+END_TEST
+
+START_TEST(a_zone_of_many_gigabytes_touches_little_of_its_table)
+{
+    size_t size = (size_t)(SIZE_MAX > UINT32_MAX ? UINT64_C(80) << 30 : 512 * MIB);
+    char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (memory == MAP_FAILED)
+        return; /* the system does not overcommit */
+    bs_zone *zone = bs_zone_init(memory, size, &(bs_zone_config){.flags = BS_ZONE_ZEROED});
+    size_t total = stats_of(zone).total_bytes;
+    char *low = bs_zone_alloc(zone, total - MIB), *high = bs_zone_alloc(zone, 48);
+    ck_assert(total > size / 100 * 97 && high == low + (total - MIB) && bs_zone_alloc(zone, 1));
+    ck_assert_int_eq(bs_zone_free(zone, low + total / 2), BS_INTERIOR);
+    ck_assert(!bs_zone_free(zone, high) && bs_zone_alloc(zone, 48) == high);
+    ck_assert(!bs_zone_free(zone, low) && bs_zone_largest(zone, 0) == total - MIB);
+    ck_assert_ptr_eq(bs_zone_alloc(zone, total - MIB), low);
+    unsigned char is_resident;
+    ck_assert(mincore(memory + size / 256, 1, &is_resident) == 0 && !(is_resident & 1));
+    munmap(memory, size);
+}
+END_TEST
+
+/* Each word that a few calls have changed is put back in turn. */
 START_TEST(the_checker_notices_a_damaged_count_or_bitmap)
 {
-    static unsigned char before[64 * KIB];
-    unsigned char *memory = (unsigned char *)dirty_memory(sizeof before);
+    static uint32_t before[64 * KIB / 4];
+    uint32_t *memory = (void *)dirty_memory(sizeof before);
     bs_zone *zone = bs_zone_init(memory, sizeof before, NULL);
-    ck_assert(bs_zone_free(zone, bs_zone_alloc(zone, 9000)) == BS_OK && bs_zone_alloc(zone, 32));
+    bs_zone_cache *cache = bs_zone_cache_create(zone, 48, 0, NULL, NULL, NULL);
+    char *blocks[10];
+    for (size_t at = 0; at < COUNT_OF(blocks); at++)
+        blocks[at] = bs_zone_alloc(zone, 2000);
+    ck_assert(bs_zone_cache_alloc(cache) && !bs_zone_free(zone, bs_zone_alloc(zone, 20000)));
     memcpy(before, memory, sizeof before);
-    ck_assert(bs_zone_alloc(zone, 32) && bs_zone_alloc(zone, 1000));
+    ck_assert(bs_zone_cache_alloc(cache) && bs_zone_alloc(zone, 3000));
+    for (size_t at = 0; at < COUNT_OF(blocks); at += 2)
+        ck_assert_int_eq(bs_zone_free(zone, blocks[at]), BS_OK);
     size_t changed = 0;
-    for (size_t at = 0; at < sizeof before; at++) {
-        unsigned char now = memory[at];
+    for (size_t at = 0; at < COUNT_OF(before); at++) {
+        uint32_t now = memory[at];
+        if (now == before[at])
+            continue;
         memory[at] = before[at];
-        changed += now != before[at];
-        REQUIRE(bs_zone_check(zone) == (now == before[at] ? BS_OK : BS_CORRUPT));
+        REQUIRE(bs_zone_check(zone) == BS_CORRUPT);
         memory[at] = now;
-        while (at + 2 < sizeof before && memory[at + 1] == before[at + 1])
-            at++;
+        changed++;
     }
-    ck_assert_uint_ge(changed, 6);
+    ck_assert(changed >= 20 && bs_zone_check(zone) == BS_OK);
 }
 END_TEST
 
@@ -204,9 +321,15 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, added_memory_is_used_and_may_not_overlap);
     tcase_add_test(tests, each_bad_free_has_its_status_and_changes_nothing);
     tcase_add_test(tests, realloc_stays_where_it_can);
-    tcase_add_test(tests, empty_slabs_go_back_before_a_call_fails);
+    tcase_add_test(tests, spares_are_merged_before_a_call_fails);
     tcase_add_test(tests, huge_requests_fail_and_are_counted);
-    tcase_add_test(tests, a_bounded_zone_does_not_search_every_run);
+    tcase_add_test(tests, an_overrun_of_the_margin_is_harmless);
+    tcase_add_test(tests, more_memory_never_holds_less);
+    tcase_add_test(tests, a_block_goes_to_the_same_place_in_a_larger_zone);
+    tcase_add_loop_test(tests, every_free_page_can_be_had, 0, 4);
+    tcase_add_loop_test(tests, only_an_unbounded_zone_searches_for_a_run_with_nothing_to_spare, 0,
+                        2);
+    tcase_add_test(tests, a_zone_of_many_gigabytes_touches_little_of_its_table);
     tcase_add_test(tests, the_checker_notices_a_damaged_count_or_bitmap);
 }
 

@@ -110,6 +110,70 @@ START_TEST(the_zone_is_sound_and_the_cache_is_busy_inside_a_callback)
 }
 END_TEST
 
+static int depth, deepest, destructed;
+
+/* `how` chooses one of the calls that give back empty slabs, or one that makes a new one. */
+static void destruct_and_call(void *object, void *how)
+{
+    (void)object;
+    deepest = ++depth > deepest ? depth : deepest;
+    destructed++;
+    if (*(int *)how == 0)
+        bs_zone_free(zone, bs_zone_alloc(zone, 20000));
+    else if (*(int *)how == 1)
+        bs_zone_cache_shrink(cache);
+    else
+        bs_zone_cache_free(cache, bs_zone_cache_alloc(cache));
+    depth--;
+}
+
+/* Fills the zone with the cache's slabs, all empty, and returns how many objects they have. */
+static int fill_and_empty(void)
+{
+    static void *objects[MEMORY / 200];
+    int count = 0;
+    while ((objects[count] = bs_zone_cache_alloc(cache)))
+        count++;
+    for (int at = 0; at < count; at++)
+        REQUIRE(bs_zone_cache_free(cache, objects[at]) == BS_OK);
+    return count;
+}
+
+START_TEST(destructors_that_call_the_zone_neither_nest_deeply_nor_go_on_for_ever)
+{
+    start(1);
+    depth = deepest = destructed = 0;
+    cache = bs_zone_cache_create(zone, 200, 0, NULL, destruct_and_call, &_i);
+    int count = fill_and_empty();
+    ck_assert(bs_zone_alloc(zone, MEMORY / 2) && bs_zone_check(zone) == BS_OK);
+    ck_assert(deepest <= 2 && destructed == count);
+}
+END_TEST
+
+static void count_destructed(void *object, void *context)
+{
+    (void)object, (void)context;
+    destructed++;
+}
+
+START_TEST(a_bounded_allocation_gives_back_only_a_few_slabs)
+{
+    zone = make_zone(MEMORY, BS_ZONE_BOUNDED);
+    destructed = 0;
+    cache = bs_zone_cache_create(zone, PAGE, 0, NULL, count_destructed, NULL);
+    int count = fill_and_empty();
+    ck_assert(!bs_zone_alloc(zone, MEMORY / 2) && destructed == BS_ZONE_BOUNDED_SLABS);
+    for (int page = 0; page < count; page++)
+        REQUIRE(bs_zone_alloc_pages(zone, 1));
+
+    zone = make_zone(MEMORY, BS_ZONE_BOUNDED);
+    cache = bs_zone_cache_create(zone, 256, 0, NULL, NULL, NULL);
+    fill_and_empty();
+    ck_assert_uint_eq(stats_of(zone).free_bytes, stats_of(zone).total_bytes - PAGE);
+    ck_assert_ptr_nonnull(bs_zone_alloc(zone, stats_of(zone).total_bytes));
+}
+END_TEST
+
 START_TEST(the_wrong_cache_and_bad_arguments_are_refused)
 {
     start(64);
@@ -183,6 +247,9 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, an_allocation_destructs_empty_slabs_before_it_fails);
     tcase_add_test(tests, a_failing_constructor_leaves_nothing_behind);
     tcase_add_test(tests, the_zone_is_sound_and_the_cache_is_busy_inside_a_callback);
+    tcase_add_loop_test(
+        tests, destructors_that_call_the_zone_neither_nest_deeply_nor_go_on_for_ever, 0, 3);
+    tcase_add_test(tests, a_bounded_allocation_gives_back_only_a_few_slabs);
     tcase_add_test(tests, the_wrong_cache_and_bad_arguments_are_refused);
     tcase_add_test(tests, threads_share_a_zone_through_its_lock);
 }

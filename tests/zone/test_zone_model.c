@@ -14,15 +14,23 @@ static const struct shape {
     size_t size, added, page_size, flags;
     unsigned size_bits;
     bool has_lock;
+    unsigned checks;
 } shapes[] = {
-    {4001, 0, 0, 0, 8, false},          {65536, 0, 0, 0, 12, false},
-    {30011, 50021, 0, 0, 11, true},     {1 << 18, 9001, 4096, BS_ZONE_BOUNDED, 13, false},
-    {300007, 100003, 256, 0, 14, true}, {1 << 19, 0, 65536, 0, 16, false},
+    {4001, 0, 0, 0, 8, false, 0},
+    {65536, 0, 0, 0, 12, false, 0},
+    {20000, 0, 0, BS_ZONE_BOUNDED, 9, false, 0},
+    {30011, 50021, 0, 0, 11, true, 0},
+    {1 << 18, 9001, 4096, BS_ZONE_BOUNDED, 13, false, 0},
+    {300007, 100003, 256, 0, 14, true, 0},
+    {1 << 19, 0, 65536, 0, 16, false, 0},
+    {900001, 850001, 0, 0, 17, false, 0},
+    {40009, 9001, 0, 0, 11, true, BS_ZONE_GUARDS | BS_ZONE_POISON},
 };
 
 static struct held {
     char *start;
-    size_t size; /* usable */
+    size_t size;   /* usable */
+    size_t extent; /* with its guard */
     bs_zone_cache *cache;
 } blocks[BLOCKS];
 
@@ -47,7 +55,7 @@ static int mark_of(const struct held *held)
 static const struct held *holder_of(const char *start, size_t size)
 {
     for (const struct held *held = blocks; held < blocks + BLOCKS; held++)
-        if (held->start && (uintptr_t)start < (uintptr_t)held->start + held->size &&
+        if (held->start && (uintptr_t)start < (uintptr_t)held->start + held->extent &&
             (uintptr_t)held->start < (uintptr_t)start + size)
             return held;
     return NULL;
@@ -64,36 +72,40 @@ static void count_in(size_t size)
     peak = used > peak ? used : peak;
 }
 
+/* The walk goes on from the block that it is given, so one of a byte leads to what covers the next.
+ */
+static size_t extent_at(char *start)
+{
+    bs_zone_block block = {start, 1, false, NULL};
+    REQUIRE(bs_zone_walk(zone, &block) && block.address == start);
+    return block.size;
+}
+
 static void hold(struct held *held, char *start, size_t size, size_t alignment,
                  bs_zone_cache *cache)
 {
-    size_t usable = bs_zone_usable_size(zone, start);
+    size_t usable = bs_zone_usable_size(zone, start), extent = extent_at(start);
     REQUIRE(usable >= size && (uintptr_t)start % alignment == 0 && (uintptr_t)start % 16 == 0);
-    REQUIRE(lies_in(start, usable, stretches[0], shape->size) ||
-            lies_in(start, usable, stretches[1], shape->added));
-    REQUIRE(!holder_of(start, usable));
-    *held = (struct held){memset(start, mark_of(held), usable), usable, cache};
-    count_in(usable);
+    REQUIRE(shape->checks ? usable == size : usable == extent && (cache || usable < size + 16));
+    REQUIRE(lies_in(start, extent, stretches[0], shape->size) ||
+            lies_in(start, extent, stretches[1], shape->added));
+    REQUIRE(!holder_of(start, extent));
+    *held = (struct held){memset(start, mark_of(held), usable), usable, extent, cache};
+    count_in(extent);
 }
 
-/* After a failure no slab is empty, and no run of free memory outside the slabs would have done. */
+/* After a failure no slab is empty, and no free memory outside the slabs would have done. */
 static void require_no_room(size_t size, size_t alignment)
 {
-    size_t free_bytes = stats_of(zone).free_bytes, page_size = stats_of(zone).page_size;
     failures++;
     for (size_t at = 0; at < CACHES; at++)
         REQUIRE(bs_zone_cache_shrink(caches[at]) == 0);
-    uintptr_t start = 0, end = 0;
-    for (bs_zone_block block = {0}; bs_zone_walk(zone, &block);) {
-        uintptr_t address = (uintptr_t)block.address;
-        start = address == end ? start : address;
-        end = address + block.size;
-        start = block.live ? end : start;
-        /* The two ends of a stretch with no live block may be the free slots of slabs. */
-        REQUIRE(shape->flags ||
-                end - start < size + alignment + 2 * (page_size + 8 * object_sizes[CACHES - 1]));
-    }
-    REQUIRE(free_bytes == stats_of(zone).free_bytes);
+    size += shape->checks ? 8 + 16 : 0;
+    size += shape->flags ? alignment - 16 : 0;
+    bool follows_slot = false;
+    for (bs_zone_block block = {0}; bs_zone_walk(zone, &block); follows_slot = block.cache)
+        REQUIRE(block.live || block.cache || follows_slot ||
+                (0 - (uintptr_t)block.address) % alignment + size > block.size);
 }
 
 static void try_alloc(struct held *held, size_t size)
@@ -102,6 +114,7 @@ static void try_alloc(struct held *held, size_t size)
     char *start;
     if (call == 0) {
         start = bs_zone_aligned_alloc(zone, alignment = (size_t)1 << draw(shape->size_bits), size);
+        alignment = alignment < 16 ? 16 : alignment;
     } else if (call == 1) {
         start = bs_zone_calloc(zone, size, 1);
         REQUIRE(!start || is_filled(start, 0, size));
@@ -111,7 +124,7 @@ static void try_alloc(struct held *held, size_t size)
     } else if (call == 3) {
         start = bs_zone_cache_alloc(caches[which]);
         size = start ? object_sizes[which] : 8 * object_sizes[which] + 2 * stats_of(zone).page_size;
-        alignment <<= which;
+        alignment = start ? alignment << which : stats_of(zone).page_size;
     } else {
         start = bs_zone_alloc(zone, size);
     }
@@ -132,9 +145,9 @@ static void try_realloc(struct held *held, size_t size)
     }
     REQUIRE(is_filled(start, mark_of(held), size < old.size ? size : old.size));
     held->start = NULL;
-    used -= start == old.start ? old.size : 0;
+    used -= start == old.start ? old.extent : 0;
     hold(held, start, size, 16, NULL);
-    used -= start == old.start ? 0 : old.size;
+    used -= start == old.start ? 0 : old.extent;
 }
 
 static bs_status free_to(bs_zone_cache *cache, void *start)
@@ -165,13 +178,27 @@ static void walk_and_scribble(void)
         const struct held *held = holder_of(block.address, block.size);
         REQUIRE(block.live == (held != NULL));
         if (held)
-            REQUIRE(held->start == block.address && held->size == block.size &&
+            REQUIRE(held->start == block.address && held->extent == block.size &&
                     held->cache == block.cache);
-        else
+        else if (!shape->checks)
             memset(block.address, (int)draw(256), block.size);
         live += block.live ? block.size : 0;
     }
     REQUIRE(total == stats_of(zone).total_bytes && live == used && bs_zone_check(zone) == BS_OK);
+}
+
+static void try_largest(void)
+{
+    for (size_t at = 0; at < CACHES; at++)
+        bs_zone_cache_shrink(caches[at]);
+    size_t largest = bs_zone_largest(zone, 0);
+    REQUIRE(!bs_zone_alloc(zone, largest + 1));
+    failures++;
+    char *block = largest ? bs_zone_alloc(zone, largest) : NULL;
+    REQUIRE(block || !largest);
+    REQUIRE(bs_zone_free(zone, block) == BS_OK);
+    bs_zone_reset_low_water(zone);
+    peak = used;
 }
 
 START_TEST(random_calls_agree_with_a_list_of_blocks)
@@ -188,6 +215,7 @@ START_TEST(random_calls_agree_with_a_list_of_blocks)
                              0,
                              shape->flags};
     zone = bs_zone_init(stretches[0] = dirty_memory(shape->size), shape->size, &config);
+    REQUIRE(bs_zone_set_checks(zone, shape->checks) == BS_OK);
     for (size_t at = 0; at < CACHES; at++) {
         object_sizes[at] = at * at * ((size_t)1 << shape->size_bits) / 20 + 5;
         caches[at] =
@@ -207,16 +235,19 @@ START_TEST(random_calls_agree_with_a_list_of_blocks)
         } else if (held->start) {
             REQUIRE(free_to(held->cache, held->start) == BS_OK);
             REQUIRE(free_to(held->cache, held->start) == BS_ALREADY_FREE);
-            used -= held->size;
+            used -= held->extent;
             held->start = NULL;
         }
         try_bad_free();
         bs_zone_stats stats = stats_of(zone);
         REQUIRE(stats.used_bytes == used && stats.peak_bytes == peak && stats.failures == failures);
+        REQUIRE(bs_zone_low_water(zone) <= stats.free_bytes);
         if (step % 200 == 0)
             walk_and_scribble();
+        if (step % 500 == 0)
+            try_largest();
     }
-    ck_assert_uint_gt(failures, 0);
+    ck_assert_uint_gt(failures, STEPS / 500);
 }
 END_TEST
 

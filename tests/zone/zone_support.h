@@ -6,11 +6,23 @@
 
 #include "support.h"
 
+enum {
+    KIB = 1 << 10,
+    MIB = 1 << 20
+};
+
 /* Dirty memory that ends at a guard page. */
 static inline char *dirty_memory(size_t size)
 {
     size_t rounded = (size + 7) / 8 * 8;
     return (char *)memset(before_guard_page(rounded), 0xa5, rounded) + (rounded - size);
+}
+
+static inline bs_zone *make_zone(size_t size, size_t flags)
+{
+    bs_zone *zone = bs_zone_init(dirty_memory(size), size, &(bs_zone_config){.flags = flags});
+    REQUIRE(zone);
+    return zone;
 }
 
 /* A lock for one thread, which fails the test if it is taken twice or not held when dropped. */
