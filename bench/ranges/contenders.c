@@ -56,6 +56,11 @@ static void *zone_init(void *memory, size_t size)
     return bs_zone_init(memory, size, NULL);
 }
 
+static void *bounded_init(void *memory, size_t size)
+{
+    return bs_zone_init(memory, size, &(bs_zone_config){.flags = BS_ZONE_BOUNDED});
+}
+
 static void *zone_alloc(void *zone, size_t size)
 {
     return bs_zone_alloc(zone, size);
@@ -113,6 +118,7 @@ static const struct contender ours[] = {
     {"exact", buddy_init, exact_alloc, buddy_free},
     {"place", buddy_init, place_alloc, buddy_free},
     {"zone", zone_init, zone_alloc, zone_free},
+    {"bounded", bounded_init, zone_alloc, zone_free},
     {"my-buddy", four_buddy_init, four_alloc, four_free},
     {"my-slab", four_slab_init, four_alloc, four_free},
     {"libc", libc_init, libc_alloc, libc_free},

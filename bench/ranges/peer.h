@@ -13,6 +13,9 @@ void *peer_init(void *memory, size_t size);
 /* NULL if nothing fits. */
 void *peer_alloc(void *heap, size_t size);
 
+/* Only count.sh needs this one, and takes the peer as a C file. */
+void *peer_realloc(void *heap, void *block, size_t size);
+
 void peer_free(void *heap, void *block);
 
 #endif
