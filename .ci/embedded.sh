@@ -1,7 +1,8 @@
 # shellcheck shell=bash disable=SC2154,SC2034 # .ci/run sets and uses the variables
 # The steps for what runs with no operating system.
 embedded_steps=(freestanding other_builds bare_metal)
-packages+=(cmake tcc gcc-arm-none-eabi gcc-riscv64-unknown-elf qemu-system-arm qemu-system-misc)
+packages+=(cmake tcc gcc-arm-none-eabi libnewlib-arm-none-eabi gcc-riscv64-unknown-elf
+    qemu-system-arm qemu-system-misc)
 
 # As `make amalgamation` does. The linters need the header too, for examples/kernel.
 core=$scratch/core
@@ -9,7 +10,7 @@ mkdir "$core"
 awk -v top=. -f packaging/amalgamate.awk include/buddyslab/{buddy,zone}.h >"$core/buddyslab-core.h"
 awk -v top=. -v header=buddyslab-core.h -f packaging/amalgamate.awk lib/{core,zone}/*.c \
     >"$core/buddyslab-core.c"
-includes+=(-I"$core")
+includes+=(-I"$core" -Iexamples/ports/trial)
 
 # compile_core COMPILER FLAG...: with no library's headers, into $work/core.o
 compile_core() {
@@ -48,7 +49,8 @@ step_freestanding() {
         # shellcheck disable=SC2086
         needs_only "$mem" $compiler -mthumb -mcpu=cortex-m4
     done
-    compile_core arm-none-eabi-gcc -mthumb -mcpu=cortex-m4 -Os
+    compile_core arm-none-eabi-gcc -mthumb -mcpu=cortex-m4 -Os -fcallgraph-info=su
+    awk -v limit=512 -f bench/ranges/stack.awk "$work/core.ci" | paste -sd ' '
     arm-none-eabi-ld --gc-sections -e bs_zone_init -u bs_zone_alloc -u bs_zone_free \
         --unresolved-symbols=ignore-all "$work/core.o" -o "$work/small"
     arm-none-eabi-size "$work/small" | awk 'END { print "a zone links to " $4 " bytes"; exit $4 > 6144 }'
@@ -73,6 +75,8 @@ step_other_builds() {
 }
 
 step_bare_metal() {
-    examples/kernel/boot.sh riscv64 "$core"
-    examples/kernel/boot.sh cortex-m "$core"
+    local program
+    for program in riscv64 cortex-m newlib freertos; do
+        examples/kernel/boot.sh "$program" "$core"
+    done
 }
