@@ -38,7 +38,8 @@ static void drain(const struct padded_cache *cache, size_t bytes, const struct c
 static bool enter(const void *block, size_t front, const struct request *request,
                   const struct call *call)
 {
-    lock_tables();
+    if (!lock_tables())
+        return false;
     struct record *record = bsi_record_add(block, front, request);
     if (record) {
         record->allocated_by = bsi_stack_of(&call->trace);
@@ -153,6 +154,7 @@ static void *allocate(const struct request *request)
 static void release(void *block, struct padded_cache *cache, uintptr_t caller)
 {
     struct call call;
+    __builtin_prefetch(bucket_of((uintptr_t)block / GRANULE)); /* arrives while we unwind */
     begin(&call, name_of_free(cache), caller);
     release_in(&call, block, cache);
 }
@@ -192,28 +194,13 @@ static void let_go(struct padded_cache *cache, const char *name, uintptr_t calle
 const struct layer bsi_checking_layer = {allocate, release,        resize,
                                          measure,  bsi_guards_pad, let_go};
 
-/* With the lock. */
-static void inspect_all(struct buffer *findings)
-{
-    struct buffer index = {0};
-    struct finding finding;
-    bsi_records_list(&index);
-    FOR_EACH_IN (const struct entry, entry, index) {
-        const struct record *record = entry->value;
-        if ((!has_own_pages(record) || bsi_guards_are_readable(record)) &&
-            bsi_inspect(record, &finding) && finding.block.key == record->key)
-            bsi_buffer_add(findings, &finding, sizeof finding);
-    }
-    bsi_buffer_free(&index);
-}
-
 void bsi_check_all_blocks(const char *name)
 {
     struct buffer findings = {0};
     struct call call = {.name = name};
     if (!lock_tables())
         return;
-    inspect_all(&findings);
+    bsi_inspect_all(&findings);
     unlock_tables();
     if (findings.bytes && ftrylockfile(stdout) == 0) { /* an abort would lose what waits there */
         fflush(stdout);

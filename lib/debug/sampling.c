@@ -113,8 +113,8 @@ static BSI_NOINLINE void *resize_sample(void *block, size_t size, uintptr_t call
 
 static void *resize(void *block, size_t size, uintptr_t caller)
 {
-    return !may_have_record(block) && spend_credit(size) ? bsi_realloc(block, size)
-                                                         : resize_sample(block, size, caller);
+    return starts_slot(block) && spend_credit(size) ? bsi_realloc(block, size)
+                                                    : resize_sample(block, size, caller);
 }
 
 static struct padding pad(size_t size, size_t alignment, bool keeps_state)

@@ -57,7 +57,7 @@ struct layer {
     void (*let_go)(struct padded_cache *cache, const char *call, uintptr_t caller);
 };
 
-/* What the layer is to the heap */
+/* The heap's calls on the layer */
 
 /* Chooses once, as soon as there is an environment, and says so with bsi_set_layer. */
 void bsi_choose_layer(char **environment);
@@ -76,7 +76,7 @@ BSI_SHARED struct lock bsi_layer_lock;
 /* A thread's allocations bypass the layer while they add up to less than this. */
 BSI_SHARED BSI_THREAD_LOCAL size_t bsi_credit;
 
-/* What the heap is to the layer. None of these reports a fault, but bsi_realloc does. */
+/* The layer's calls on the heap. These report no fault. It may use bsi_realloc too, which does. */
 
 void bsi_set_layer(const struct layer *layer);
 
@@ -84,6 +84,14 @@ void bsi_set_layer(const struct layer *layer);
 void *bsi_plain_allocate(size_t size, const struct request *request);
 bs_status bsi_plain_release(void *block, const struct padded_cache *cache);
 bs_status bsi_plain_measure(const void *block, const struct padded_cache *cache, size_t *usable);
+
+/* Whether free's fast path would take it. If so, it is none of the layer's. */
+static inline bool starts_slot(const void *block)
+{
+    struct slab *slab;
+    _Atomic uint8_t *mark;
+    return find_mark(block, &slab, &mark);
+}
 
 /* Takes no lock. */
 void bsi_for_each_table(table_visitor *visit, void *context);

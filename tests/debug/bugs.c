@@ -171,6 +171,19 @@ static void commit_after_free(const char *bug)
         bs_cache_destroy(cache);
 }
 
+/* A write from one block reaches into the guard of the next, and that one is freed first. */
+static void commit_far(const char *bug)
+{
+    char *one = block;
+    make_block(NULL);
+    bool is_in_order = (uintptr_t)one < (uintptr_t)block;
+    char *lower = is_in_order ? one : block;
+    char *upper = is_in_order ? block : one;
+    char *from = IS("far-over") ? lower + size : lower + size + 8;
+    memset(from, 0, (uintptr_t)upper - (uintptr_t)from - (IS("far-over") ? 8 : 0));
+    block = IS("far-over") ? upper : lower;
+}
+
 static void commit(const char *bug)
 {
     if (IS("none") || IS("handled"))
@@ -181,15 +194,8 @@ static void commit(const char *bug)
         block[size] = 0;
     if (IS("under"))
         block[-1] = 0;
-    if (IS("over-far")) { /* into the next block, which is freed first */
-        char *one = block;
-        run(make_block, NULL);
-        char *other = block;
-        char *lower = (uintptr_t)one < (uintptr_t)other ? one : other;
-        one[size] = one[size + 1];
-        block = lower == one ? other : one;
-        memset(lower, 0, (size_t)(block - lower));
-    }
+    if (strncmp(bug, "far", 3) == 0)
+        commit_far(bug);
     if (IS("over-realloc"))
         run(grow_block, block);
     else if (IS("inside"))

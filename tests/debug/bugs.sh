@@ -11,12 +11,11 @@ bugs() {
     env PATH=/nowhere BUDDYSLAB_DEBUG=1 LD_PRELOAD="$library" "$builddir/tests/debug/bugs" "$@" || return
 }
 
-# A function, as the first of the program's own in a stack.
+# by TITLE FUNCTION: a stack that starts with that function.
 by() {
-    printf '%s:\n*(    @(*alloc|*free|bs_*)  +([!\n])\n)    %s  ' "$1" "$2"
+    printf '%s:\n    %s  ' "$1" "$2"
 }
 
-shopt -s extglob
 made=$(by 'allocated by' make_block)
 dropped=$(by 'freed by' drop_block)
 
@@ -46,8 +45,8 @@ each_bug 40 constructed threads
 
 check "no bytes, and one written" gives 134 "" "offset 0 of the 0 bytes" bugs over 0
 check "overrun, then realloc" gives 134 "" "past the end*$made*found in realloc" bugs over-realloc 10
-check "a long overrun is its own block's fault" \
-    gives 134 "" "past the end*offset 48 of" bugs over-far 48
+check "a long overrun is its own block's fault" gives 134 "" "past the end*offset 48 of" bugs far-over 48
+check "and so is a long underrun" gives 134 "" "before the start" bugs far-under 48
 check "realloc always moves" gives 134 "" "write after free*$(by 'freed by' grow_block)" bugs stale 10
 check "realloc of a freed block" gives 134 "" "realloc(0x*): double free*$dropped" bugs realloc-freed 10
 check "a foreign pointer" \
@@ -78,7 +77,7 @@ done
 if command -v addr2line >/dev/null && readelf -S tests/debug/bugs | grep -q debug_line; then
     line=$(grep -n 'block = take();' "$srcdir/tests/debug/bugs.c" | cut -d: -f1)
     check "files and lines, also of inlined calls" \
-        gives 23 "" "take  *bugs.c:*make_block  *bugs.c:$line"$'\n' \
+        gives 23 "" "take  *bugs.c:*make_block  *bugs.c:$line" \
         env BUDDYSLAB_DEBUG=1 LD_PRELOAD="$library" tests/debug/bugs leak 10
 fi
 

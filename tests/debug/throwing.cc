@@ -1,5 +1,6 @@
 // Throws in several threads while frames are registered as a JIT compiler does it. libgcc then
 // sorts those frames at the next throw, and calls malloc and free with its own lock held.
+#include <atomic>
 #include <csignal>
 #include <cstdint>
 #include <cstdlib>
@@ -14,6 +15,8 @@ extern "C" void __deregister_frame(void *);
 
 namespace
 {
+
+std::atomic<bool> is_done;
 
 // A common entry with no program, one function's entry, and the end.
 struct __attribute__((packed, aligned(8))) Frames {
@@ -35,7 +38,7 @@ void register_and_throw(int)
     try {
         throw 1;
     } catch (int) {
-        delete[] new char[100];
+        free(malloc(100));
     }
     __deregister_frame(&frames);
 }
@@ -43,7 +46,7 @@ void register_and_throw(int)
 // Every other turn is in a signal's handler, whose frame is one for the system's unwinder.
 void *work(void *)
 {
-    for (int turn = 0; turn < 300; turn++) {
+    while (!is_done) {
         register_and_throw(0);
         raise(SIGUSR1);
     }
@@ -59,7 +62,7 @@ int main()
     signal(SIGUSR1, register_and_throw);
     for (pthread_t &thread : threads)
         pthread_create(&thread, nullptr, work, nullptr);
-    signal(SIGUSR2, [](int) { delete[] new char[100]; });
+    signal(SIGUSR2, [](int) { free(malloc(100)); });
     for (int turn = 0, status; turn < 20; turn++) { // the child may inherit libgcc's lock, held
         if (fork() == 0) {
             alarm(20);
@@ -68,6 +71,7 @@ int main()
         if (wait(&status) < 0 || status != 0)
             return 1;
     }
+    is_done = true;
     for (pthread_t thread : threads)
         pthread_join(thread, nullptr);
 }

@@ -15,30 +15,74 @@ static const struct record *record_before(const void *address)
     return record;
 }
 
-static void describe_damage(const struct record *record, ptrdiff_t offset, struct finding *finding)
-{
-    bool is_freed = record->state == BLOCK_FREED;
-    *finding = (struct finding){is_freed ? BS_USE_AFTER_FREE : BS_OUT_OF_BOUNDS, start_of(record),
-                                offset, *record};
-}
-
-static bool is_damaged_from_outside(const struct record *record, ptrdiff_t offset)
-{
-    return offset <= -(ptrdiff_t)bsi_guards_pad(record->size, 0, false).front;
-}
-
-/* A long overrun goes on into the next block, whose fault it is not. */
-bool bsi_inspect(const struct record *record, struct finding *finding)
+static bool find_damage(const struct record *record, struct finding *finding)
 {
     ptrdiff_t offset;
     if (BSI_LIKELY(!bsi_find_damage(record, &offset)))
         return false;
-    describe_damage(record, offset, finding);
-    while (is_damaged_from_outside(record, offset) &&
-           (record = record_before(start_of(record) - 1)) && !has_own_pages(record) &&
-           bsi_find_damage(record, &offset))
-        describe_damage(record, offset, finding);
+    bs_status fault = record->state == BLOCK_FREED ? BS_USE_AFTER_FREE : BS_OUT_OF_BOUNDS;
+    *finding = (struct finding){fault, start_of(record), offset, *record};
     return true;
+}
+
+/* The same for any place in an index of all records, or beyond its ends. */
+static bool find_damage_at(const struct buffer *index, size_t rank, struct finding *finding)
+{
+    if (rank >= COUNT_IN(*index, struct entry))
+        return false;
+    const struct record *record = ((const struct entry *)index->start)[rank].value;
+    return (!has_own_pages(record) || bsi_guards_are_readable(record)) &&
+           find_damage(record, finding);
+}
+
+static bool starts_at_front(const struct finding *finding)
+{
+    return finding->offset <= -(ptrdiff_t)bsi_guards_pad(finding->block.size, 0, false).front;
+}
+
+static bool starts_within_rear(const struct finding *finding)
+{
+    return finding->offset > (ptrdiff_t)finding->block.size;
+}
+
+/* A long overrun or underrun goes on into a neighbour. Moves to the block that it came from. */
+static bool pass_blame(const struct buffer *index, size_t *rank, struct finding *finding)
+{
+    struct finding other;
+    if (starts_at_front(finding) && find_damage_at(index, *rank - 1, &other) &&
+        !starts_within_rear(&other))
+        --*rank;
+    else if (starts_within_rear(finding) && find_damage_at(index, *rank + 1, &other) &&
+             starts_at_front(&other))
+        ++*rank;
+    else
+        return false;
+    *finding = other;
+    return true;
+}
+
+bool bsi_inspect(const struct record *record, struct finding *finding)
+{
+    struct buffer index = {0};
+    if (BSI_LIKELY(!find_damage(record, finding)))
+        return false;
+    if ((starts_at_front(finding) || starts_within_rear(finding)) && bsi_records_list(&index))
+        for (size_t rank = rank_in(&index, record->key); pass_blame(&index, &rank, finding);)
+            continue;
+    bsi_buffer_free(&index);
+    return true;
+}
+
+void bsi_inspect_all(struct buffer *findings)
+{
+    struct buffer index = {0};
+    struct finding finding;
+    bsi_records_list(&index);
+    for (size_t rank = 0; rank < COUNT_IN(index, struct entry); rank++)
+        if (find_damage_at(&index, rank, &finding) &&
+            !pass_blame(&index, &(size_t){rank}, &finding))
+            bsi_buffer_add(findings, &finding, sizeof finding);
+    bsi_buffer_free(&index);
 }
 
 static bool is_start_of_padding(const char *pointer)

@@ -18,10 +18,13 @@ struct finding {
     struct record block; /* a copy; with no key if no block is known */
 };
 
-/* These two need the lock. */
+/* These three need the lock. */
 
 /* False if the block is whole. */
 bool bsi_inspect(const struct record *record, struct finding *finding);
+
+/* Adds a struct finding for each block, live or freed, that is damaged. */
+void bsi_inspect_all(struct buffer *findings);
 
 /* For a pointer that starts no live block of ours. True if it starts one of the heap's own. */
 bool bsi_judge_pointer(const void *pointer, bs_status status, struct finding *finding);

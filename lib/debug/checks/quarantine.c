@@ -15,16 +15,23 @@ void bsi_quarantine_admit(struct record *record)
     held_bytes += bsi_poisoned_bytes(record);
 }
 
+/* A block has long left the processor's cache when its turn comes. */
+static void prefetch(const struct record *record)
+{
+    __builtin_prefetch(start_of(record) - 1);
+    __builtin_prefetch(start_of(record) + record->size);
+    __builtin_prefetch(bucket_of(record->key));
+    __builtin_prefetch(record->younger);
+}
+
 /* Gives the block at `link` back to the heap, damaged or not. */
 static bool let_out(struct record **link, struct finding *finding)
 {
     struct record *record = *link;
-    if ((*link = record->younger)) {
-        __builtin_prefetch(start_of(*link));
-        __builtin_prefetch((*link)->younger);
-    } else {
+    if ((*link = record->younger))
+        prefetch(*link);
+    else
         end = link;
-    }
     held_bytes -= bsi_poisoned_bytes(record);
     bool is_damaged = bsi_inspect(record, finding);
     bsi_forget_copy(record);

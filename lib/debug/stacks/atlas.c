@@ -7,7 +7,9 @@
 #include "os/files.h"
 
 enum {
-    RECENT_BITS = 12
+    RECENT_BITS = 12,
+    STRETCH_BYTES = 2048,
+    STRETCHES = 1024
 };
 
 struct elf_file {
@@ -82,6 +84,27 @@ static void name_places(struct atlas *atlas, struct places places, const Elf64_S
     }
 }
 
+/* A library may have 50,000 functions and a few places. This rules most out with no search. */
+struct sieve {
+    bool is_near[STRETCHES]; /* a place is in this stretch of code or the next, modulo their number
+                              */
+};
+
+static void fill_sieve(struct sieve *sieve, struct places places)
+{
+    for (const struct place *place = places.first; place < places.end; place++) {
+        sieve->is_near[place->address / STRETCH_BYTES % STRETCHES] = true;
+        sieve->is_near[(place->address / STRETCH_BYTES - 1) % STRETCHES] = true;
+    }
+}
+
+static bool may_hold_place(const struct sieve *sieve, const Elf64_Sym *symbol)
+{
+    return ELF64_ST_TYPE(symbol->st_info) == STT_FUNC &&
+           (symbol->st_size > STRETCH_BYTES ||
+            sieve->is_near[symbol->st_value / STRETCH_BYTES % STRETCHES]);
+}
+
 static bool read_symbols(struct atlas *atlas, struct elf_file file, const Elf64_Ehdr *header,
                          struct places places, uint32_t type)
 {
@@ -97,8 +120,10 @@ static bool read_symbols(struct atlas *atlas, struct elf_file file, const Elf64_
     const char *names = part_of(file, strings->sh_offset, strings->sh_size, 1);
     if (!symbols || !names)
         return false;
+    struct sieve sieve = {0};
+    fill_sieve(&sieve, places);
     for (const Elf64_Sym *symbol = symbols; symbol < symbols + count; symbol++)
-        if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_name < strings->sh_size)
+        if (may_hold_place(&sieve, symbol) && symbol->st_name < strings->sh_size)
             name_places(atlas, places, symbol, names + symbol->st_name,
                         strings->sh_size - symbol->st_name);
     return true;
