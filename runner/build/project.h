@@ -8,8 +8,10 @@
 
 #define RENAMED_MAIN "bs_users_main"
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares `unit` */
 #define FOR_EACH_UNIT(unit, project)                                                               \
     for (struct unit *unit = (project)->units; unit < (project)->units + (project)->count; unit++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 struct unit {
     const char *path;

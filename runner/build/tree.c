@@ -168,11 +168,8 @@ static void add_defines_of(const char *line, struct words *flags)
     struct words words = {0};
     const char *equals = strchr(line, '=');
     words_split(&words, equals && equals < strstr(line, "-D") ? equals + 1 : line, " \t");
-    for (size_t index = 0; index < words.count; index++) {
-        const char *word = words.items[index];
-        const char *define = strncmp(word, "-D", 2) ? NULL
-                             : word[2]              ? word + 2
-                                                    : words.items[index + 1];
+    for (char **word = words.items; word && *word; word++) {
+        const char *define = !starts_with(*word, "-D") ? NULL : (*word)[2] ? *word + 2 : word[1];
         if (define && isalpha((unsigned char)define[strspn(define, "_")]) &&
             !strpbrk(define, "$\"'`\\"))
             words_add(flags, "-D%s", define);

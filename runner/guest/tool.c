@@ -113,22 +113,29 @@ bool run_tool(struct words *command, char **output)
     return status == 0;
 }
 
+const char *user_compiler(void)
+{
+    const char *compiler = getenv("CC");
+    return compiler && *compiler ? compiler : "cc";
+}
+
+const char *user_flags(void)
+{
+    const char *flags = getenv("CFLAGS");
+    return flags ? flags : "";
+}
+
 /* The shell splits the two variables into words, as it would for make. */
 struct words compiler_command(const char *last)
 {
-    const char *compiler = getenv("CC");
-    const char *flags = getenv("CFLAGS");
     struct words command = {0};
     words_split(&command, "/bin/sh -c", " ");
-    words_add(&command, "%s \"$@\" %s %s", compiler && *compiler ? compiler : "cc",
-              flags ? flags : "", last);
+    words_add(&command, "%s \"$@\" %s %s", user_compiler(), user_flags(), last);
     words_add(&command, "sh");
     return command;
 }
 
 bool user_gave_flag(const char *flag)
 {
-    const char *compiler = getenv("CC");
-    const char *flags = getenv("CFLAGS");
-    return (compiler && strstr(compiler, flag)) || (flags && strstr(flags, flag));
+    return strstr(user_compiler(), flag) || strstr(user_flags(), flag);
 }

@@ -18,6 +18,10 @@ bool run_tool(struct words *command, char **output);
 /* Starts a command for $CC. The user's $CFLAGS will follow its words, and `last` those. */
 struct words compiler_command(const char *last);
 
+/* $CC or else cc, and $CFLAGS or else nothing. */
+const char *user_compiler(void);
+const char *user_flags(void);
+
 /* Whether $CC or $CFLAGS holds this flag. */
 bool user_gave_flag(const char *flag);
 

@@ -45,10 +45,10 @@ bool watch_attach(const struct watch *watch, pid_t process)
 /* Returns whether the last change is among them. */
 static bool note_changes(struct watch *watch, int memory, unsigned char *values)
 {
-    for (unsigned char index = 0; index < WATCHED_BYTES; index++) {
+    for (size_t index = 0; index < WATCHED_BYTES; index++) {
         unsigned char value = peek(memory, watch->addresses[index]);
         if (value != values[index] && watch->change_count < MOST_CHANGES)
-            watch->changes[watch->change_count++] = index;
+            watch->changes[watch->change_count++] = (unsigned char)index;
         values[index] = value;
     }
     return watch->last_change && watch->change_count >= watch->last_change;

@@ -112,6 +112,8 @@ static void blame_realloc(struct inquiry *inquiry, const struct fault *fault)
 {
     struct watch *watch = &inquiry->watch;
     size_t exchange = last_call(watch);
+    if (!exchange)
+        return;
     uint64_t source = watch->log[exchange - 1].request.block + fault->wrong_at;
     watch->addresses[WRONG] = fault->wrong_byte;
     watch->addresses[SOURCE] = source == fault->wrong_byte ? 0 : source;

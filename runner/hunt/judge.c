@@ -8,7 +8,7 @@
 
 #define NOWHERE UINT64_MAX
 #define MOST_REASONS 4
-#define EDGE_RESIDENT_BYTES (UINT64_C(768) << 20)
+#define EDGE_RESIDENT_BYTES (UINT64_C(384) << 20)
 
 /* One of our arenas, which makes each call too, for as long as the guest agrees with it. */
 struct model {

@@ -266,8 +266,8 @@ static void print_quoted(const char *word, FILE *file)
 static void print_script(const struct finding *finding, FILE *file)
 {
     const struct guest *guest = finding->trial.guest;
-    const char *compiler = getenv("CC") && *getenv("CC") ? getenv("CC") : "cc";
-    const char *flags = getenv("CFLAGS") ? getenv("CFLAGS") : "";
+    const char *compiler = user_compiler();
+    const char *flags = user_flags();
     char *folder = must_have(getcwd(NULL, 0));
     fputs(
         "#!/bin/sh\n# Builds repro, beside this script, from repro.c and your code as it is now.\n"

@@ -318,6 +318,9 @@ static void lower_numbers(struct shrinker *shrinker)
     const struct script *best = &shrinker->best;
     for (size_t index = 0; index < best->count && !shrinker->is_late; index++) {
         uint64_t size = best->operations[index].size;
+        if (has_count(&best->operations[index]) &&
+            operation_bytes(&best->operations[index]) == UINT64_MAX)
+            continue; /* a product that no longer wraps would have gigabytes cleared */
         if (first_with_size(best, size, 0) == index &&
             first_with_size(best, size, index + 1) < best->count)
             lower_number(shrinker, index, false, true);

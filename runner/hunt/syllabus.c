@@ -178,7 +178,7 @@ static void turn_to_calloc(struct script *script, bool has_zeros)
         struct operation *operation = &script->operations[index];
         if (operation->kind != OP_ALLOC || operation->name_number % 3 == 1)
             continue;
-        uint64_t size = least_of(operation->size, 1 + index % 12);
+        uint64_t size = operation->size > 12 ? 1 + index % 12 : 1;
         operation->kind = OP_CALLOC;
         operation->number = operation->size / size;
         operation->size = size;

@@ -198,8 +198,9 @@ void remote_open(struct allocator *allocator, struct guest *guest, const bs_aren
                    .may_leave_heap = kind->id >= KIND_REAL_MALLOC,
                    .has_unique_nils = kind->id == KIND_REAL_MALLOC},
         .fault = &child->fault,
-        .origin =
-            child->id && kind->memory != MEMORY_OWN ? (uintptr_t)child->mailbox->heap.origin : 0,
+        .origin = child->id && child->mailbox && kind->memory != MEMORY_OWN
+                      ? (uintptr_t)child->mailbox->heap.origin
+                      : 0,
         .memory_size = config->memory_size,
         .largest_request = largest_request(guest, config),
         .alignment = kind->alignment,

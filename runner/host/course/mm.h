@@ -9,7 +9,7 @@
 #include <stdbool.h>
 
 bool mm_init(void);
-#else
+#elif defined(DRIVER)
 int mm_init(void);
 #endif
 #ifdef BS_CHECK_TYPE

@@ -113,7 +113,7 @@ void *calloc(size_t count, size_t size)
 {
     if (size != 0 && count > SIZE_MAX / size)
         return NULL;
-    void *block = malloc(count * size);
+    void *block = malloc(count * size); /* NOLINT(clang-analyzer-optin.portability.UnixAPI) */
     if (block && count * size <= LARGEST)
         memset(block, 0, count * size);
     return block;

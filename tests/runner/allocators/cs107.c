@@ -35,7 +35,7 @@ static void enlist(struct block *block)
 
 static void unlist(struct block *block)
 {
-    if (block == first_free)
+    if (!block->previous)
         first_free = block->next;
     else
         block->previous->next = block->next;

@@ -15,8 +15,8 @@
 #include <unistd.h>
 
 #ifndef THEIR_MALLOC
-#define THEIR_MALLOC malloc
-#define THEIR_FREE free
+#define THEIR_MALLOC their_malloc
+#define THEIR_FREE their_free
 #define ALIGNMENT 16
 #define SIZE size_t
 #endif
