@@ -56,8 +56,11 @@ def main(folder: Path) -> None:
     parser.add_argument("--rounds", type=int)
     parser.add_argument("programs", nargs="*")
     options = parser.parse_args()
-    runs = {each.name: each.run for each in workloads(folder) if each.is_program}
-    commands = {name: run.args[0] for name, run in runs.items() if isinstance(run, partial)}
+    commands: dict[str, list[str]] = {}
+    for workload in workloads(folder):
+        run = workload.run
+        if workload.is_program and isinstance(run, partial):  # so not a server and its load
+            commands[workload.name] = run.args[0]
     if not set(options.programs) <= set(commands):
         parser.error(f"the programs are: {' '.join(commands)}")
     for title in [options.only] if options.only else comparisons:

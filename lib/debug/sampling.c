@@ -56,17 +56,22 @@ static size_t look_up(const void *block, const struct padded_cache *cache, bool 
     return front;
 }
 
+/* A signal's handler that has interrupted us cannot learn a block's front, and leaves it alone. */
 static void release(void *block, struct padded_cache *cache, uintptr_t caller)
 {
     (void)caller;
+    if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
+        return;
     bs_status status = bsi_plain_release((char *)block - look_up(block, cache, true), cache);
     if (status != BS_OK)
         bsi_fault(bsi_rename_fault(status, block, GRANULE), name_of_free(cache), block);
 }
 
-/* 0 after a fault. */
+/* 0 after a fault, or in such a handler. */
 static size_t measure_in(const char *call, const void *block)
 {
+    if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
+        return 0;
     size_t front = look_up(block, NULL, false);
     size_t usable;
     bs_status status = bsi_plain_measure((const char *)block - front, NULL, &usable);
@@ -102,7 +107,7 @@ static BSI_NOINLINE void *resize_sample(void *block, size_t size, uintptr_t call
 {
     struct request request = {.size = size, .alignment = GRANULE, .caller = caller};
     uint8_t points = bsi_draw_points(size, &bsi_credit);
-    if ((points && front_for(&request)) || look_up(block, NULL, false))
+    if ((points && front_for(&request)) || bsi_debug_self.holds_lock || look_up(block, NULL, false))
         return move(block, &request, points);
     look_up(block, NULL, true);
     void *moved = bsi_realloc(block, size);

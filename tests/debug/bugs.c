@@ -145,7 +145,7 @@ static void commit_leak(const char *bug)
         pthread_barrier_init(&ready, NULL, 2);
         pthread_create(&thread, NULL, lose_and_wait, &ready);
         pthread_barrier_wait(&ready);
-        usleep(20000);
+        usleep(100000);
     }
     if (strcmp(bug, "leak-asked") == 0)
         printf("%ld\n", bs_heap_report_leaks());
