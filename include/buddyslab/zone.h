@@ -187,7 +187,10 @@ void bs_zone_get_stats(const bs_zone *zone, bs_zone_stats *stats);
 size_t bs_zone_low_water(const bs_zone *zone);
 void bs_zone_reset_low_water(bs_zone *zone);
 
-/* The largest block that `banks` can give now, with no alignment and no slab given back. */
+/*
+ * The largest block that `banks` can give now, with no alignment and no slab given back. It first
+ * merges any freed blocks that an unbounded zone has left unmerged.
+ */
 size_t bs_zone_largest(bs_zone *zone, unsigned banks);
 
 /*

@@ -295,6 +295,7 @@ static BSI_NOINLINE size_t take_unbinned(struct runs *runs, size_t count)
     return cut_top(runs, count);
 }
 
+/* Cutting large blocks from whatever was freed last would scatter them, and cost memory. */
 size_t bsi_runs_take(struct runs *runs, size_t count)
 {
     size_t bin = best_bin(runs, count);

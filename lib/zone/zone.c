@@ -166,6 +166,7 @@ BSI_TINY void *count_block(bs_zone *zone, size_t grain, size_t grains)
     return (void *)grain_address(&zone->stretch, grain);
 }
 
+/* The short cut is for a zone with a lock. One with checks has no spares. */
 static BSI_NOINLINE void *alloc_anywhere(bs_zone *zone, size_t size)
 {
     struct request request = block_request(size, BS_BANK_DEFAULT);

@@ -36,7 +36,7 @@ enum {
 /* Pages are numbered from 1 through all stretches, in the order given. */
 typedef uint32_t page_number;
 
-/* All zeros, unless a slab starts in this page. */
+/* Describes the slab that starts in a page. If none does, `owner` and `live` are 0. */
 struct page {
     page_number next;
     page_number previous;
@@ -96,8 +96,7 @@ struct bs_zone {
     void *context;
     bs_zone_shortage_handler *on_shortage;
     void *shortage_context;
-    /* The first cache and bs_zone_set_checks set these, so other programs link none of that code.
-     */
+    /* The first cache and bs_zone_set_checks set these, so only their users link that code. */
     bool (*reclaim)(bs_zone *zone); /* gives back empty slabs; false if it gave none */
     uintptr_t (*obtain_checked)(bs_zone *zone, struct request *request);
     bs_status (*free_checked)(bs_zone *zone, uintptr_t address);
