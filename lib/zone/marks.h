@@ -131,8 +131,7 @@ BSI_TINY word_t run_starts(const struct mark_word *word)
     return word->idle & ~word->taken;
 }
 
-/* A bit for each of their grains. A taken mark ends each run, and the run's start borrows from it.
- */
+/* A bit for each of their grains: each run's start borrows from the taken mark that ends it. */
 BSI_TINY word_t run_grains(const struct mark_word *word)
 {
     return (word->taken - run_starts(word)) & ~word->taken;

@@ -218,8 +218,7 @@ const char *bs_zone_cache_name(const bs_zone_cache *cache)
     return name;
 }
 
-/* Whether the cache has a partial slab afterwards. While the lock is dropped, others may bring one.
- */
+/* Whether the cache has a partial slab afterwards. Another thread may have brought one. */
 static BSI_NOINLINE bool refill(bs_zone_cache *cache)
 {
     bs_zone *zone = cache->zone;
@@ -377,8 +376,7 @@ bs_status bs_zone_cache_destroy(bs_zone_cache *cache)
 
 /* Checking */
 
-/* How many slabs of the cache are on a list, each with `fewest` to `most` live slots; or SIZE_MAX.
- */
+/* Counts a list of the cache's slabs, each with `fewest` to `most` live slots; or SIZE_MAX. */
 static size_t count_list(const bs_zone_cache *cache, page_number number, size_t fewest, size_t most)
 {
     size_t count = 0;

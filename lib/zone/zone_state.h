@@ -234,8 +234,7 @@ static inline void choose_path(bs_zone *zone)
 /* The bytes of a bounded zone and its table, with no caches, for `size` bytes of blocks. */
 size_t bsi_zone_bare_size(size_t size);
 
-/* Starts such a zone in zeros, apart from its blocks. It touches none unless asked to copy or zero.
- */
+/* Starts such a zone in a table of zeros. It touches no block unless asked to copy or zero. */
 bs_zone *bsi_zone_start_bare(void *table, uintptr_t start, size_t size);
 
 /* From here on, the lock is held on entry and on return. */

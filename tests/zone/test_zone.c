@@ -155,8 +155,7 @@ START_TEST(an_overrun_of_the_margin_is_harmless)
 }
 END_TEST
 
-/* Each range has a place where the page, the number of caches or the depth of the stacks changes.
- */
+/* In each range the page, the number of caches or the depth of the stacks changes. */
 START_TEST(more_memory_never_holds_less)
 {
     static const size_t ranges[][3] = {{2 * KIB, 10 * KIB, 7},

@@ -72,8 +72,7 @@ static void count_in(size_t size)
     peak = used > peak ? used : peak;
 }
 
-/* The walk goes on from the block that it is given, so one of a byte leads to what covers the next.
- */
+/* Given a block of one byte, the walk goes on to the block that covers the next byte. */
 static size_t extent_at(char *start)
 {
     bs_zone_block block = {start, 1, false, NULL};

@@ -1,5 +1,4 @@
-/* QEMU's netduinoplus2 board, a Cortex-M4, with newlib. board.c calls main and reports the result.
- */
+/* QEMU's netduinoplus2 board, a Cortex-M4, with newlib. board.c starts it and calls main. */
 #ifndef TRIAL_BOARD_H
 #define TRIAL_BOARD_H
 
