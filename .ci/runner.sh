@@ -47,10 +47,8 @@ step_fuzz() {
 # What any POSIX system gets, run here with no code for Linux in it.
 step_posix() {
     configure_in posix --disable-linux --disable-shared CXX=false CFLAGS=-O0 WARNINGS="$strict"
-    quietly make -j "$jobs" run_allocator tests/arena/model_runner
-    for test in expected posix_only; do
-        bash "$copy/tests/runner/$test.sh"
-    done
+    quietly make -j "$jobs" run_allocator
+    bash "$copy/tests/runner/posix_only.sh"
 }
 
 # The same for macOS, where it is compiled and linked but cannot be run.

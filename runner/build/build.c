@@ -37,7 +37,7 @@ bool write_host_files(const char *prefix, const char *folder)
             continue;
         char *path = text_of("%s/%s", folder, each->name + strlen(prefix));
         char *above = folder_of(path);
-        mkdir(above, ACCESSPERMS);
+        mkdir(above, S_IRWXU | S_IRWXG | S_IRWXO);
         FILE *file = fopen(path, "we");
         done = file && fputs(each->text, file) >= 0;
         done = file && fclose(file) == 0 && done;

@@ -44,5 +44,5 @@ const struct kind kinds[KIND_COUNT] = {
     {KIND_REAL_MALLOC, "a real malloc", .names = {"malloc", "free", "realloc", "calloc"},
      .memory = MEMORY_OWN, .alignment = 16, .covers = EVERYTHING},
     {KIND_NAMED, "named calls", .start_shape = ".(p?[il]?|[il]p)", .memory = MEMORY_OWN,
-     .alignment = 8, .covers = BASICS | BIT(TOPIC_CALLOC), .geometry = {64 << 20}},
+     .alignment = 8, .covers = BASICS | BIT(TOPIC_CALLOC), .geometry = {.memory_size = 64 << 20}},
 };

@@ -110,17 +110,23 @@ static void note_refusal(struct grade *grade, const struct build *build)
 
 static void note_failure(struct grade *grade, const struct search *search)
 {
-    const struct fault *fault = &search->failure.verdict.fault;
-    bool is_exact = kind_is_exact(&search->guest->kind);
+    const struct verdict *verdict = &search->failure.verdict;
+    struct written detail;
+    text_begin(&detail);
+    if (kind_is_exact(&search->guest->kind))
+        fprintf(detail.file, "as %s: ", bs_policy_name(search->options->config.policy));
+    fprintf(detail.file, "%s%s", verdict->is_second_run ? "on its second run: " : "",
+            verdict->fault.text);
+    if (search->dependence)
+        fprintf(detail.file, ". %s", search->dependence);
     struct written trace;
     script_write(&search->failure.trace, text_begin(&trace), false);
+
     grade_set(grade, GRADE_VERDICT, "fail");
-    grade_set(grade, GRADE_RULE, "%s", fault_rule(fault->kind));
-    grade_set(grade, GRADE_DETAIL, "%s%s%s%s%s%s", is_exact ? "as " : "",
-              is_exact ? bs_policy_name(search->options->config.policy) : "", is_exact ? ": " : "",
-              fault->text, search->dependence ? ". " : "",
-              search->dependence ? search->dependence : "");
+    grade_set(grade, GRADE_RULE, "%s", fault_rule(verdict->fault.kind));
+    grade_set(grade, GRADE_DETAIL, "%s", text_end(&detail));
     grade_set(grade, GRADE_TRACE, "%s", text_end(&trace));
+    free(detail.text);
     free(trace.text);
 }
 

@@ -314,7 +314,7 @@ static void make_folders(const char *folder)
     char *path = text_of("%s/", folder);
     for (char *slash = path; (slash = strchr(slash + 1, '/')); *slash = '/') {
         *slash = '\0';
-        mkdir(path, ACCESSPERMS);
+        mkdir(path, S_IRWXU | S_IRWXG | S_IRWXO);
     }
     free(path);
 }

@@ -236,7 +236,8 @@ static bool passes_as(struct variant *variant, const struct search *search)
     trial.options = there.options = &variant->options;
     show_progress("trying it %s", variant->text);
     return !judge(&trial, &failure->trace, &(struct verdict){0}) &&
-           search_finds_nothing(&there, &variant->guest, most_of(trial.topic, TOPIC_STRICT));
+           search_finds_nothing(&there, &variant->guest,
+                                trial.topic > TOPIC_STRICT ? trial.topic : TOPIC_STRICT);
 }
 
 void search_fairly(struct search *search)

@@ -157,11 +157,13 @@ static void make_full(struct script *script, const struct script *ordinary, size
 {
     uint32_t name = FIRST_OWN_NAME;
     add(script, OP_ALLOC, name, SMALL);
+    add(script, OP_ALLOC, ++name, 2 * SMALL);
     for (size_t index = 0; index < ordinary->count / 2; index++)
         script_add(script, ordinary->operations[index]);
     for (uint64_t size = LARGEST_FAIR_REQUEST - (number % 4 << 27); size > 0; size /= 4)
         for (int count = 0; count < FILL_PER_SIZE; count++)
             add(script, OP_ALLOC, ++name, size);
+    add(script, OP_REALLOC, FIRST_OWN_NAME + 1, UINT64_C(1000) << number);
     for (size_t index = ordinary->count / 2; index < ordinary->count; index++)
         script_add(script, ordinary->operations[index]);
     for (uint32_t each = 1; each < ordinary->names.count; each++)

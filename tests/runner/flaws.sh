@@ -18,12 +18,10 @@ four_calls.c||--min-chunk=64|CMPSC 473, as buddy
 four_calls.c|-DYEAR=2022|--as=slab|CMPSC 473 of 2022, as slab
 four_calls.c|-DYEAR=2020||CMPSC 473 up to 2020
 csapp.c|-DFLAW=PRINTS||CS:APP malloc lab)
-later.c|||later 15-213
-newest.c|||newest 15-213
+segregated.c|||newest 15-213
 newest.c|-DPENN_STATE||newest 15-213 or Penn State
-mit.c|||MIT 6.172
 cs107.c|||Stanford CS107
-real.c|||a real malloc
+classes.c|||a real malloc
 END
 
 # The saved program breaks a rule too. It is built for one flaw of each kind that it must show.

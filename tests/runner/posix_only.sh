@@ -3,6 +3,10 @@
 # shellcheck source=tests/lib.sh
 . "$(dirname "$0")/../lib.sh"
 
+for expected in "$srcdir"/expected/*.txt; do
+    name=$(basename "$expected" .txt)
+    check "$name" run_allocator "${name#*.}" "$srcdir/inputs/${name%.*}.txt" --expect="$expected"
+done
 echo 'Start of first Chunk A is: 520' >"$scratch/expected"
 check "--expect" gives 1 "" "line 1 differs*why:" replay 'A 1 M 1' buddy --expect="$scratch/expected"
 check "--check and --html" gives 0 "8 520" "" addresses 'A 2 M 1' buddy --check --html="$scratch/page.html"
