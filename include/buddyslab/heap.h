@@ -50,7 +50,7 @@ typedef enum bs_heap_setting {
     BS_HEAP_LIMIT = 3         /* held bytes, past which allocation gives ENOMEM */
 } bs_heap_setting;
 
-#define BS_HUGE_PAGES_AUTO 0U /* the default: where the program has shown that it fills them */
+#define BS_HUGE_PAGES_AUTO 0U /* the default: where little of them can be wasted */
 #define BS_HUGE_PAGES_NEVER 1U
 #define BS_HUGE_PAGES_ALWAYS 2U
 #define BS_HEAP_UNLIMITED UINT64_MAX /* for the limit, or to keep all free memory until a trim */

@@ -17,7 +17,7 @@
 #include "debug/sampling.h"
 #include "debug/stacks/stacks.h"
 #include "debug/watch.h"
-#include "heap/fault.h"
+#include "os/stderr.h"
 
 enum {
     STATUS_OF_LEAKS = 23,
@@ -63,7 +63,7 @@ void bsi_choose_layer(char **environment)
         return;
     is_chosen = true;
     if (!debugger_is_watching())
-        bsi_read_layer_options(environment, &bsi_options);
+        bsi_read_options(environment);
     bsi_set_layer(debugger_is_watching() ? &bsi_watching_layer : start_layer());
 }
 

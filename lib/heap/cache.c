@@ -10,10 +10,9 @@
 #include "heap/layer.h"
 
 #define MAX_OBJECT_BYTES (16 * MIB)
-#define FACADE_ID UINT32_MAX
 
-static bs_cache *create(const char *name, size_t size, size_t alignment, bs_constructor *construct,
-                        bs_destructor *destruct, void *context)
+bs_cache *bsi_plain_cache(const char *name, size_t size, size_t alignment,
+                          bs_constructor *construct, bs_destructor *destruct, void *context)
 {
     bs_cache *cache = bsi_meta_alloc(sizeof *cache);
     if (cache) {
@@ -27,43 +26,6 @@ static bs_cache *create(const char *name, size_t size, size_t alignment, bs_cons
     }
     bsi_meta_free(cache, sizeof *cache);
     errno = ENOMEM;
-    return NULL;
-}
-
-static bool construct_padded(void *slot, void *context)
-{
-    const struct padded_cache *cache = context;
-    debug_allow((char *)slot + cache->front, cache->size);
-    return cache->construct((char *)slot + cache->front, cache->context);
-}
-
-static void destruct_padded(void *slot, void *context)
-{
-    const struct padded_cache *cache = context;
-    debug_allow((char *)slot + cache->front, cache->size);
-    cache->destruct((char *)slot + cache->front, cache->context);
-}
-
-/* It is a block of the heap's, so that a leak check finds the context in it. */
-static bs_cache *create_padded(const char *name, size_t size, size_t alignment,
-                               bs_constructor *construct, bs_destructor *destruct, void *context)
-{
-    struct padding padding = bsi_layer->pad(size, alignment, construct || destruct);
-    struct padded_cache *cache = bsi_aligned_malloc(_Alignof(struct padded_cache), sizeof *cache);
-    if (!cache)
-        return NULL;
-    debug_allow(cache, sizeof *cache);
-    *cache = (struct padded_cache){.facade.class.id = FACADE_ID,
-                                   .size = size,
-                                   .front = padding.front,
-                                   .construct = construct,
-                                   .destruct = destruct,
-                                   .context = context};
-    cache->slots = create(name, padding.total, alignment, construct ? construct_padded : NULL,
-                          destruct ? destruct_padded : NULL, cache);
-    if (cache->slots)
-        return &cache->facade;
-    bsi_plain_release(cache, NULL);
     return NULL;
 }
 
@@ -82,8 +44,9 @@ bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
         return NULL;
     }
     if (bsi_chosen_layer())
-        return create_padded(name, size, max_u64(alignment, GRANULE), construct, destruct, context);
-    return create(name, size, alignment, construct, destruct, context);
+        return bsi_padded_cache(name, size, max_u64(alignment, GRANULE), construct, destruct,
+                                context);
+    return bsi_plain_cache(name, size, alignment, construct, destruct, context);
 }
 
 static BSI_NOINLINE void *allocate_slowly(bs_cache *cache, uintptr_t caller)

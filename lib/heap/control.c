@@ -1,7 +1,13 @@
-/* The calls that read and change the settings. */
+/* The calls and the variables that read and change the settings. */
+#include "heap/control.h"
+
+#include <unistd.h>
+
 #include "heap/base/settings.h"
 #include "heap/pages/pages.h"
 #include "heap/purger.h"
+#include "os/os.h"
+#include "os/variables.h"
 
 static void set_huge_pages(uint64_t mode)
 {
@@ -46,4 +52,39 @@ uint64_t bs_heap_get(bs_heap_setting setting)
         return RELAXED_LOAD(bsi_settings.limit);
     }
     return 0;
+}
+
+static const struct form mode = {.expected = "auto, never or always",
+                                 {{"auto", BS_HUGE_PAGES_AUTO},
+                                  {"never", BS_HUGE_PAGES_NEVER},
+                                  {"always", BS_HUGE_PAGES_ALWAYS}}};
+static const struct form delay = {"a number of milliseconds, or unlimited",
+                                  {{"unlimited", BS_HEAP_UNLIMITED}},
+                                  bsi_no_unit,
+                                  0,
+                                  UINT64_MAX};
+static const struct form limit = {"a size above 0, such as 512M or 2G, or unlimited",
+                                  {{"unlimited", BS_HEAP_UNLIMITED}},
+                                  bsi_size_units,
+                                  1,
+                                  UINT64_MAX};
+
+static const struct {
+    const char *name;
+    bs_heap_setting setting;
+    const struct form *form;
+} settings[] = {{"HUGE_PAGES", BS_HEAP_HUGE_PAGES, &mode},
+                {"KEEP_MS", BS_HEAP_KEEP_MS, &delay},
+                {"PURGE_THREAD", BS_HEAP_PURGE_THREAD, &bsi_flag_form},
+                {"LIMIT", BS_HEAP_LIMIT, &limit}};
+
+bool bsi_read_variables(char **environment)
+{
+    uint64_t value = 0;
+    for (size_t at = 0; at < sizeof settings / sizeof settings[0]; at++)
+        if (bsi_variable_value(environment, settings[at].name, settings[at].form, &value) &&
+            bs_heap_set(settings[at].setting, value) != BS_OK)
+            bsi_os_print(STDERR_FILENO, "buddyslab: the purge thread could not start\n");
+    const char *stats = bsi_variable_text(environment, "STATS");
+    return stats && *stats != '0';
 }

@@ -3,14 +3,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "os/files.h"
+#include "os/os.h"
 
 static _Atomic(bs_fault_handler *) installed;
-
-static bool has_first;
-static struct os_file first;
-static char path_of_first[256];
-static int copy_of_first = -1;
 
 bs_fault_handler *bs_set_fault_handler(bs_fault_handler *handler)
 {
@@ -31,52 +26,4 @@ void bsi_fault(bs_status fault, const char *call, const void *address)
         bsi_os_print(STDERR_FILENO, "buddyslab: %s(%p): %s\n", call, address,
                      bs_status_text(fault));
     bsi_handle_fault(fault, call, address);
-}
-
-static bool is_first(int fd)
-{
-    struct os_file file;
-    return has_first && bsi_os_file_of(fd, &file) && file.device == first.device &&
-           file.inode == first.inode;
-}
-
-/* NOLINTBEGIN(bugprone-reserved-identifier): what C++ compilers call for a thread_local */
-extern int __cxa_thread_atexit_impl(void (*function)(void *), void *argument, void *library)
-    __attribute__((weak, visibility("default")));
-/* NOLINTEND(bugprone-reserved-identifier) */
-
-/*
- * Many programs close stderr in an atexit handler, before we have our say. glibc's exit calls this
- * earlier still, so the heap holds no descriptor for as long as the program is at work.
- */
-static void as_exit_begins(void *unused)
-{
-    (void)unused;
-    if (is_first(STDERR_FILENO))
-        copy_of_first = bsi_os_copy_fd(STDERR_FILENO);
-}
-
-void bsi_keep_stderr(void)
-{
-    if (has_first || !(has_first = bsi_os_file_of(STDERR_FILENO, &first)))
-        return;
-    bsi_os_path_of_stderr(path_of_first, sizeof path_of_first);
-    if (__cxa_thread_atexit_impl && bsi_os_is_main_thread())
-        __cxa_thread_atexit_impl(as_exit_begins, NULL, &first);
-}
-
-/* Some programs close it even before they call exit. */
-int bsi_first_stderr(void)
-{
-    if (is_first(STDERR_FILENO))
-        return STDERR_FILENO;
-    if (copy_of_first < 0 && *path_of_first)
-        copy_of_first = bsi_os_append(path_of_first);
-    return is_first(copy_of_first) ? copy_of_first : -1;
-}
-
-int bsi_stderr(void)
-{
-    struct os_file file;
-    return bsi_os_file_of(STDERR_FILENO, &file) ? STDERR_FILENO : bsi_first_stderr();
 }

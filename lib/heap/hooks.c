@@ -4,12 +4,12 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "heap/fault.h"
+#include "heap/control.h"
 #include "heap/freeze.h"
 #include "heap/layer.h"
 #include "heap/purger.h"
 #include "heap/slabs/slabs.h"
-#include "heap/variables.h"
+#include "os/stderr.h"
 
 static bool prints_stats;
 

@@ -21,6 +21,8 @@ struct padding {
     size_t total;
 };
 
+#define FACADE_ID UINT32_MAX
+
 /* What the program gets for a cache while there is a layer. */
 struct padded_cache {
     bs_cache facade; /* no thread has a bin for it, so the fast paths turn it away */
@@ -61,6 +63,11 @@ struct layer {
 
 /* Chooses once, as soon as there is an environment, and says so with bsi_set_layer. */
 void bsi_choose_layer(char **environment);
+
+/* Makes a cache: a padded one, and the plain one that has its slots. */
+typedef bs_cache *cache_maker(const char *name, size_t size, size_t alignment,
+                              bs_constructor *construct, bs_destructor *destruct, void *context);
+cache_maker bsi_padded_cache, bsi_plain_cache;
 
 /* In the child of a fork. */
 void bsi_layer_forked(bool had_threads);

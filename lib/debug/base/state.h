@@ -3,10 +3,19 @@
 #define BSI_DEBUG_STATE_H
 
 #include "heap/layer.h"
-#include "heap/variables.h"
 
 /* Set at the start, and constant from then on. */
+struct layer_options {
+    bool debug;
+    bool leaks;
+    size_t quarantine_bytes;
+    const char *profile; /* the prefix of its files, or NULL */
+    size_t interval;     /* the mean, in bytes, from one sample to the next */
+};
+
 BSI_SHARED struct layer_options bsi_options;
+
+void bsi_read_options(char **environment);
 
 struct debug_thread {
     uint32_t life; /* for leaks/graves.c */

@@ -4,6 +4,7 @@
 #include "debug/stacks/lines.h"
 #include "heap/fault.h"
 #include "os/files.h"
+#include "os/stderr.h"
 
 /* The last block that starts at or before `address`. Takes linear time. */
 static const struct record *record_before(const void *address)

@@ -3,8 +3,8 @@
 #include "debug/base/records.h"
 #include "debug/leaks/scan.h"
 #include "debug/stacks/lines.h"
-#include "heap/fault.h"
 #include "os/files.h"
+#include "os/stderr.h"
 
 enum {
     MOST_SHOWN = 100

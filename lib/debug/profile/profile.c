@@ -6,8 +6,9 @@
 
 #include "debug/profile/pprof.h"
 #include "debug/stacks/stacks.h"
-#include "heap/fault.h"
 #include "os/files.h"
+#include "os/stderr.h"
+#include "os/variables.h"
 
 #define LEAST_RISE (8 * MIB) /* from one peak to the next */
 
