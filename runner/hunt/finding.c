@@ -91,6 +91,9 @@ static void print_conditions(const struct finding *finding, FILE *file)
         fputs("Here each block was written to, as a program would and the course's driver does "
               "not.\n",
               file);
+    if (trial->topic == TOPIC_FULL && kind->memory != MEMORY_OWN)
+        fprintf(file, "Here the trace fills its heap, of %" PRIu64 " KiB, on purpose.\n",
+                trial_config(trial, true).memory_size >> 10);
     if (trial_growth_limit(trial) && fault != FAULT_TOO_LARGE)
         fprintf(file,
                 "Here memory was short: after its first block, mmap and sbrk gave it only %" PRIu64

@@ -1,6 +1,5 @@
 #include "hunt/search.h"
 
-#include <signal.h>
 #include <stdlib.h>
 
 #include "hunt/capacity.h"
@@ -41,7 +40,7 @@ static struct trial trial_of(const struct search *search, struct guest *guest, e
                           .topic = topic};
 }
 
-/* No course stands behind named calls. But one that lives in a pool must expect it to run out. */
+/* No course stands behind named calls. But one that lives in a pool must not run over its end. */
 static bool is_covered(const struct guest *guest, enum topic topic)
 {
     bool has_pool = guest->kind.memory == MEMORY_GIVEN || guest->capacity.bytes;
@@ -49,16 +48,15 @@ static bool is_covered(const struct guest *guest, enum topic topic)
            (guest->kind.id == KIND_NAMED && topic == TOPIC_FULL && has_pool);
 }
 
-/* Short of a real malloc, giving up with a message is a way to run out that many courses accept. */
+/* At the edge, named calls fail only for a wrong block: their course may let them give up or die.
+ */
 static bool is_failure(const struct finding *finding)
 {
     const struct trial *trial = &finding->trial;
-    enum fault_kind kind = finding->verdict.fault.kind;
-    bool gives_up = kind == FAULT_EXIT || finding->evidence.last_words.signal == SIGABRT;
-    if (kind == FAULT_NO_REUSE && trial->guest->kind.id == KIND_NAMED)
-        return false;
-    return is_covered(trial->guest, trial->topic) &&
-           !(topic_is_at_edge(trial->topic) && gives_up && trial->guest->kind.id == KIND_NAMED);
+    const struct fault *fault = &finding->verdict.fault;
+    bool is_excused = trial->guest->kind.id == KIND_NAMED && topic_is_at_edge(trial->topic) &&
+                      (fault_is_fatal(fault) || fault->kind == FAULT_NO_REUSE);
+    return is_covered(trial->guest, trial->topic) && !is_excused;
 }
 
 static void add_remark(struct search *search, const char *heading, const struct finding *finding)
