@@ -1,6 +1,6 @@
 /*
- * Tells mutate.py what a mutant does, sharing no code or trace with run_allocator. It makes half a
- * million random calls, several times as many as a test does, and then goes to the edges. It aborts
+ * Tells mutate.py what a mutant does, sharing no code or trace with run_allocator. It makes some
+ * 350,000 random calls, several times as many as a test does, and then goes to the edges. It aborts
  * if a rule is broken, and else prints a digest of every address that it was given.
  *
  * The allocator is linked in, under the names that mutate.py defines as macros.
