@@ -13,6 +13,7 @@ int command_record(const struct options *options);
 int command_test(const struct options *options);
 int command_grade(const struct options *options);
 int command_generate(const struct options *options);
+int command_size(const struct options *options);
 
 /*
  * The replay of command_run, on `guest` unless that is NULL. With a `known` fault it prints

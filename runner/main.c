@@ -10,6 +10,7 @@ static const char usage[] =
     "       run_allocator compare FILE... [options]      measure allocators side by side\n"
     "       run_allocator generate --seed=N [options]    write a fresh trace\n"
     "       run_allocator record -o FILE -- COMMAND      trace a program's mallocs\n"
+    "       run_allocator size FILE [options]            find the smallest zone that runs a trace\n"
     "\n"
     "Example (FILE may be - for standard input):\n"
     "  $ printf 'A 2 M 100\\nA 1 F\\n' | run_allocator buddy -\n"
@@ -88,6 +89,8 @@ static int dispatch(const struct options *options)
         return command_test(options);
     case COMMAND_GRADE:
         return command_grade(options);
+    case COMMAND_SIZE:
+        return command_size(options);
     case COMMAND_GENERATE:
         return command_generate(options);
     default:

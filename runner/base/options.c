@@ -21,6 +21,7 @@ enum {
     TEST = ONLY(COMMAND_TEST),
     GRADE = ONLY(COMMAND_GRADE),
     GENERATE = ONLY(COMMAND_GENERATE),
+    SIZE = ONLY(COMMAND_SIZE),
     REPLAYS = RUN | COMPARE | TEST | GRADE,
     GUEST = ONLY(POLICY_GUEST),
     SEARCHING = ONLY(BS_POLICY_IMPLICIT) | ONLY(BS_POLICY_EXPLICIT),
@@ -36,7 +37,7 @@ static const struct option_rule {
     unsigned commands;
     unsigned policies;
 } rules[OPTION_COUNT] = {
-    [OPTION_MEMORY_SIZE] = {"--memory-size", "BYTES", REPLAYS | GENERATE, ANY},
+    [OPTION_MEMORY_SIZE] = {"--memory-size", "BYTES", REPLAYS | GENERATE | SIZE, ANY},
     [OPTION_HEADER_SIZE] = {"--header-size", "BYTES", REPLAYS | GENERATE, CHUNKED},
     [OPTION_MIN_CHUNK] = {"--min-chunk", "BYTES", REPLAYS | GENERATE, CHUNKED},
     [OPTION_OBJECTS_PER_SLAB] = {"--objects-per-slab", "N", REPLAYS | GENERATE, CHUNKED},
@@ -50,7 +51,7 @@ static const struct option_rule {
     [OPTION_CHECK] = {"--check", NULL, RUN, ANY},
     [OPTION_MAP] = {"--map", NULL, RUN | TEST, ARENAS | GUEST},
     [OPTION_HTML] = {"--html", "FILE", RUN | TEST, ARENAS | GUEST},
-    [OPTION_KEEP_GOING] = {"--keep-going", NULL, REPLAYS, ANY},
+    [OPTION_KEEP_GOING] = {"--keep-going", NULL, REPLAYS | SIZE, ANY},
     [OPTION_CALL_LIMIT] = {"--call-limit", "SECONDS", REPLAYS, GUEST},
     [OPTION_TIME_LIMIT] = {"--time-limit", "SECONDS", COMPARE | TEST | GRADE, ANY},
     [OPTION_POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
@@ -291,6 +292,13 @@ static bool parse_generate(struct options *options)
     return options_has(options, OPTION_SEED) || complain("generate needs a seed, as in --seed=1");
 }
 
+static bool parse_size_zone(struct options *options)
+{
+    options->policies = ONLY(BS_POLICY_ZONE);
+    return (options->operands[0] && !options->operands[1]) ||
+           complain("name one FILE to size a zone for, or - for standard input");
+}
+
 static bool parse_operands(struct options *options, char **words)
 {
     static const struct {
@@ -301,7 +309,8 @@ static bool parse_operands(struct options *options, char **words)
                     {"record", COMMAND_RECORD, parse_record},
                     {"test", COMMAND_TEST, parse_test},
                     {"grade", COMMAND_GRADE, parse_grade},
-                    {"generate", COMMAND_GENERATE, parse_generate}};
+                    {"generate", COMMAND_GENERATE, parse_generate},
+                    {"size", COMMAND_SIZE, parse_size_zone}};
     if (!words[0])
         return complain("name a POLICY and a FILE, as in: run_allocator buddy input.txt");
     options->operands = words + 1;

@@ -85,6 +85,7 @@ struct options {
         COMMAND_TEST,
         COMMAND_GRADE,
         COMMAND_GENERATE,
+        COMMAND_SIZE,
         COMMAND_HELP,
         COMMAND_VERSION
     } command;
