@@ -74,7 +74,7 @@ for bad in DEBUG=yes LEAKS=2 QUARANTINE=-1 QUARANTINE=2T PROFILE_INTERVAL=0 PROF
     check "gets one line" test "$(wc -l <"$scratch/err")" -eq 1
 done
 
-if command -v addr2line >/dev/null && readelf -S tests/debug/bugs | grep -q debug_line; then
+if command -v addr2line >/dev/null && readelf --debug-dump=line tests/debug/bugs | grep -q bugs\\.c; then
     line=$(grep -n 'block = take();' "$srcdir/tests/debug/bugs.c" | cut -d: -f1)
     check "files and lines, also of inlined calls" \
         gives 23 "" "take  *bugs.c:*make_block  *bugs.c:$line" \
