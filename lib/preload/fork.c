@@ -109,12 +109,15 @@ int __register_atfork(any_function *prepare, any_function *parent, any_function 
     return result;
 }
 
-/* An older popen calls fork, as another library's stand-in may, and so must not hold the gate. */
+/*
+ * An older popen calls fork, and so must not hold the gate. Another library's stand-in may too, so
+ * that holds it only where glibc is known to need it.
+ */
 STAND_IN FILE *popen(const char *command, const char *modes)
 {
     bsi_prepare_for_forks();
     pipe_opener *open_pipe = next_popen ? next_popen : _IO_popen;
-    if (open_pipe != _IO_popen || !needs_gate("2.29"))
+    if (!needs_gate(open_pipe == _IO_popen ? "2.29" : "2.41"))
         return open_pipe(command, modes);
     int state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
