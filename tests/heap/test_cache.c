@@ -148,7 +148,8 @@ START_TEST(sizes_and_alignments_hold)
             REQUIRE(is_filled(first, 1, size));
             bs_cache_free(cache, first);
             bs_cache_free(cache, second);
-            REQUIRE(bs_cache_shrink(cache) >= 2 * size);
+            uint64_t left = stats_now().active_bytes; /* the frees may have released some */
+            REQUIRE(bs_cache_shrink(cache) == left && stats_now().active_bytes == 0);
             destroy_cache();
         }
     }
