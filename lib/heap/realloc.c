@@ -10,7 +10,7 @@
 #include "heap/upkeep.h"
 
 #define HEADROOM_FROM TABLED_MAX
-#define MOVED_FROM MIB /* a smaller block is copied */
+#define MOVED_FROM MIB /* a smaller block is not purged */
 
 /*
  * A block that grows a little will grow again. A slot cannot tell a shrinking from a growth into
@@ -28,18 +28,9 @@ static bool still_fits(size_t size, size_t usable)
 }
 
 /*
- * Two copies of a large block would raise the program's peak by its size, and make a sparse one
- * resident. So what goes to new memory is purged as it goes. Returns whether most of it did.
+ * A new block of `room` bytes, with the old one's contents. Two copies of a large block would raise
+ * the program's peak by its size, so one that goes mostly to new memory is purged as it goes.
  */
-static bool fill(const struct large *block, char *old, size_t bytes)
-{
-    size_t copied = bytes < MOVED_FROM || block->dirty > bytes / 2 ? bytes : block->dirty;
-    memcpy(block->start, old, copied);
-    bsi_move_sparsely(block->start + copied, old + copied, bytes - copied);
-    return copied < bytes;
-}
-
-/* A new block of `room` bytes, with the old one's contents. */
 static void *copy_to_new(const struct large *old, size_t size, size_t room, bool *is_purged)
 {
     struct large block;
@@ -49,7 +40,9 @@ static void *copy_to_new(const struct large *old, size_t size, size_t room, bool
     }
     if (!bsi_obtain_pages((struct large_wish){room, GRANULE, false, old->is_table, 0}, &block))
         return bsi_fail(ENOMEM);
-    *is_purged = fill(&block, old->start, min_u64(size, old->bytes));
+    size_t bytes = min_u64(size, old->bytes);
+    *is_purged = bytes >= MOVED_FROM && block.dirty <= bytes / 2;
+    bsi_copy_sparsely(&block, old->start, bytes, *is_purged);
     block.asked = size;
     bsi_large_restore(&block);
     return block.start;

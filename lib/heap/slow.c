@@ -1,5 +1,4 @@
-/* What the heap keeps may be just what is lacking, so a request that fails trims and tries again.
- */
+/* What the heap keeps may be just what is lacking, so a failed request trims and tries again. */
 #include "heap/slow.h"
 
 #include <errno.h>

@@ -1,5 +1,4 @@
-/* Doubly linked rings, of any structure with `next` and `previous`. A ring is its first, or NULL.
- */
+/* Doubly linked rings of structures with `next` and `previous`. A ring is its first, or NULL. */
 #ifndef BSI_RING_H
 #define BSI_RING_H
 

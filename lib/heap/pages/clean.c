@@ -1,7 +1,6 @@
 /*
- * A request takes the buddy's choice, or else new pages at the
- * frontier. Pools split and merge runs without the buddy, whose live blocks thus say only which
- * pages are held.
+ * A request takes the buddy's choice, or else new pages at the frontier. Pools split and merge runs
+ * without the buddy, whose live blocks thus say only which pages are held.
  */
 #include "heap/pages/clean.h"
 
@@ -113,6 +112,18 @@ struct page *bsi_clean_take(size_t count, size_t alignment)
     run->start = page_address(region, page);
     RELAXED_STORE(run->pages, (uint32_t)count);
     return run;
+}
+
+size_t bsi_clean_gap(const struct page *run, size_t offset, size_t most)
+{
+    const struct region *region = region_of(run->start);
+    size_t described = RELAXED_LOAD(region->frontier) - page_number(region, run->start);
+    for (size_t at = offset; at < min_u64(offset + most, described); at++) {
+        const struct page *page = page_plus(run, (ptrdiff_t)at);
+        if (RELAXED_LOAD(page->kind) != PAGE_NONE || RELAXED_LOAD(page->idle_in))
+            return at - offset;
+    }
+    return most;
 }
 
 bool bsi_clean_append(struct page *run, size_t count)

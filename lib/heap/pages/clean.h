@@ -11,6 +11,9 @@ void bsi_unhold(size_t bytes);
 /* A run with `start` and `pages` set, or NULL. `alignment` is in pages. */
 struct page *bsi_clean_take(size_t count, size_t alignment);
 
+/* A peek: how many pages in a row look clean, `most` at most, from `offset` pages into a run on. */
+size_t bsi_clean_gap(const struct page *run, size_t offset, size_t most);
+
 /* Lengthens a run by `count` pages, if those after it are clean. */
 bool bsi_clean_append(struct page *run, size_t count);
 

@@ -15,8 +15,8 @@
 #include "heap/pages/purge.h"
 #include "heap/pages/region.h"
 
-#define MARGIN                                                                                     \
-    (512 * KIB) /* at each end of a block, and again for every two others that are advised */
+/* At each end of a block, and again for every two others that are advised. */
+#define MARGIN (512 * KIB)
 
 static _Atomic(struct page *) rest; /* whoever swaps it out has it */
 static _Atomic size_t rest_pages;
@@ -112,8 +112,7 @@ void bsi_huge_after_fork(void)
     pages_taken = 0;
 }
 
-/* The kernel frees no part of a huge page until it is split, which it puts off until it is short.
- */
+/* The kernel frees no part of a huge page until it is split, and splits only when it is short. */
 bool bsi_purge(char *start, size_t bytes)
 {
     size_t page_size = bsi_os_page_size();

@@ -12,7 +12,6 @@
 #include "heap/pages/huge.h"
 #include "heap/pages/purge.h"
 #include "heap/pages/region.h"
-#include "heap/pages/run.h"
 
 #define ALWAYS_A_RUN (64 * MIB)
 #define LONGEST_RUN (2048 * MIB)
@@ -126,8 +125,7 @@ bs_status bsi_large_seize(void *address, struct large *block)
     return BS_OK;
 }
 
-/* Not so if the program has locked all of its memory, our tables too, or keeps all that it frees.
- */
+/* Not so if the program has locked all its memory, our tables too, or keeps all that it frees. */
 static bool has_a_lock_to_end(struct page *run)
 {
     return RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED &&
@@ -167,19 +165,18 @@ static void shrink_run(struct large *block, size_t size)
 static size_t resize(struct large *block, size_t size)
 {
     size_t before = block->bytes;
-    size_t dirty_pages = 0;
     if (!block->run) {
         if (block->is_advised && size > before) /* mremap takes one mapping, and advice splits it */
             bsi_advise(block->start, before);
         return bsi_direct_resize(block, size) ? before : 0;
     }
+    size_t dirty = before;
     if (size <= before)
         shrink_run(block, size);
-    else if (can_be_a_run(size) && bsi_run_grow(block->run, pages_for(size - before), &dirty_pages))
-        block->bytes = bytes_of(block->run);
     else
-        return 0;
-    return before + (dirty_pages << PAGE_SHIFT);
+        dirty = can_be_a_run(size) ? bsi_run_grow(block->run, pages_for(size)) : 0;
+    block->bytes = bytes_of(block->run);
+    return dirty;
 }
 
 /* Pages beyond what was asked are headroom, which only a shrinking gives up. */

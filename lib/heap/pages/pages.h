@@ -110,6 +110,8 @@ struct taken_run {
 
 struct taken_run bsi_run_take(const struct run_wish *wish);
 void bsi_run_give(struct page *run);
+/* Makes a run `count` pages long where it is. Returns the bytes past which it is new, or else 0. */
+size_t bsi_run_grow(struct page *run, size_t count);
 
 /* `count` zero bytes that go with a run, outside it. Needs no lock, and cannot fail. */
 _Atomic uint8_t *bsi_marks_claim(const struct page *run, size_t count);
@@ -153,8 +155,8 @@ void bsi_large_release(const struct large *block, bool goes_back);
 
 /* Zeros a block that is zero past `dirty` already, and makes no page resident that is not. */
 void bsi_clear(char *start, size_t bytes, size_t dirty);
-/* Copies to memory that is all zeros, but for the pages that are too, and purges as it goes. */
-void bsi_move_sparsely(char *to, char *from, size_t bytes);
+/* Copies to a new block, but writes no page that is right as it is. It may purge as it goes. */
+void bsi_copy_sparsely(const struct large *block, char *from, size_t bytes, bool purges);
 
 /* Giving memory back */
 

@@ -1,11 +1,13 @@
 #include "heap/pages/pool.h"
 
+#include "heap/pages/clean.h"
 #include "heap/pages/region.h"
 
 enum {
     EXACT_LISTS = 32,
-    STEP_BITS = 2,     /* above those, four lists for each doubling */
-    TRIES_PER_LIST = 4 /* at runs that may be too short, or not aligned */
+    STEP_BITS = 2,      /* above those, four lists for each doubling */
+    TRIES_PER_LIST = 4, /* at runs that may be too short, or not aligned */
+    MOST_BEGINNINGS = 32
 };
 
 struct pool bsi_pools[MAX_POOLS];
@@ -123,13 +125,32 @@ struct page *bsi_pool_take(struct pool *pool, size_t count, size_t alignment)
     return NULL;
 }
 
-struct page *bsi_pool_take_longest(struct pool *pool, size_t most)
+size_t bsi_count_reused(const struct page *run, size_t count)
 {
-    if (!RELAXED_LOAD(pool->occupied))
-        return NULL;
-    struct page *run = pool->lists[highest_bit(RELAXED_LOAD(pool->occupied))];
-    size_t count = min_u64(most, RELAXED_LOAD(run->pages));
-    return cut(pool, run, RELAXED_LOAD(run->pages) - count, count);
+    size_t clean = 0;
+    for (size_t at = RELAXED_LOAD(run->pages), step; at < count; at += step) {
+        const struct page *next = page_plus(run, (ptrdiff_t)at);
+        if ((step = bsi_clean_gap(run, at, count - at)))
+            clean += step;
+        else if (!RELAXED_LOAD(next->idle_in) || !(step = RELAXED_LOAD(next->pages)))
+            return 0;
+    }
+    return count - clean;
+}
+
+/* The longer the request, the more page faults are at stake, and the more runs are tried. */
+struct page *bsi_pool_take_beginning(struct pool *pool, size_t count)
+{
+    struct page *best = NULL;
+    size_t most_reused = 0;
+    size_t tries = min_u64(count, MOST_BEGINNINGS);
+    for (unsigned list = highest_bit(RELAXED_LOAD(pool->occupied) | 1); list > 0; list--)
+        for (struct page *run = pool->lists[list]; run && tries; run = run->next, tries--) {
+            size_t reused = bsi_count_reused(run, count);
+            best = reused > most_reused ? run : best;
+            most_reused = max_u64(most_reused, reused);
+        }
+    return best ? cut(pool, best, 0, min_u64(count, RELAXED_LOAD(best->pages))) : NULL;
 }
 
 size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most)

@@ -47,13 +47,16 @@ static inline struct page *split_run(struct page *run, size_t count)
 /* A peek, with no lock. */
 bool bsi_pool_may_have(const struct pool *pool, size_t count);
 
+/* Another. If a run grew to `count` pages, how many would not be new. 0 if it could not. */
+size_t bsi_count_reused(const struct page *run, size_t count);
+
 /* The rest need the pool's lock. Those that take a run give NULL if they cannot. */
 
 void bsi_pool_put(struct pool *pool, struct page *run);
 struct page *bsi_pool_take(struct pool *pool, size_t count, size_t alignment);
 
-/* About the longest run, or its last `most` pages. */
-struct page *bsi_pool_take_longest(struct pool *pool, size_t most);
+/* Of the longest few runs, the one that bsi_count_reused rates highest. */
+struct page *bsi_pool_take_beginning(struct pool *pool, size_t count);
 
 /* Lengthens a run by the dirty pages after it, `most` at most, and returns how many. */
 size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most);

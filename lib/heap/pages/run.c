@@ -3,14 +3,18 @@
  *
  *   1. a dirty run of its own pool, which costs no page fault and no shared lock
  *   2. one of another pool
- *   3. its pool's longest run, with the clean pages after that
+ *   3. a shorter run, with the free pages after that, dirty or clean
  *   4. clean pages
+ *
+ * Runs do not merge across a purged gap or between pools. Without the third way, such fragments
+ * would pile up unused, while each request took new memory and forced another purge.
  */
-#include "heap/pages/run.h"
-
 #include "heap/pages/clean.h"
 #include "heap/pages/huge.h"
 #include "heap/pages/purge.h"
+
+/* Longer runs share pool 0: they are too few to fit well in many, and too rare to contend. */
+#define MOST_OWN_PAGES (MIB / PAGE_BYTES)
 
 static struct page *take_dirty(struct pool *pool, const struct run_wish *wish)
 {
@@ -22,56 +26,45 @@ static struct page *take_dirty(struct pool *pool, const struct run_wish *wish)
     return run;
 }
 
-/* Leaves another pool as much as it takes: two that rob each other would mix all their pages. */
-static struct page *take_from_others(const struct run_wish *wish)
+static struct taken_run take_and_grow(struct pool *pool, size_t count)
 {
-    struct page *run = NULL;
-    FOR_EACH_POOL (pool)
-        if (!run && pool != &bsi_pools[wish->pool] && RELAXED_LOAD(pool->pages) >= 2 * wish->pages)
-            run = take_dirty(pool, wish);
-    return run;
-}
-
-static struct taken_run take_longest_and_more(struct pool *pool, size_t count)
-{
-    if (!bsi_pool_may_have(pool, 1))
-        return (struct taken_run){0};
     bsi_lock(&pool->lock);
-    struct page *run = bsi_pool_take_longest(pool, count);
+    struct page *run = bsi_pool_take_beginning(pool, count);
     bsi_unlock(&pool->lock);
-    size_t dirty = run ? RELAXED_LOAD(run->pages) : 0;
-    if (run && dirty < count && !bsi_clean_append(run, count - dirty)) {
+    size_t dirty = run ? bsi_run_grow(run, count) : 0;
+    if (run && !dirty)
         pool_give(pool, run);
-        return (struct taken_run){0};
-    }
-    return (struct taken_run){run, dirty << PAGE_SHIFT};
+    return (struct taken_run){dirty ? run : NULL, dirty};
 }
 
 static BSI_NOINLINE struct taken_run take_slowly(const struct run_wish *wish)
 {
-    size_t bytes = wish->pages << PAGE_SHIFT;
-    struct taken_run taken = {take_from_others(wish), bytes};
-    if (taken.run)
-        return taken;
-    if (wish->alignment == 1)
-        taken = take_longest_and_more(&bsi_pools[wish->pool], wish->pages);
-    if (!taken.run && wish->will_be_filled)
-        taken = (struct taken_run){bsi_huge_take(wish->pool), 0};
-    else if (!taken.run)
-        taken = (struct taken_run){bsi_clean_take(wish->pages, wish->alignment), 0};
-    if (taken.run)
-        bsi_purge_note_taken(wish->pages - (taken.dirty >> PAGE_SHIFT));
-    taken.dirty = bsi_clean_is_zero() ? taken.dirty : bytes;
+    size_t count = wish->pages;
+    struct taken_run taken = {NULL, count << PAGE_SHIFT};
+    FOR_EACH_POOL (pool)
+        if (!taken.run)
+            taken.run = take_dirty(pool, wish);
+    FOR_EACH_POOL (pool)
+        if (!taken.run && wish->alignment == 1 && bsi_pool_may_have(pool, 1))
+            taken = take_and_grow(pool, count);
+    if (!taken.run) {
+        taken.run = wish->will_be_filled ? bsi_huge_take(wish->pool)
+                                         : bsi_clean_take(count, wish->alignment);
+        taken.dirty = 0;
+        bsi_purge_note_taken(taken.run ? count : 0);
+    }
+    taken.dirty = bsi_clean_is_zero() ? taken.dirty : count << PAGE_SHIFT;
     return taken;
 }
 
 struct taken_run bsi_run_take(const struct run_wish *wish)
 {
-    struct taken_run taken = {take_dirty(&bsi_pools[wish->pool], wish), wish->pages << PAGE_SHIFT};
+    unsigned home = wish->pages > MOST_OWN_PAGES ? 0 : wish->pool;
+    struct taken_run taken = {take_dirty(&bsi_pools[home], wish), wish->pages << PAGE_SHIFT};
     if (BSI_UNLIKELY(!taken.run))
         taken = take_slowly(wish);
     if (taken.run)
-        taken.run->home = (uint8_t)wish->pool;
+        taken.run->home = (uint8_t)home;
     return taken;
 }
 
@@ -80,18 +73,33 @@ void bsi_run_give(struct page *run)
     pool_give(&bsi_pools[run->home], run);
 }
 
-bool bsi_run_grow(struct page *run, size_t more, size_t *dirty_pages)
+/* Appends the next piece, dirty in any pool or clean, if it can. Returns its length. */
+static size_t append_piece(struct page *run, size_t most, size_t *dirty)
 {
-    struct pool *pool = &bsi_pools[run->home];
-    size_t before = RELAXED_LOAD(run->pages);
-    bsi_lock(&pool->lock);
-    size_t dirty = *dirty_pages = bsi_pool_append(pool, run, more);
-    bsi_unlock(&pool->lock);
-    if (dirty < more && !bsi_clean_append(run, more - dirty)) {
-        if (dirty)
-            pool_give(pool, split_run(run, before));
-        return false;
+    size_t length = RELAXED_LOAD(run->pages);
+    unsigned tag = RELAXED_LOAD(page_plus(run, (ptrdiff_t)length)->idle_in);
+    if (tag) {
+        struct pool *pool = &bsi_pools[tag - 1];
+        bsi_lock(&pool->lock);
+        *dirty = length + bsi_pool_append(pool, run, most);
+        bsi_unlock(&pool->lock);
+        return *dirty - length;
     }
-    bsi_purge_note_taken(more - dirty);
-    return true;
+    size_t gap = bsi_clean_gap(run, length, most);
+    if (!gap || !bsi_clean_append(run, gap))
+        return 0;
+    bsi_purge_note_taken(gap);
+    return gap;
+}
+
+size_t bsi_run_grow(struct page *run, size_t count)
+{
+    const size_t before = RELAXED_LOAD(run->pages);
+    size_t length = before;
+    size_t dirty = before;
+    for (size_t step = bsi_count_reused(run, count); step && length < count; length += step)
+        step = append_piece(run, count - length, &dirty);
+    if (length < count && length > before)
+        pool_give(bsi_pools, split_run(run, before));
+    return length < count ? 0 : dirty << PAGE_SHIFT;
 }

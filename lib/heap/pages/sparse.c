@@ -54,17 +54,21 @@ void bsi_clear(char *start, size_t bytes, size_t dirty)
     }
 }
 
-void bsi_move_sparsely(char *to, char *from, size_t bytes)
+void bsi_copy_sparsely(const struct large *block, char *from, size_t bytes, bool purges)
 {
     char *const end = from + bytes;
     char *purged = from;
+    char *to = block->start;
     for (size_t step; from < end; from += step, to += step) {
-        if ((step = dirt_at(from, end, MIB)))
+        if ((step = dirt_at(from, end, MIB))) {
             memcpy(to, from, step);
-        else
+        } else {
             step = piece_at(from, end);
+            if (to < block->start + block->dirty && !is_zero(to, step))
+                memset(to, 0, step);
+        }
         char *done = (char *)align_down((uintptr_t)from + step, HUGE_BYTES);
-        if (done > purged) {
+        if (purges && done > purged) {
             bsi_purge(purged, (size_t)(done - purged));
             purged = done;
         }

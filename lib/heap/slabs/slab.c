@@ -17,8 +17,7 @@ static size_t length_for(const struct slab_class *class, size_t full_slabs)
                : min_u64(class->pages, pages_for((size_t) class->stride << full_slabs));
 }
 
-/* Every shard has a last slab of each size that it may never fill, so more shards must show more.
- */
+/* Each shard may never fill its last slab of a size, so more shards must have filled more. */
 static bool will_be_filled(const struct slab_class *class, size_t full_slabs)
 {
     return class->stride <= DENSE_STRIDE && class->pages == 1 &&

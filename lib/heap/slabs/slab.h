@@ -38,8 +38,7 @@ static inline unsigned ready_slots(const struct slab *slab)
 /* A new slab on no shelf, or NULL. Its shelf has `full_slabs`, and no others. */
 struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full_slabs);
 
-/* Frees slabs that are chained by `next`, are on no shelf and have only free marks. Returns bytes.
- */
+/* Frees empty slabs that are on no shelf and are chained by `next`. Returns their bytes. */
 size_t bsi_slabs_destroy(struct slab *chain);
 
 /*

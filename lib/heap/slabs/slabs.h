@@ -321,15 +321,13 @@ size_t bsi_slabs_thin_bytes(void);
 /* Empties the stacks of the threads whose last look at the clock was no later than `time`. */
 void bsi_stacks_empty_idle(uint64_t time);
 
-/* Starts a new period: all stacks are now old, and so are slabs that were thin throughout the last.
- */
+/* Starts a new period. All stacks are now old, as are slabs that were thin all through the last. */
 void bsi_slabs_age(void);
 
 /* Empties a few old stacks, or purges the free slots of an old slab. False if there are none. */
 bool bsi_slabs_purge_old(void);
 
-/* Purges the free slots of a thin slab, old or not, and adds their bytes. False if there is none.
- */
+/* The same for a thin slab, old or not. It adds the bytes to `purged`. */
 bool bsi_slabs_purge_thin(size_t *purged);
 
 /* Purges the free slots of all slabs, and returns whether that was a page or more. */
@@ -340,8 +338,7 @@ bool bsi_slabs_trim(void);
 /* Gives a new cache its id and geometry. False if there is no memory. */
 bool bsi_cache_add(bs_cache *cache, size_t stride);
 
-/* Takes out the slabs with no slot in use, and returns the bytes of those that need nothing more.
- */
+/* Takes out the empty slabs, and returns the bytes of those that need nothing more. */
 size_t bsi_cache_take_empty(bs_cache *cache, struct slab **chain);
 
 /* Takes out all slabs, and the cache itself, unless an object is live. */

@@ -181,6 +181,24 @@ START_TEST(realloc_moves_a_block_barely_touched_and_makes_none_resident)
 }
 END_TEST
 
+/* The block moves to free pages of which two were written. The rest were never resident. */
+START_TEST(realloc_into_reused_pages_clears_their_dirt_and_makes_none_resident)
+{
+    const size_t size = _i ? 4 * MEGA : 512 * KILO;
+    bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_NEVER);
+    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    char *block = bs_malloc(size);
+    bs_malloc(size);
+    char *earlier = bs_malloc(2 * size);
+    block[0] = block[size - 1] = earlier[5000] = earlier[size / 2] = 1;
+    bs_free(earlier);
+    begin();
+    REQUIRE(bs_realloc(block, 2 * size) == earlier);
+    ck_assert_uint_le(growth(), size / 2);
+    ck_assert(earlier[0] && is_filled(earlier + 1, 0, size - 2) && earlier[size - 1]);
+}
+END_TEST
+
 /* A mapping that was left in pieces cannot be remapped, and a copy would double the peak. */
 START_TEST(a_buffer_that_got_huge_pages_still_grows_without_a_copy)
 {
@@ -339,6 +357,8 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, realloc_moves_a_block_barely_touched_and_makes_none_resident);
     tcase_add_loop_test(
         tests, free_pages_among_a_sleeping_threads_survivors_go_back_by_trim_or_by_age, 0, 6);
+    tcase_add_loop_test(tests, realloc_into_reused_pages_clears_their_dirt_and_makes_none_resident,
+                        0, 2);
     tcase_add_test(tests, a_buffer_that_got_huge_pages_still_grows_without_a_copy);
     tcase_add_test(tests, many_light_threads_share_slabs);
     tcase_add_test(tests, a_growing_heap_takes_what_sleepers_pin);

@@ -118,6 +118,71 @@ START_TEST(a_buffer_that_grows_is_never_there_twice)
 }
 END_TEST
 
+/* Threads take turns to replace their blocks at random, from `least` bytes to four times that. */
+static struct {
+    size_t least, threads, unsettled;
+    sem_t turn_of[4];
+} churn;
+
+enum {
+    CHURN_BLOCKS = 32,
+    CHURN_ROUNDS = 1000,
+    BLOCKS_PER_TURN = 8
+};
+
+/* In the second half, counts the blocks for which the heap took new memory or gave some back. */
+static void *replace_at_random(void *number)
+{
+    const size_t thread = (size_t)number;
+    const size_t count = CHURN_BLOCKS / churn.threads;
+    uint64_t seed = thread + 1;
+    for (int round = 0; round < CHURN_ROUNDS; round++) {
+        sem_wait(&churn.turn_of[thread]);
+        for (int step = 0; step < BLOCKS_PER_TURN; step++) {
+            char **block = &blocks[thread * count + random_below(&seed, count)];
+            size_t held = bs_heap_held_bytes();
+            bs_free(*block);
+            REQUIRE((*block = bs_malloc(churn.least + random_below(&seed, 3 * churn.least))));
+            churn.unsettled += round >= CHURN_ROUNDS / 2 && bs_heap_held_bytes() != held;
+        }
+        sem_post(&churn.turn_of[(thread + 1) % churn.threads]);
+    }
+    return NULL;
+}
+
+/* The blocks add up to 2.5 times `least` each on average. */
+START_TEST(a_steady_churn_of_large_blocks_settles)
+{
+    pthread_t threads[COUNT_OF(churn.turn_of)];
+    churn.threads = _i % 2 ? COUNT_OF(threads) : 1;
+    churn.least = _i / 2 ? 256 * KILO : MEGA;
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (size_t at = 0; at < churn.threads; at++)
+        sem_init(&churn.turn_of[at], 0, at == 0);
+    for (size_t at = 0; at < churn.threads; at++)
+        threads[at] = start_thread(replace_at_random, (void *)at);
+    for (size_t at = 0; at < churn.threads; at++)
+        join_thread(threads[at]);
+    ck_assert_uint_le(churn.unsettled, churn.threads * CHURN_ROUNDS / 2 * BLOCKS_PER_TURN / 25);
+    ck_assert_uint_le(bs_heap_held_bytes(), CHURN_BLOCKS * churn.least * 5);
+}
+END_TEST
+
+/* The middle one of three neighbours is purged. Together they are as long as the request. */
+START_TEST(free_pages_on_both_sides_of_a_purged_gap_serve_one_request)
+{
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (size_t at = 0; at < 4; at++)
+        blocks[at] = bs_malloc(2 * MEGA);
+    REQUIRE(blocks[3] == blocks[0] + 6 * MEGA);
+    bs_free(blocks[1]);
+    bs_heap_trim();
+    bs_free(blocks[0]);
+    bs_free(blocks[2]);
+    ck_assert_ptr_eq(bs_malloc(6 * MEGA), blocks[0]);
+}
+END_TEST
+
 /* After a burst the next free reads the clock, and while much is kept, every sixteenth does. */
 START_TEST(a_few_calls_age_the_heap_however_busy_it_was)
 {
@@ -165,6 +230,8 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, thin_slabs_make_way_for_another_size, 0, 3);
     tcase_add_loop_test(tests, a_reserve_of_any_size_serves_small_blocks, 0, 2);
     tcase_add_loop_test(tests, a_buffer_that_grows_is_never_there_twice, 0, 2);
+    tcase_add_loop_test(tests, a_steady_churn_of_large_blocks_settles, 0, 4);
+    tcase_add_test(tests, free_pages_on_both_sides_of_a_purged_gap_serve_one_request);
     tcase_add_loop_test(tests, a_few_calls_age_the_heap_however_busy_it_was, 0, 2);
     tcase_add_test(tests, thin_slabs_are_purged_in_slices);
 }
