@@ -22,7 +22,7 @@ enum {
     QUIET_MS = 20,
 
     SHORTEST_PERIOD_MS = 20,
-    SLICE_MICROSECONDS = 1200,
+    SLICE_MICROSECONDS = 1500,
     LONGEST_WAIT_MS = 1 << 30
 };
 
@@ -94,8 +94,8 @@ void bsi_look_at_clock(void)
         uint64_t most = is_quiet ? 0 : is_pressing ? FREQUENT_LOOKS : RARE_LOOKS;
         if (is_quiet && is_pressing) /* so that its next malloc comes here too */
             bsi_stacks_empty_own();
+        self->calls_to_look = (int32_t)min_u64(self->look_interval, most);
         self->look_interval = (uint8_t)min_u64(2U * self->look_interval + 1, most);
-        self->calls_to_look = self->look_interval;
         RELAXED_STORE(self->last_look, now);
     }
     age_if_due(now);

@@ -201,6 +201,21 @@ START_TEST(a_few_calls_age_the_heap_however_busy_it_was)
 }
 END_TEST
 
+START_TEST(a_quiet_thread_reads_the_clock_each_time_that_it_wakes)
+{
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (int cycle = 0; cycle < 3; cycle++)
+        burst(MEGA, 20 * MEGA);
+    REQUIRE(stats_now().retained_bytes > BASE_KEPT);
+    for (int step = 0; step < 8; step++) {
+        uint64_t before = bsi_self->last_look;
+        usleep(35000);
+        bs_free(bs_malloc(64));
+        ck_assert_uint_gt(bsi_self->last_look, before);
+    }
+}
+END_TEST
+
 /* A thousand slabs need many thousands of system calls, which no machine makes in one slice. */
 START_TEST(thin_slabs_are_purged_in_slices)
 {
@@ -233,6 +248,7 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_steady_churn_of_large_blocks_settles, 0, 4);
     tcase_add_test(tests, free_pages_on_both_sides_of_a_purged_gap_serve_one_request);
     tcase_add_loop_test(tests, a_few_calls_age_the_heap_however_busy_it_was, 0, 2);
+    tcase_add_test(tests, a_quiet_thread_reads_the_clock_each_time_that_it_wakes);
     tcase_add_test(tests, thin_slabs_are_purged_in_slices);
 }
 
