@@ -117,8 +117,8 @@ struct page *bsi_clean_take(size_t count, size_t alignment)
 size_t bsi_clean_gap(const struct page *run, size_t offset, size_t most)
 {
     const struct region *region = region_of(run->start);
-    size_t described = RELAXED_LOAD(region->frontier) - page_number(region, run->start);
-    for (size_t at = offset; at < min_u64(offset + most, described); at++) {
+    size_t to_frontier = RELAXED_LOAD(region->frontier) - page_number(region, run->start);
+    for (size_t at = offset; at < min_u64(offset + most, to_frontier); at++) {
         const struct page *page = page_plus(run, (ptrdiff_t)at);
         if (RELAXED_LOAD(page->kind) != PAGE_NONE || RELAXED_LOAD(page->idle_in))
             return at - offset;

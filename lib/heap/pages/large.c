@@ -170,11 +170,11 @@ static size_t resize(struct large *block, size_t size)
             bsi_advise(block->start, before);
         return bsi_direct_resize(block, size) ? before : 0;
     }
-    size_t dirty = before;
-    if (size <= before)
+    if (size <= before) {
         shrink_run(block, size);
-    else
-        dirty = can_be_a_run(size) ? bsi_run_grow(block->run, pages_for(size)) : 0;
+        return before;
+    }
+    size_t dirty = can_be_a_run(size) ? bsi_run_grow(block->run, pages_for(size)) : 0;
     block->bytes = bytes_of(block->run);
     return dirty;
 }

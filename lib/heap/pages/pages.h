@@ -93,7 +93,7 @@ struct page *bsi_page_of(const void *address);
 
 /* Runs */
 
-/* Threads that use different pools share no lock while they have dirty pages to reuse. */
+/* Threads with different pools share no lock while they reuse dirty runs of up to a MiB. */
 void bsi_pool_open(unsigned pool); /* in order, one call at a time; pool 0 is always open */
 
 struct run_wish {

@@ -1,7 +1,7 @@
 /*
  * A request takes the first of these that it can have:
  *
- *   1. a dirty run of its own pool, which costs no page fault and no shared lock
+ *   1. a dirty run of its own pool, which costs no page fault
  *   2. one of another pool
  *   3. a shorter run, with the free pages after that, dirty or clean
  *   4. clean pages
@@ -13,7 +13,7 @@
 #include "heap/pages/huge.h"
 #include "heap/pages/purge.h"
 
-/* Longer runs share pool 0: they are too few to fit well in many, and too rare to contend. */
+/* Longer runs share pool 0: they are too few to fit well in many. They share its lock too. */
 #define MOST_OWN_PAGES (MIB / PAGE_BYTES)
 
 static struct page *take_dirty(struct pool *pool, const struct run_wish *wish)
@@ -37,12 +37,12 @@ static struct taken_run take_and_grow(struct pool *pool, size_t count)
     return (struct taken_run){dirty ? run : NULL, dirty};
 }
 
-static BSI_NOINLINE struct taken_run take_slowly(const struct run_wish *wish)
+static BSI_NOINLINE struct taken_run take_slowly(struct pool *own, const struct run_wish *wish)
 {
     size_t count = wish->pages;
     struct taken_run taken = {NULL, count << PAGE_SHIFT};
     FOR_EACH_POOL (pool)
-        if (!taken.run)
+        if (!taken.run && pool != own)
             taken.run = take_dirty(pool, wish);
     FOR_EACH_POOL (pool)
         if (!taken.run && wish->alignment == 1 && bsi_pool_may_have(pool, 1))
@@ -62,7 +62,7 @@ struct taken_run bsi_run_take(const struct run_wish *wish)
     unsigned home = wish->pages > MOST_OWN_PAGES ? 0 : wish->pool;
     struct taken_run taken = {take_dirty(&bsi_pools[home], wish), wish->pages << PAGE_SHIFT};
     if (BSI_UNLIKELY(!taken.run))
-        taken = take_slowly(wish);
+        taken = take_slowly(&bsi_pools[home], wish);
     if (taken.run)
         taken.run->home = (uint8_t)home;
     return taken;
@@ -99,7 +99,7 @@ size_t bsi_run_grow(struct page *run, size_t count)
     size_t dirty = before;
     for (size_t step = bsi_count_reused(run, count); step && length < count; length += step)
         step = append_piece(run, count - length, &dirty);
-    if (length < count && length > before)
+    if (length < count && length > before) /* any pool will do, and the run may have no home yet */
         pool_give(bsi_pools, split_run(run, before));
     return length < count ? 0 : dirty << PAGE_SHIFT;
 }

@@ -327,7 +327,7 @@ void bsi_slabs_age(void);
 /* Empties a few old stacks, or purges the free slots of an old slab. False if there are none. */
 bool bsi_slabs_purge_old(void);
 
-/* The same for a thin slab, old or not. It adds the bytes to `purged`. */
+/* Purges the free slots of any thin slab, and adds their bytes. False if there is none. */
 bool bsi_slabs_purge_thin(size_t *purged);
 
 /* Purges the free slots of all slabs, and returns whether that was a page or more. */
