@@ -44,10 +44,21 @@ SH_LOG_COMPILER = bash
 AM_TESTS_ENVIRONMENT = export srcdir='$(abs_srcdir)' EMULATOR='$(EMULATOR)' \
 	CC='$(CC)' CXX='$(CXX)' VERSION='$(VERSION)';
 
-LDADD = tests/libsupport.a $(LAYERS) $(CHECK_LIBS)
+LDADD = tests/libsupport.a $(ASSERTING_LAYERS) $(CHECK_LIBS)
 check_LIBRARIES = tests/libsupport.a
 tests_libsupport_a_SOURCES = tests/support.h tests/support.c tests/random.h
 AM_CPPFLAGS += -I$(srcdir)/tests $(CHECK_CFLAGS)
+
+# The unit tests run with assertions, so a build that has none compiles the library again for them.
+if ASSERTIONS
+ASSERTING_LAYERS = $(LAYERS)
+else
+ASSERTING_LAYERS = tests/libasserting.a
+check_LIBRARIES += tests/libasserting.a
+tests_libasserting_a_CPPFLAGS = $(AM_CPPFLAGS) -DBSI_ASSERTIONS
+tests_libasserting_a_SOURCES = $(lib_libarena_la_SOURCES) $(lib_libheap_la_SOURCES) \
+	$(lib_libzone_la_SOURCES) $(lib_libcore_la_SOURCES) $(lib_libos_la_SOURCES)
+endif
 
 # The compiler may drop a malloc whose block is not used, and some tests need every one.
 EVERY_MALLOC = $(AM_CFLAGS) -fno-builtin

@@ -56,6 +56,12 @@ AS_IF([test "$enable_asan" = yes],
       [AC_DEFINE([BSI_ASAN], [1], [Tell AddressSanitizer.])
        AS_CASE(["$CC $CFLAGS"], [*-fsanitize=*address*], [CFLAGS="$CFLAGS -fno-sanitize=address"])])
 
+AC_ARG_ENABLE([assertions],
+    [AS_HELP_STRING([--enable-assertions], [check the library's own invariants as it runs])], [],
+    [AS_CASE(["$CC $CFLAGS"], [*-fsanitize=*], [enable_assertions=yes])])
+AM_CONDITIONAL([ASSERTIONS], [test "$enable_assertions" = yes])
+AS_IF([test "$enable_assertions" = yes], [AC_DEFINE([BSI_ASSERTIONS], [1], [Assertions are run.])])
+
 dnl A sanitizer brings its own malloc, and an emulator's loader is not the one that we preload into.
 AS_CASE(["$CC $CFLAGS:$cross_compiling"], [*-fsanitize=*|*:yes], [can_preload=no], [can_preload=yes])
 AM_CONDITIONAL([HAVE_SHARED], [test "$enable_shared" = yes])

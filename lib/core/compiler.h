@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "core/assert.h"
+
 _Static_assert(sizeof(int) >= 4 && sizeof(size_t) >= 4,
                "buddyslab needs an int of 32 bits or more");
 
