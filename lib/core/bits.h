@@ -86,6 +86,15 @@ static inline unsigned count_bits(uint64_t word)
     return (unsigned)((((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U) >> 56);
 }
 
+/* The bits of `word` at which `count` ones in a row start. `count` is from 1 to the word's width.
+ */
+BSI_TINY size_t starts_of_ones(size_t word, size_t count)
+{
+    for (size_t half; (half = count / 2) > 0; count -= half)
+        word &= word >> half;
+    return word;
+}
+
 static inline bool is_power_of_two(uint64_t value)
 {
     return value && !(value & (value - 1));
