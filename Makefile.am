@@ -89,6 +89,7 @@ include lib/zone/part.am
 include lib/arena/part.am
 include lib/heap/part.am
 include runner/part.am
+include grader/part.am
 include examples/part.am
 include packaging/part.am
 include bench/part.am

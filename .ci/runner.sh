@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2154,SC2034,SC2164 # .ci/run has the variables and set -e
 # The steps for run_allocator.
 runner_steps=(outside_data fuzz posix macos)
-includes+=('-DPKGLIBDIR=""' -Irunner -I"$scratch" -idirafter runner/host/course)
+includes+=('-DPKGLIBDIR=""' -Irunner -Igrader -I"$scratch" -idirafter grader/courses/headers)
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
 # The tests that compile allocators are slow and the same in every build, as the page's is.
 export WITHOUT_COMPILER=${WITHOUT_BROWSER-}
@@ -37,7 +37,7 @@ step_fuzz() {
         runner/{run,posix_only}.c 'runner/'{base,trace}'/*.c' runner/report/{html,map,quote,results}.c \
         runner/replay/{allocator,checker,replay}.c)
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
-        -Iinclude -Ilib -Irunner -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
+        -Iinclude -Ilib -Irunner -Igrader -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
         -o "$work/fuzz"
     cd "$work"
     quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus

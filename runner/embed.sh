@@ -1,7 +1,7 @@
 #!/bin/sh
 # Turns the files that run_allocator carries within it into C initializers.
 #   embed.sh page    the bytes of viewer/page.html, with its "@include FILE" lines expanded
-#   embed.sh host    {name, text} for each file under host/
+#   embed.sh host    {name, text} for each file that a user's allocator is built with
 set -eu
 cd "$(dirname "$0")"
 
@@ -17,7 +17,9 @@ if [ "$1" = page ]; then
         esac
     done <viewer/page.html | as_bytes
 else
-    for file in host/*.[ch] host/*.in host/course/*.h; do
-        printf '{"%s", (const char[]){%s 0}},\n' "$file" "$(as_bytes <"$file")"
+    cd ..
+    for file in grader/host/*.[ch] grader/host/*.in grader/courses/headers/*.h \
+        runner/replay/calls.h runner/replay/requests.h runner/replay/libc.h; do
+        printf '{"%s", (const char[]){%s 0}},\n' "${file#*/}" "$(as_bytes <"$file")"
     done
 fi

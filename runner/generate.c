@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "commands.h"
-#include "hunt/shapes.h"
+#include "trace/shapes.h"
 
 enum {
     LONGEST_NAMED = 100000,

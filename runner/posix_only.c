@@ -2,10 +2,10 @@
 #include <stdlib.h>
 
 #include "commands.h"
+#include "guest/baseline.h"
+#include "guest/remote.h"
 #include "hunt/load.h"
 #include "replay/attempt.h"
-#include "replay/baseline.h"
-#include "replay/remote.h"
 
 static int refuse(const char *what)
 {

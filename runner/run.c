@@ -4,9 +4,9 @@
 #include <sys/stat.h>
 
 #include "commands.h"
+#include "guest/remote.h"
 #include "hunt/load.h"
 #include "replay/checker.h"
-#include "replay/remote.h"
 #include "report/html.h"
 #include "report/map.h"
 #include "report/results.h"

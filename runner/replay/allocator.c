@@ -11,7 +11,7 @@
 #include <buddyslab/heap.h>
 #endif
 
-#include "host/libc.h"
+#include "replay/libc.h"
 
 enum {
     FAR_OFFSET = 32 << 20,

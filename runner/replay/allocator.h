@@ -6,8 +6,8 @@
 
 #include "base/fault.h"
 #include "base/options.h"
-#include "host/calls.h"
-#include "host/requests.h"
+#include "replay/calls.h"
+#include "replay/requests.h"
 
 struct child;
 

@@ -1,0 +1,48 @@
+/* From a path to a guest for each allocator that it holds. */
+#ifndef GRADER_BUILD_H
+#define GRADER_BUILD_H
+
+#include "guest/guest.h"
+
+enum standing {
+    STANDING_BUILT,
+    STANDING_UNBUILT,
+    STANDING_UNKNOWN /* no allocator was recognised */
+};
+
+struct build {
+    enum standing standing;
+    struct guest guest;     /* unless it is built, only its path and perhaps its root */
+    char *why_not;          /* in whole lines */
+    struct words suggested; /* the options that would name its calls */
+};
+
+struct builds {
+    struct build *items;
+    size_t count;
+};
+
+struct wishes {
+    const struct options *options;
+    bool is_32_bit;
+    bool is_optimized;
+    const char *root; /* only the allocator in this file; NULL for all */
+};
+
+/* Gives one at least. It works in a temporary folder, which is gone when it returns. */
+struct builds build_path(const char *path, struct wishes wishes);
+
+void builds_clear(struct builds *builds);
+
+/* One of the files of host/, which the runner carries within it. The list ends with a NULL name. */
+struct host_file {
+    const char *name;
+    const char *text;
+};
+
+extern const struct host_file host_files[];
+
+/* Writes those whose names start with `prefix` into `folder`, under the rest of their names. */
+bool write_host_files(const char *prefix, const char *folder);
+
+#endif

@@ -1,0 +1,36 @@
+/* The other programs that we run: the compiler and binutils. */
+#ifndef GRADER_TOOL_H
+#define GRADER_TOOL_H
+
+#include "guest/words.h"
+
+/* Debian keeps the kernel's headers for both widths here, and links to them only in gcc-multilib.
+ */
+#define NARROW_FLAGS "-m32 -idirafter /usr/include/x86_64-linux-gnu"
+
+#define OBJECT_LINK_FLAGS "-no-pie -Wl,--gc-sections,--allow-multiple-definition"
+#define LIBRARY_LINK_FLAGS "-fPIE -pie -Wl,--no-as-needed,--allow-shlib-undefined"
+#define GUEST_LIBRARIES "-lm -ldl -pthread"
+
+/* Runs and clears `command`. `output` gets all that it printed, for the caller to free. */
+bool run_tool(struct words *command, char **output);
+
+/* Starts a command for $CC. The user's $CFLAGS will follow its words, and `last` those. */
+struct words compiler_command(const char *last);
+
+/* $CC or else cc, and $CFLAGS or else nothing. */
+const char *user_compiler(void);
+const char *user_flags(void);
+
+/* Whether $CC or $CFLAGS holds this flag. */
+bool user_gave_flag(const char *flag);
+
+/* A file's text, up to a size that no source has; or an empty one. For the caller to free. */
+char *read_text(const char *path);
+
+void close_if_open(int fd);
+
+/* In a child: all signals act as they do by default, and none is blocked. */
+void reset_signals(void);
+
+#endif

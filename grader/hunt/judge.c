@@ -1,0 +1,319 @@
+#include "hunt/judge.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "guest/tool.h"
+#include "trace/shapes.h"
+
+#define NOWHERE UINT64_MAX
+#define MOST_REASONS 4
+#define EDGE_RESIDENT_BYTES (UINT64_C(384) << 20)
+
+/* One of our arenas, which makes each call too, for as long as the guest agrees with it. */
+struct model {
+    bs_arena *arena;
+    void **blocks; /* by serial */
+    size_t capacity;
+    uint64_t answer;
+    bool has_parted;
+    size_t reason_count;
+    size_t last_reason; /* where it starts */
+    char reasons[sizeof((struct fault *)0)->reasons];
+};
+
+struct hearing {
+    const struct trial *trial;
+    struct verdict *verdict;
+    struct allocator allocator;
+    struct replay replay;
+    struct model models[MOST_MODELS];
+    size_t model_count;
+    uint64_t last_freed; /* the size of that block */
+    uint64_t last_left;  /* that of the last block that realloc had to enlarge... */
+    uint64_t times_left; /* ...and of how many in a row */
+};
+
+/* Keeps the first few and the last, which leaves out the middle of a long run of splits. */
+static void on_reason(void *context, const char *sentence)
+{
+    struct model *model = context;
+    if (++model->reason_count <= MOST_REASONS)
+        model->last_reason = strlen(model->reasons);
+    model->reasons[model->last_reason] = '\0';
+    if (model->reason_count > MOST_REASONS)
+        append(model->reasons, sizeof model->reasons, "    ...\n");
+    append(model->reasons, sizeof model->reasons, "    %s\n", sentence);
+}
+
+/* The four calls have no realloc, so a block moves. They need not serve a size of 0. */
+static void follow(struct model *model, const struct event *event)
+{
+    size_t serial = (size_t)event->serial;
+    model->blocks = grow(model->blocks, &model->capacity, serial + 1, sizeof(void *));
+    model->reasons[0] = '\0';
+    model->reason_count = 0;
+    bool allocates = event->kind != CALL_FREE && (event->size > 0 || !event->failed);
+    char *block = allocates && event->size == (size_t)event->size
+                      ? bs_arena_alloc(model->arena, (size_t)event->size)
+                      : NULL;
+    if (event->kind == CALL_FREE || (block && event->kind == CALL_REALLOC))
+        bs_arena_free(model->arena, model->blocks[serial]);
+    if (block)
+        model->blocks[serial] = block;
+    model->answer = block ? (uint64_t)(block - (char *)bs_arena_region(model->arena)) : NOWHERE;
+}
+
+static void tell_what_was_due(struct hearing *hearing, const struct event *event,
+                              const struct model *due, const struct model *also)
+{
+    struct fault *fault = hearing->allocator.fault;
+    if (event->failed)
+        fault_set(fault, FAULT_PLACEMENT, "my_malloc(%" PRIu64 ") fails", event->size);
+    else
+        fault_set(fault, FAULT_PLACEMENT, "my_malloc(%" PRIu64 ") gives %" PRId64, event->size,
+                  (int64_t)event->offset);
+    if (event->operation->number > 1)
+        append(fault->text, sizeof fault->text, " for %s %" PRIu64, event->operation->name,
+               event->index);
+    if (due->answer == NOWHERE)
+        append(fault->text, sizeof fault->text, "; by the rules nothing fits");
+    else
+        append(fault->text, sizeof fault->text, "; the rules give %" PRIu64, due->answer);
+    if (also && also->answer != due->answer)
+        append(fault->text, sizeof fault->text, ", or %" PRIu64 " if the lowest slab comes first",
+               also->answer);
+    fault->due_offset = due->answer;
+    fault->due_size = due->answer == NOWHERE ? 0 : event->size;
+    memcpy(fault->reasons, due->reasons, sizeof due->reasons);
+}
+
+static void check_placement(struct hearing *hearing, const struct event *event)
+{
+    uint64_t answer = event->failed || event->kind == CALL_FREE ? NOWHERE : event->offset;
+    const struct model *parting[MOST_MODELS] = {NULL};
+    size_t count = 0;
+    bool any_agrees = false;
+    for (struct model *model = hearing->models; model < hearing->models + hearing->model_count;
+         model++) {
+        if (model->has_parted)
+            continue;
+        follow(model, event);
+        if ((model->has_parted = model->answer != answer))
+            parting[count++] = model;
+        any_agrees |= !model->has_parted;
+    }
+    if (!any_agrees && parting[0] && !allocator_has_fault(&hearing->allocator))
+        tell_what_was_due(hearing, event, parting[0], parting[1]);
+}
+
+static const char *callee_of(const struct hearing *hearing, const struct event *event)
+{
+    enum operation_kind kind = event->operation->kind;
+    return remote_callee(hearing->trial->guest, kind == OP_REALLOC  ? VERB_REALLOC
+                                                : kind == OP_CALLOC ? VERB_CALLOC
+                                                                    : VERB_ALLOC);
+}
+
+/* A request may fail if it is large for the memory. An allocator may waste fifteen sixteenths. */
+static void check_refusal(struct hearing *hearing, const struct event *event)
+{
+    const struct allocator *allocator = &hearing->allocator;
+    const struct replay *replay = &hearing->replay;
+    const struct capacity *capacity = &hearing->trial->guest->capacity;
+    uint64_t ample = least_of(allocator->memory_size, allocator->largest_request) / 16;
+    if (event->size == 0 || event->size > ample || capacity->bytes || capacity->blocks ||
+        (capacity->largest_request && event->size > capacity->largest_request) ||
+        replay->live_bytes + 4 * replay->live_blocks > ample - event->size)
+        return;
+    fault_set(allocator->fault, FAULT_GAVE_UP,
+              "%s of %" PRIu64 " bytes gives NULL, with only %" PRIu64 " bytes live",
+              callee_of(hearing, event), event->size, replay->live_bytes);
+    remote_tell_of_refusal(allocator->remote.child);
+}
+
+/* However short memory is, and however it is cut up, some requests can be served from what it has.
+ */
+static void check_refusal_at_edge(struct hearing *hearing, const struct event *event)
+{
+    const struct replay *replay = &hearing->replay;
+    const struct capacity *capacity = &hearing->trial->guest->capacity;
+    struct fault *fault = hearing->allocator.fault;
+    uint64_t size = event->size;
+    if (size == 0 || size > hearing->allocator.largest_request || hearing->trial->allows_bump)
+        return;
+    if (replay->live_blocks == 0 && size == hearing->last_freed)
+        fault_set(fault, FAULT_NO_REUSE,
+                  "%s of %" PRIu64 " bytes gives NULL, though a block of that size was just freed "
+                  "and none is live",
+                  callee_of(hearing, event), size);
+    else if (size == hearing->last_left && size <= SCARCE_BYTES / 2 / FEW_BLOCKS &&
+             hearing->times_left > FEW_BLOCKS && replay->live_blocks < FEW_BLOCKS &&
+             replay->live_bytes == replay->live_blocks * size && !capacity->bytes)
+        fault_set(fault, FAULT_NO_REUSE,
+                  "%s of %" PRIu64 " bytes gives NULL with only %" PRIu64
+                  " blocks live, after %s enlarged %" PRIu64
+                  " of that size: it seems not to free the old ones",
+                  callee_of(hearing, event), size, replay->live_blocks,
+                  remote_callee(hearing->trial->guest, VERB_REALLOC), hearing->times_left);
+}
+
+static void note_sizes(struct hearing *hearing, const struct event *event)
+{
+    hearing->verdict->marked_bytes += event->failed ? 0 : least_of(event->size, DENSE_BYTES);
+    if (event->kind == CALL_FREE)
+        hearing->last_freed = event->old_size;
+    if (event->kind == CALL_REALLOC && !event->failed && event->size > event->old_size) {
+        hearing->times_left = event->old_size == hearing->last_left ? hearing->times_left + 1 : 1;
+        hearing->last_left = event->old_size;
+    }
+}
+
+static bool on_event(void *context, const struct event *event)
+{
+    struct hearing *hearing = context;
+    note_sizes(hearing, event);
+    if (hearing->model_count)
+        check_placement(hearing, event);
+    else if (allocator_has_fault(&hearing->allocator) || hearing->trial->is_bare)
+        return true;
+    else if (event->failed && topic_is_at_edge(hearing->trial->topic))
+        check_refusal_at_edge(hearing, event);
+    else if (event->failed)
+        check_refusal(hearing, event);
+    return true;
+}
+
+static void open_models(struct hearing *hearing, const struct trial *trial,
+                        const bs_arena_config *config)
+{
+    struct recipe recipe = {0};
+    if (kind_is_exact(&trial->guest->kind))
+        recipe_add_model(&recipe, *config, config->policy);
+    for (size_t index = 0; index < recipe.model_count; index++) {
+        if (recipe.model_count > 1 && options_has(trial->options, OPTION_SLAB_ORDER) &&
+            recipe.models[index].order != config->order)
+            continue;
+        struct model *model = &hearing->models[hearing->model_count++];
+        model->arena = must_have(bs_arena_create(&recipe.models[index]));
+        bs_arena_observe(model->arena, NULL, on_reason, model);
+    }
+}
+
+static bool make_call(struct hearing *hearing, const struct operation *operation)
+{
+    struct verdict *verdict = hearing->verdict;
+    uint64_t bytes = least_of(operation_bytes(operation), UINT64_MAX / 2);
+    verdict->peak_bytes = most_of(verdict->peak_bytes, hearing->replay.live_bytes + bytes);
+    if (hearing->trial->watch)
+        hearing->trial->watch->line = verdict->operations;
+    return replay_step(&hearing->replay, operation);
+}
+
+static void run_once(struct hearing *hearing, const struct script *script, struct checker *checker)
+{
+    const struct trial *trial = hearing->trial;
+    struct allocator *allocator = &hearing->allocator;
+    struct verdict *verdict = hearing->verdict;
+    hearing->replay = (struct replay){allocator, on_event, hearing, .quiet = !trial->tells_of_lines,
+                                      .keep_going = trial->options->keep_going};
+    bool goes_on = !allocator_has_fault(allocator);
+    verdict->operations = 0;
+    while (goes_on && verdict->operations < script->count)
+        goes_on = make_call(hearing, &script->operations[verdict->operations++]);
+    replay_end(&hearing->replay);
+    verdict->is_bad_trace = !goes_on && !allocator_has_fault(allocator);
+    if (!(verdict->is_at_end = goes_on))
+        return;
+    verdict->extent = allocator->remote.heap->extent;
+    if (checker)
+        checker_finish(checker);
+    if (!allocator_has_fault(allocator) && trial->guest->kind.names[ROLE_FINISH])
+        remote_ask(allocator->remote.child, (struct request){.verb = VERB_FINISH});
+}
+
+bs_arena_config trial_config(const struct trial *trial, bool has_ids)
+{
+    bs_arena_config config = remote_config(trial->guest, trial->options, has_ids);
+    if (topic_is_at_edge(trial->topic) && trial->guest->kind.memory == MEMORY_SBRK)
+        config.memory_size = least_of(config.memory_size, SCARCE_BYTES);
+    return config;
+}
+
+/* A sanitizer would be the first to run short, and would end the process. */
+uint64_t trial_growth_limit(const struct trial *trial)
+{
+    bool is_limited = topic_is_at_edge(trial->topic) && trial->guest->kind.memory == MEMORY_OWN;
+    return is_limited && !user_gave_flag("-fsanitize") ? SCARCE_BYTES : 0;
+}
+
+static void open_allocator(struct hearing *hearing, const bs_arena_config *config)
+{
+    const struct trial *trial = hearing->trial;
+    struct allocator *allocator = &hearing->allocator;
+    struct limits limits = remote_limits(trial->options, config);
+    limits.call_seconds = trial->call_seconds;
+    limits.deadline = trial->deadline;
+    limits.watch = trial->watch;
+    limits.growth_bytes = trial_growth_limit(trial);
+    if ((limits.is_at_edge = topic_is_at_edge(trial->topic)))
+        limits.resident_bytes = least_of(limits.resident_bytes, EDGE_RESIDENT_BYTES);
+    remote_open(allocator, trial->guest, config, limits, NULL);
+    if (trial->topic != TOPIC_STRICT && trial->topic != TOPIC_NULLS)
+        allocator->is_sound = NULL;
+    if (limits.is_at_edge || (is_limited(trial->guest->capacity) && trial->topic != TOPIC_NULLS))
+        allocator->takes_nulls = false; /* a block that was refused is not freed */
+    if (limits.is_at_edge) {
+        allocator->takes_anything = true;
+        allocator->largest_request =
+            trial->topic == TOPIC_HUGE ? remote_widest_request(trial->guest) : LARGEST_FAIR_REQUEST;
+    }
+}
+
+/* CMPSC 473's driver never writes to a block. */
+static struct checker *open_checker(struct hearing *hearing)
+{
+    const struct trial *trial = hearing->trial;
+    if (trial->is_bare || (hearing->model_count && trial->topic == TOPIC_ORDINARY))
+        return NULL;
+    struct checker *checker = checker_wrap(&hearing->allocator);
+    struct scrutiny scrutiny = trial->scrutiny;
+    scrutiny.seeks_strays = trial->topic == TOPIC_STRAYS && hearing->allocator.origin;
+    checker_adjust(checker, scrutiny);
+    return checker;
+}
+
+/* At the edge it is asked for gigabytes, and one that fills what it hands out has done no wrong. */
+static bool is_at_fault(const struct trial *trial, enum fault_kind kind)
+{
+    if (topic_is_at_edge(trial->topic) && (kind == FAULT_MEMORY || kind == FAULT_START))
+        return false;
+    return kind != NO_FAULT && kind != FAULT_OUT_OF_TIME;
+}
+
+bool judge(const struct trial *trial, const struct script *script, struct verdict *verdict)
+{
+    *verdict = (struct verdict){0};
+    struct hearing hearing = {.trial = trial, .verdict = verdict};
+    struct allocator *allocator = &hearing.allocator;
+    bs_arena_config config = trial_config(trial, script->has_ids);
+    open_allocator(&hearing, &config);
+    open_models(&hearing, trial, &config);
+    struct checker *checker = open_checker(&hearing);
+    run_once(&hearing, script, checker);
+    if (trial->topic == TOPIC_STRICT && kind_restarts(&trial->guest->kind) && verdict->is_at_end &&
+        !allocator_has_fault(allocator)) {
+        verdict->is_second_run = true;
+        remote_start(allocator->remote.child);
+        run_once(&hearing, script, checker);
+    }
+    verdict->fault = *allocator->fault;
+    verdict->origin = allocator->origin;
+    verdict->requests = allocator->remote.child->asked;
+    allocator->close(allocator->calls.self);
+    for (size_t index = 0; index < hearing.model_count; index++) {
+        bs_arena_destroy(hearing.models[index].arena);
+        free(hearing.models[index].blocks);
+    }
+    return is_at_fault(trial, verdict->fault.kind);
+}

@@ -1,0 +1,11 @@
+/* test --save: a failure as a program of its own, for a debugger. */
+#ifndef GRADER_SAVE_H
+#define GRADER_SAVE_H
+
+#include "hunt/finding.h"
+
+/* Writes repro.c, build.sh and the course's headers into `folder`. False after reporting why not.
+ */
+bool save_finding(const struct finding *finding, const char *folder);
+
+#endif
