@@ -17,7 +17,7 @@ step_sound_programs() {
         'import decimal, json, multiprocessing as m; print(m.Pool(2).map(json.dumps, [[1], {}]))'
     unmoved sqlite3 :memory: 'select count(*) from generate_series(1, 10000) group by value % 7'
     unmoved xz -T2 -1 --block-size=4K -c README.md
-    unmoved clang-format lib/heap/heap.c
+    unmoved clang-format lib/heap/calls/heap.c
     # shellcheck disable=SC2016 # for the inner shell
     unmoved bash -c 'echo "$(echo one | cat)"'
 }

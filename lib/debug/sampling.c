@@ -4,7 +4,7 @@
 
 #include "debug/profile/profile.h"
 #include "debug/stacks/stacks.h"
-#include "heap/fault.h"
+#include "heap/base/fault.h"
 
 /* A sample that would be a slot starts further in. Any other free comes to the layer anyway. */
 static size_t front_for(const struct request *request)

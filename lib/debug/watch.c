@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "heap/fault.h"
+#include "heap/base/fault.h"
 #include "os/debug.h"
 
 #define RED_ZONE GRANULE

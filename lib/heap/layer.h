@@ -12,8 +12,8 @@
 #ifndef BSI_LAYER_H
 #define BSI_LAYER_H
 
-#include "heap/fast.h"
-#include "heap/realloc.h"
+#include "heap/calls/fast.h"
+#include "heap/calls/realloc.h"
 
 /* Where a layer puts an object in its slot, and how large that is. */
 struct padding {

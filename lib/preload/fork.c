@@ -15,7 +15,7 @@
 #include <string.h>
 
 #include "heap/base/lock.h"
-#include "heap/hooks.h"
+#include "heap/control/hooks.h"
 #include "preload/symbols.h"
 
 #ifdef __GLIBC__

@@ -2,7 +2,7 @@
 
 #include "debug/checks/guards.h"
 #include "debug/stacks/lines.h"
-#include "heap/fault.h"
+#include "heap/base/fault.h"
 #include "os/files.h"
 #include "os/stderr.h"
 

@@ -1,4 +1,5 @@
-/* The settings' values. Any thread may read them at any time; lib/heap/control.c changes them. */
+/* The settings' values. Any thread may read them at any time; lib/heap/control/control.c changes
+ * them. */
 #ifndef BSI_SETTINGS_H
 #define BSI_SETTINGS_H
 

@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-#include "heap/freeze.h"
+#include "heap/control/freeze.h"
 #include "heap/heap_support.h"
 #include "heap/pages/region.h"
 #include "os/call.h"

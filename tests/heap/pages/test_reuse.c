@@ -3,7 +3,7 @@
 #include <semaphore.h>
 
 #include "heap/heap_support.h"
-#include "heap/upkeep.h"
+#include "heap/upkeep/upkeep.h"
 
 static char *blocks[100000];
 static size_t start;

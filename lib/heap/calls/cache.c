@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "heap/base/meta.h"
-#include "heap/block.h"
+#include "heap/calls/block.h"
 #include "heap/layer.h"
 
 #define MAX_OBJECT_BYTES (16 * MIB)

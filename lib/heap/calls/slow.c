@@ -1,9 +1,9 @@
 /* What the heap keeps may be just what is lacking, so a failed request trims and tries again. */
-#include "heap/slow.h"
+#include "heap/calls/slow.h"
 
 #include <errno.h>
 
-#include "heap/upkeep.h"
+#include "heap/upkeep/upkeep.h"
 
 void *bsi_fail(int cause)
 {

@@ -2,7 +2,7 @@
 #ifndef BSI_FAST_H
 #define BSI_FAST_H
 
-#include "heap/upkeep.h"
+#include "heap/upkeep/upkeep.h"
 
 /* A function that is a fast path starts a cache line, or its speed depends on its neighbours. */
 #define FAST_PATH __attribute__((aligned(64)))

@@ -1,14 +1,14 @@
 /* The process's start, forks and end. The heap works before and after all of this. */
-#include "heap/hooks.h"
+#include "heap/control/hooks.h"
 
 #include <pthread.h>
 #include <unistd.h>
 
-#include "heap/control.h"
-#include "heap/freeze.h"
+#include "heap/control/control.h"
+#include "heap/control/freeze.h"
 #include "heap/layer.h"
-#include "heap/purger.h"
 #include "heap/slabs/slabs.h"
+#include "heap/upkeep/purger.h"
 #include "os/stderr.h"
 
 static bool prints_stats;

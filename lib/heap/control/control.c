@@ -1,11 +1,11 @@
 /* The calls and the variables that read and change the settings. */
-#include "heap/control.h"
+#include "heap/control/control.h"
 
 #include <unistd.h>
 
 #include "heap/base/settings.h"
 #include "heap/pages/pages.h"
-#include "heap/purger.h"
+#include "heap/upkeep/purger.h"
 #include "os/os.h"
 #include "os/variables.h"
 

@@ -1,10 +1,10 @@
-#include "heap/purger.h"
+#include "heap/upkeep/purger.h"
 
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
 
-#include "heap/upkeep.h"
+#include "heap/upkeep/upkeep.h"
 
 #define STACK_BYTES (256 * KIB)
 

@@ -1,4 +1,4 @@
-#include "heap/fault.h"
+#include "heap/base/fault.h"
 
 #include <stdlib.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "heap/freeze.h"
+#include "heap/control/freeze.h"
 
 #include "heap/base/meta.h"
 #include "heap/layer.h"

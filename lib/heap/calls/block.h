@@ -2,7 +2,7 @@
 #ifndef BSI_BLOCK_H
 #define BSI_BLOCK_H
 
-#include "heap/fault.h"
+#include "heap/base/fault.h"
 #include "heap/slabs/slabs.h"
 
 /* The page of a slab that `pointer` is in, or NULL. */

@@ -4,10 +4,10 @@
 #include <unistd.h>
 
 #include "heap/base/meta.h"
-#include "heap/block.h"
-#include "heap/hooks.h"
+#include "heap/calls/block.h"
+#include "heap/calls/slow.h"
+#include "heap/control/hooks.h"
 #include "heap/layer.h"
-#include "heap/slow.h"
 
 #define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
 

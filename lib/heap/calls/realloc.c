@@ -1,13 +1,13 @@
 /* realloc: in place where that wastes little, and else with headroom to keep the copying linear. */
-#include "heap/realloc.h"
+#include "heap/calls/realloc.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "heap/block.h"
-#include "heap/fast.h"
-#include "heap/slow.h"
-#include "heap/upkeep.h"
+#include "heap/calls/block.h"
+#include "heap/calls/fast.h"
+#include "heap/calls/slow.h"
+#include "heap/upkeep/upkeep.h"
 
 #define HEADROOM_FROM TABLED_MAX
 #define MOVED_FROM MIB /* a smaller block is not purged */

@@ -9,7 +9,7 @@
  * work is done in slices, by whichever thread sees that one is due. Threads count their frees, and
  * read the clock only now and then: the less time has passed since they last did, the more rarely.
  */
-#include "heap/upkeep.h"
+#include "heap/upkeep/upkeep.h"
 
 #include "heap/base/settings.h"
 
