@@ -191,8 +191,8 @@ static void let_go(struct padded_cache *cache, const char *name, uintptr_t calle
     drain(cache, 0, &call);
 }
 
-const struct layer bsi_checking_layer = {allocate, release,        resize,
-                                         measure,  bsi_guards_pad, let_go};
+const struct layer bsi_checking_layer = {allocate,       release, resize, measure,
+                                         bsi_guards_pad, let_go,  NULL};
 
 void bsi_check_all_blocks(const char *name)
 {

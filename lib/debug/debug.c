@@ -6,6 +6,8 @@
  *   stacks/                                taking, keeping and naming call stacks
  *   base/                                  records of blocks, and memory for our own tables
  */
+#include "debug/debug.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -26,7 +28,7 @@ enum {
     SAMPLED_HEAP_BITS = 33 /* a heap of this size has a bucket for each sample */
 };
 
-static bool is_chosen;
+static struct layer chosen;
 
 static bool is_switched_on(void)
 {
@@ -56,23 +58,30 @@ static const struct layer *start_layer(void)
     return bsi_options.debug ? &bsi_checking_layer : &bsi_sampling_layer;
 }
 
-/* This may be within the process's first malloc, so what could allocate is left to at_start. */
-void bsi_choose_layer(char **environment)
+static void in_child_of_fork(bool had_threads)
 {
-    if (is_chosen || (!environment && !debugger_is_watching()))
-        return;
-    is_chosen = true;
-    if (!debugger_is_watching())
-        bsi_read_options(environment);
-    bsi_set_layer(debugger_is_watching() ? &bsi_watching_layer : start_layer());
-}
-
-void bsi_layer_forked(bool had_threads)
-{
-    bsi_records.generation += is_switched_on();
+    bsi_records.generation++;
     bsi_unwind_forked(had_threads);
     if (bsi_options.profile)
         bsi_profile_forked();
+}
+
+bool bsi_debug_choose_layer(char **environment)
+{
+    if (debugger_is_watching()) {
+        bsi_layer = &bsi_watching_layer;
+        return true;
+    }
+    if (!environment)
+        return false;
+    bsi_read_options(environment);
+    const struct layer *layer = start_layer();
+    if (layer) {
+        chosen = *layer;
+        chosen.in_child_of_fork = in_child_of_fork;
+        bsi_layer = &chosen;
+    }
+    return true;
 }
 
 bs_status bs_heap_write_profile(void)
@@ -144,15 +153,8 @@ __attribute__((destructor(101))) static void at_end(void)
 #endif
 
 /* A shared library registers before libc has registered the destructors, and so runs after them. */
-__attribute__((constructor(101))) static void at_start(int argc, char **argv, char **environment)
+void bsi_debug_start(void)
 {
-    static char *none[] = {NULL};
-    (void)argc;
-    (void)argv;
-#ifndef __GLIBC__
-    environment = NULL;
-#endif
-    bsi_choose_layer(environ ? environ : environment ? environment : none);
     if (!is_switched_on())
         return;
     bsi_keep_stderr();

@@ -4,12 +4,12 @@
 
 #include "debug/profile/profile.h"
 #include "debug/stacks/stacks.h"
-#include "heap/base/fault.h"
 
 /* A sample that would be a slot starts further in. Any other free comes to the layer anyway. */
 static size_t front_for(const struct request *request)
 {
-    return request->size > SMALL_MAX || request->cache ? 0 : max_u64(request->alignment, GRANULE);
+    return !bsi_fits_slot(request->size) || request->cache ? 0
+                                                           : max_u64(request->alignment, GRANULE);
 }
 
 static bool enter(const void *block, size_t front, const struct request *request, uint8_t points)
@@ -118,8 +118,8 @@ static BSI_NOINLINE void *resize_sample(void *block, size_t size, uintptr_t call
 
 static void *resize(void *block, size_t size, uintptr_t caller)
 {
-    return starts_slot(block) && spend_credit(size) ? bsi_realloc(block, size)
-                                                    : resize_sample(block, size, caller);
+    return bsi_starts_slot(block) && spend_credit(size) ? bsi_realloc(block, size)
+                                                        : resize_sample(block, size, caller);
 }
 
 static struct padding pad(size_t size, size_t alignment, bool keeps_state)
@@ -129,4 +129,4 @@ static struct padding pad(size_t size, size_t alignment, bool keeps_state)
     return (struct padding){0, size};
 }
 
-const struct layer bsi_sampling_layer = {allocate, release, resize, measure, pad, NULL};
+const struct layer bsi_sampling_layer = {allocate, release, resize, measure, pad, NULL, NULL};

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <string.h>
 
-#include "heap/base/fault.h"
 #include "os/debug.h"
 
 #define RED_ZONE GRANULE
@@ -95,4 +94,4 @@ static size_t measure(const void *block, uintptr_t caller)
     return read_note(block, NULL, "malloc_usable_size", &note) ? note.size : 0;
 }
 
-const struct layer bsi_watching_layer = {allocate, release, resize, measure, pad, NULL};
+const struct layer bsi_watching_layer = {allocate, release, resize, measure, pad, NULL, NULL};

@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "entry/entry.h"
 #include "heap/base/settings.h"
-#include "heap/layer.h"
 #include "preload/fork.h"
 
 #pragma GCC visibility push(default)

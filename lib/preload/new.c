@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "heap/layer.h"
+#include "entry/entry.h"
 #include "preload/symbols.h"
 
 enum operation {

@@ -3,6 +3,7 @@
 #include "os/variables.h"
 
 struct layer_options bsi_options;
+BSI_THREAD_LOCAL size_t bsi_credit;
 BSI_THREAD_LOCAL struct debug_thread bsi_debug_self;
 
 static const struct form quarantine = {

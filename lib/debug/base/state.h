@@ -2,7 +2,11 @@
 #ifndef BSI_DEBUG_STATE_H
 #define BSI_DEBUG_STATE_H
 
+#include <string.h>
+
+#include "debug/base/credit.h"
 #include "heap/layer.h"
+#include "os/os.h"
 
 /* Set at the start, and constant from then on. */
 struct layer_options {

@@ -2,7 +2,6 @@
 
 #include "debug/checks/guards.h"
 #include "debug/stacks/lines.h"
-#include "heap/base/fault.h"
 #include "os/files.h"
 #include "os/stderr.h"
 

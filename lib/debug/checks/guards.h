@@ -32,7 +32,7 @@ void bsi_forget_copy(const struct record *record);
 /* Whether a program may well have protected the block's pages, or kept them from a child. */
 static inline bool has_own_pages(const struct record *record)
 {
-    return record->size >= SMALL_MAX || front_of(record) >= 4 * KIB;
+    return record->size >= 128 * KIB || front_of(record) >= 4 * KIB;
 }
 
 /* These two are for such a block. The second undoes what the program may have done. */

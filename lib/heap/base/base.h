@@ -13,6 +13,8 @@
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 
+#define GRANULE ((size_t)16) /* the smallest slot, and malloc's alignment */
+
 /* A few words of static TLS: reaching them never allocates, and dlopen can still find room. */
 #define BSI_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
 #define BSI_SHARED extern __attribute__((visibility("hidden")))

@@ -1,13 +1,15 @@
 /*
  * An object cache is a class of its own, with a name and perhaps callbacks. Under a layer, it has
- * wider slots, and the program gets a struct padded_cache in its place.
+ * wider slots, and the program gets a facade in its place.
  */
+#include "heap/calls/cache.h"
+
 #include <errno.h>
 #include <string.h>
 
 #include "heap/base/meta.h"
 #include "heap/calls/block.h"
-#include "heap/layer.h"
+#include "heap/calls/fast.h"
 
 #define MAX_OBJECT_BYTES (16 * MIB)
 
@@ -31,11 +33,11 @@ bs_cache *bsi_plain_cache(const char *name, size_t size, size_t alignment,
 
 static struct padded_cache *as_padded(bs_cache *cache)
 {
-    return cache->class.id == FACADE_ID ? (struct padded_cache *)cache : NULL;
+    return cache->class.id == FACADE_ID ? &((struct facade *)cache)->padded : NULL;
 }
 
-bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
-                          bs_constructor *construct, bs_destructor *destruct, void *context)
+bs_cache *bsi_cache_create(const char *name, size_t size, size_t alignment,
+                           bs_constructor *construct, bs_destructor *destruct, void *context)
 {
     alignment = alignment ? alignment : GRANULE;
     if (!name || !size || size > MAX_OBJECT_BYTES || !is_power_of_two(alignment) ||
@@ -43,7 +45,7 @@ bs_cache *bs_cache_create(const char *name, size_t size, size_t alignment,
         errno = EINVAL;
         return NULL;
     }
-    if (bsi_chosen_layer())
+    if (bsi_layer)
         return bsi_padded_cache(name, size, max_u64(alignment, GRANULE), construct, destruct,
                                 context);
     return bsi_plain_cache(name, size, alignment, construct, destruct, context);
@@ -132,6 +134,6 @@ bs_status bs_cache_destroy(bs_cache *cache)
     bsi_cache_destruct(slots, chain);
     bsi_meta_free(slots, sizeof *slots);
     if (slots != cache)
-        bsi_plain_release(memset(cache, 0, sizeof(struct padded_cache)), NULL);
+        bsi_plain_release(memset(cache, 0, sizeof(struct facade)), NULL);
     return BS_OK;
 }

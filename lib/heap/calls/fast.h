@@ -2,16 +2,21 @@
 #ifndef BSI_FAST_H
 #define BSI_FAST_H
 
+#include <string.h>
+
 #include "heap/upkeep/upkeep.h"
 
 /* A function that is a fast path starts a cache line, or its speed depends on its neighbours. */
 #define FAST_PATH __attribute__((aligned(64)))
 
-/* Where the public call that this is inlined into came from, for the stacks of lib/debug. */
+/* Where the public call that this is inlined into came from, for a layer's call stacks. */
 #define CALLER ((uintptr_t)__builtin_extract_return_addr(__builtin_return_address(0)))
+
+#define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
 
 /* Whatever the fast paths turn away. `cache` is NULL for malloc's blocks. */
 void *bsi_malloc_slow(size_t size);
+void *bsi_calloc_slow(size_t size);
 void *bsi_slot_slow(size_t class_id);
 void *bsi_aligned_malloc(size_t alignment, size_t size);
 void bsi_free_slow(void *pointer, uintptr_t caller);
@@ -36,6 +41,14 @@ BSI_INLINE void *heap_malloc(size_t size)
     return try_malloc(size, &block) ? block : bsi_malloc_slow(size);
 }
 
+BSI_INLINE void *heap_calloc(size_t size)
+{
+    if (BSI_UNLIKELY(size > CLEAR_WHOLE_MAX))
+        return bsi_calloc_slow(size);
+    void *block = heap_malloc(size);
+    return block ? memset(block, 0, size) : NULL;
+}
+
 /* The slot is marked as stacked. */
 BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
                            const struct slab *slab, _Atomic uint8_t *mark)
@@ -46,21 +59,27 @@ BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
         bsi_look_at_clock();
 }
 
-BSI_INLINE void heap_free(void *block)
+/* False, with nothing done, unless `block` starts a slot. */
+BSI_INLINE bool try_free(void *block)
 {
     struct slab *slab;
     _Atomic uint8_t *mark;
-    if (BSI_UNLIKELY(!find_mark(block, &slab, &mark))) {
-        bsi_free_slow(block, CALLER);
-        return;
-    }
+    if (BSI_UNLIKELY(!find_mark(block, &slab, &mark)))
+        return false;
     struct thread *self = bsi_self;
     if (BSI_UNLIKELY(RELAXED_LOAD(*mark) != self->own_mark)) {
         bsi_free_foreign(block, slab, mark);
-        return;
+        return true;
     }
     RELAXED_STORE(*mark, MARK_STACKED);
     stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
+    return true;
+}
+
+BSI_INLINE void heap_free(void *block)
+{
+    if (!try_free(block))
+        bsi_free_slow(block, CALLER);
 }
 
 #endif

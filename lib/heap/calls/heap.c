@@ -1,22 +1,12 @@
 /* Allocating and freeing: each call finds the tier, slot or large block, and goes there. */
-#include <errno.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "heap/base/meta.h"
 #include "heap/calls/block.h"
+#include "heap/calls/fast.h"
 #include "heap/calls/slow.h"
-#include "heap/control/hooks.h"
 #include "heap/layer.h"
-
-#define CLEAR_WHOLE_MAX (8 * KIB) /* a larger slot may have pages that were never touched */
-
-__attribute__((used)) static const char *const needs_hooks = &bsi_process_hooks;
 
 const struct layer *bsi_layer;
 struct lock bsi_layer_lock;
-BSI_THREAD_LOCAL size_t bsi_credit;
-struct gate bsi_gate;
 
 /* What the fast paths turn away */
 
@@ -92,7 +82,7 @@ bs_status bsi_plain_measure(const void *block, const struct padded_cache *cache,
     return identify(block, slots_of(cache), usable);
 }
 
-static BSI_NOINLINE void *allocate_zeroed(size_t size)
+BSI_NOINLINE void *bsi_calloc_slow(size_t size)
 {
     if (size > SMALL_MAX)
         return bsi_obtain_large(size, GRANULE, true);
@@ -102,14 +92,6 @@ static BSI_NOINLINE void *allocate_zeroed(size_t size)
     if (slot.block && !slot.is_zero)
         bsi_clear(slot.block, size, size);
     return slot.block;
-}
-
-BSI_INLINE void *plain_calloc(size_t size)
-{
-    if (BSI_UNLIKELY(size > CLEAR_WHOLE_MAX))
-        return allocate_zeroed(size);
-    void *block = heap_malloc(size);
-    return block ? memset(block, 0, size) : NULL;
 }
 
 /*
@@ -129,9 +111,21 @@ void *bsi_plain_allocate(size_t size, const struct request *request)
     if (request->cache)
         return bs_cache_alloc(request->cache->slots);
     if (request->zeroed)
-        return plain_calloc(size);
+        return heap_calloc(size);
     return request->alignment > GRANULE ? bsi_aligned_malloc(request->alignment, size)
                                         : heap_malloc(size);
+}
+
+bool bsi_starts_slot(const void *block)
+{
+    struct slab *slab;
+    _Atomic uint8_t *mark;
+    return find_mark(block, &slab, &mark);
+}
+
+bool bsi_fits_slot(size_t size)
+{
+    return size <= SMALL_MAX;
 }
 
 void bsi_for_each_table(table_visitor *visit, void *context)
@@ -140,74 +134,7 @@ void bsi_for_each_table(table_visitor *visit, void *context)
     bsi_pages_for_each_table(visit, context);
 }
 
-/* The public calls, which go by way of the layer if there is one */
-
-void bsi_set_layer(const struct layer *layer)
-{
-    bsi_layer = layer;
-    if (!layer)
-        bsi_gate = (struct gate){TABLED_MAX + 1, SMALL_MAX + 1};
-}
-
-const struct layer *bsi_chosen_layer(void)
-{
-    if (BSI_UNLIKELY(!bsi_layer && !bsi_gate.small))
-        bsi_choose_layer(environ);
-    return bsi_layer;
-}
-
-static BSI_NOINLINE void *allocate(size_t size, size_t alignment, bool zeroed, uintptr_t caller)
-{
-    struct request request = {size, alignment, zeroed, NULL, caller};
-    return bsi_chosen_layer() ? bsi_layer->allocate(&request) : bsi_plain_allocate(size, &request);
-}
-
-FAST_PATH void *bsi_malloc_past_gate(size_t size, uintptr_t caller)
-{
-    if (spend_credit(size))
-        return heap_malloc(size);
-    return bsi_gate.small ? bsi_malloc_slow(size) : allocate(size, GRANULE, false, caller);
-}
-
-FAST_PATH void *bs_malloc(size_t size)
-{
-    return public_malloc(size);
-}
-
-static inline bool bypasses_layer(size_t size)
-{
-    return BSI_LIKELY(bsi_gate.small) || spend_credit(size);
-}
-
-void *bsi_calloc_for(size_t count, size_t size, uintptr_t caller)
-{
-    if (__builtin_mul_overflow(count, size, &size))
-        return bsi_fail(ENOMEM);
-    return bypasses_layer(size) ? plain_calloc(size) : allocate(size, GRANULE, true, caller);
-}
-
-void *bs_calloc(size_t count, size_t size)
-{
-    return bsi_calloc_for(count, size, CALLER);
-}
-
-void *bsi_aligned_alloc_for(size_t alignment, size_t size, uintptr_t caller)
-{
-    if (!is_power_of_two(alignment))
-        return bsi_fail(EINVAL);
-    return bypasses_layer(size) ? bsi_aligned_malloc(alignment, size)
-                                : allocate(size, max_u64(alignment, GRANULE), false, caller);
-}
-
-void *bs_aligned_alloc(size_t alignment, size_t size)
-{
-    return bsi_aligned_alloc_for(alignment, size, CALLER);
-}
-
-void *bs_realloc(void *pointer, size_t size)
-{
-    return public_realloc(pointer, size);
-}
+/* The calls on a block, which go by way of the layer if there is one */
 
 BSI_NOINLINE void bsi_free_or_report(void *pointer, const bs_cache *cache)
 {

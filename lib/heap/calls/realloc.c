@@ -1,12 +1,11 @@
 /* realloc: in place where that wastes little, and else with headroom to keep the copying linear. */
-#include "heap/calls/realloc.h"
-
 #include <errno.h>
 #include <string.h>
 
 #include "heap/calls/block.h"
 #include "heap/calls/fast.h"
 #include "heap/calls/slow.h"
+#include "heap/layer.h"
 #include "heap/upkeep/upkeep.h"
 
 #define HEADROOM_FROM TABLED_MAX

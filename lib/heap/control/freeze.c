@@ -2,6 +2,7 @@
 
 #include "heap/base/meta.h"
 #include "heap/layer.h"
+#include "heap/slabs/slabs.h"
 
 /* Enrols first, so that no shard opens, unlocked, while the rest are held. */
 void bsi_lock_all(void)

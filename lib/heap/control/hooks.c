@@ -39,7 +39,8 @@ static void in_child(void)
 {
     bsi_threads_forget_others();
     bsi_pages_after_fork(fork_has_locked);
-    bsi_layer_forked(fork_has_locked);
+    if (bsi_layer && bsi_layer->in_child_of_fork)
+        bsi_layer->in_child_of_fork(fork_has_locked);
     in_parent();
     bsi_purger_restart();
 }

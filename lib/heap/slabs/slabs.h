@@ -22,7 +22,6 @@
 #include "os/debug.h"
 #include "os/os.h"
 
-#define GRANULE ((size_t)16)      /* the smallest slot, and malloc's alignment */
 #define TABLED_MAX ((size_t)1024) /* up to here, a size finds its bin in one load */
 #define SMALL_MAX (128 * KIB)     /* up to here, blocks come from slabs */
 

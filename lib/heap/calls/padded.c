@@ -1,5 +1,6 @@
 /* An object cache under a layer: wider slots, and callbacks that are shown the object in each. */
-#include "heap/layer.h"
+#include "heap/calls/cache.h"
+#include "heap/calls/fast.h"
 
 static bool construct_padded(void *slot, void *context)
 {
@@ -20,21 +21,17 @@ bs_cache *bsi_padded_cache(const char *name, size_t size, size_t alignment,
                            bs_constructor *construct, bs_destructor *destruct, void *context)
 {
     struct padding padding = bsi_layer->pad(size, alignment, construct || destruct);
-    struct padded_cache *cache = bsi_aligned_malloc(_Alignof(struct padded_cache), sizeof *cache);
-    if (!cache)
+    struct facade *facade = bsi_aligned_malloc(_Alignof(struct facade), sizeof *facade);
+    if (!facade)
         return NULL;
-    debug_allow(cache, sizeof *cache);
-    *cache = (struct padded_cache){.facade.class.id = FACADE_ID,
-                                   .size = size,
-                                   .front = padding.front,
-                                   .construct = construct,
-                                   .destruct = destruct,
-                                   .context = context};
-    cache->slots =
+    debug_allow(facade, sizeof *facade);
+    *facade = (struct facade){.cache.class.id = FACADE_ID,
+                              .padded = {NULL, size, padding.front, construct, destruct, context}};
+    facade->padded.slots =
         bsi_plain_cache(name, padding.total, alignment, construct ? construct_padded : NULL,
-                        destruct ? destruct_padded : NULL, cache);
-    if (cache->slots)
-        return &cache->facade;
-    bsi_plain_release(cache, NULL);
+                        destruct ? destruct_padded : NULL, &facade->padded);
+    if (facade->padded.slots)
+        return &facade->cache;
+    bsi_plain_release(facade, NULL);
     return NULL;
 }
