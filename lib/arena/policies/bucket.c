@@ -8,7 +8,7 @@
 #include <stddef.h>
 
 #include "arena/policies/chunks.h"
-#include "core/slots.h"
+#include "arena/policies/slots.h"
 
 enum {
     PAGE_SIZE = 4096,

@@ -6,7 +6,7 @@
 #ifndef BSI_SLAB_INDEX_H
 #define BSI_SLAB_INDEX_H
 
-#include "core/slab.h"
+#include "arena/policies/slab/cache.h"
 
 enum {
     ORDERS_PER_TIER = 8,

@@ -1,4 +1,4 @@
-#include "arena/policies/slab_heap.h"
+#include "arena/policies/slab/by_address.h"
 
 #include <stdlib.h>
 

@@ -13,7 +13,7 @@
 #ifndef BSI_SLAB_H
 #define BSI_SLAB_H
 
-#include "core/slots.h"
+#include "arena/policies/slots.h"
 
 /* A list is a ring through its head, so that no step has a special case. */
 struct slab_link {

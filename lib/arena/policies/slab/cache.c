@@ -1,4 +1,4 @@
-#include "core/slab.h"
+#include "arena/policies/slab/cache.h"
 
 void bsi_slab_cache_init(struct slab_cache *cache, size_t stride, size_t slots)
 {

@@ -1,4 +1,4 @@
-#include "arena/policies/slab_index.h"
+#include "arena/policies/slab/index.h"
 
 #include "os/os.h"
 

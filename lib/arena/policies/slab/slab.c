@@ -11,8 +11,8 @@
 #include <stdlib.h>
 
 #include "arena/policies/chunks.h"
-#include "arena/policies/slab_heap.h"
-#include "arena/policies/slab_index.h"
+#include "arena/policies/slab/by_address.h"
+#include "arena/policies/slab/index.h"
 
 enum {
     RECENT_BITS = 7
