@@ -38,9 +38,11 @@ BSI_INLINE void *take(bs_arena *arena, size_t size, size_t alignment, uint64_t s
     debug_look_back();
     if (BSI_UNLIKELY(payload == NO_OFFSET))
         return NULL;
+    BSI_ASSERT(payload % arena->policy->alignment == 0 && payload + total <= arena->high_water);
     arena->live_blocks++;
     char *block = (char *)arena->config.region + payload;
     uintptr_t padding = -(uintptr_t)block & (alignment - 1);
+    BSI_ASSERT(padding <= slack);
     padding_add(arena, payload, padding);
     if (debugger_is_watching())
         bsi_watch_taken(arena, block + padding, size);
@@ -55,6 +57,7 @@ BSI_INLINE bs_status release(bs_arena *arena, void *block, struct place place)
     if (BSI_UNLIKELY(status != BS_OK))
         return status;
     padding_remove(arena, place.payload, place.padding);
+    BSI_ASSERT(arena->live_blocks > 0);
     arena->live_blocks--;
     if (debugger_is_watching())
         bsi_watch_freed(arena, block);

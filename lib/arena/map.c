@@ -33,6 +33,7 @@ uintptr_t bsi_map_get(const struct map *map, uint64_t key)
 
 void bsi_map_put(struct map *map, uint64_t key, uintptr_t value)
 {
+    BSI_ASSERT(value && !bsi_map_get(map, key) && 2 * (map->count + 1) <= map->capacity);
     map->entries[find(map, key)] = (struct map_entry){key, value};
     map->count++;
 }

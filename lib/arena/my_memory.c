@@ -1,4 +1,7 @@
-/* The four calls, over one arena. */
+/*
+ * The four calls. They keep one arena: a region, with the policy that places blocks in it. The
+ * arena turns pointers into offsets, and passes each call to policies/buddy.c or policies/slab/.
+ */
 #include <my_memory.h>
 
 #include <stdio.h>

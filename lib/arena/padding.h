@@ -35,6 +35,7 @@ static inline void padding_add(bs_arena *arena, uint64_t payload, uintptr_t padd
 static inline void padding_remove(bs_arena *arena, uint64_t payload, uint64_t padding)
 {
     if (padding) {
+        BSI_ASSERT(bsi_map_get(&arena->padded, policy_key(payload)) == padding);
         bsi_map_remove(&arena->padded, policy_key(payload));
         bsi_map_remove(&arena->padded, caller_key(payload + padding));
         bsi_arena_choose_path(arena);

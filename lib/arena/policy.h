@@ -82,6 +82,7 @@ void bsi_arena_choose_path(bs_arena *arena);
 /* A policy calls this with the end of each block that it puts to use. */
 static inline void arena_reach(bs_arena *arena, uint64_t end)
 {
+    BSI_ASSERT(end <= arena->config.memory_size);
     arena->high_water = max_u64(arena->high_water, end);
 }
 

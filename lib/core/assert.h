@@ -18,10 +18,10 @@
 #include <stdlib.h>
 /* libc's own assert allocates its message, and we may be the malloc. */
 #define BSI_ASSERT(condition)                                                                      \
-    ((condition) ? (void)0                                                                         \
-                 : (fputs(__FILE__ ":" BSI_QUOTE_VALUE(__LINE__) ": untrue: " #condition "\n",     \
-                          stderr),                                                                 \
-                    abort()))
+    ((condition)                                                                                   \
+         ? (void)0                                                                                 \
+         : (fputs(__FILE__ ":" BSI_QUOTE_VALUE(__LINE__) ": untrue: " #condition "\n", stderr),    \
+            abort()))
 #else
 #define BSI_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
 #endif

@@ -14,6 +14,11 @@
 
 #define BITSET_NONE SIZE_MAX
 
+enum direction {
+    UPWARD = 0,
+    DOWNWARD = 1
+};
+
 /* A view of a set whose level n starts at words[starts[n]]. */
 struct bitset {
     uint64_t *words;
@@ -77,8 +82,9 @@ BSI_STEP bool bitset_flip(struct bitset set, size_t member)
 /* Returns whether the set was empty. */
 BSI_INLINE bool bitset_add(struct bitset set, size_t member)
 {
+    BSI_ASSERT(!bitset_has(set, member));
     if (!bitset_has_short_cut(set))
-        return !bitset_has(set, member) && bitset_flip(set, member);
+        return bitset_flip(set, member);
     uint64_t *word = bitset_word(set, 0, member);
     uint64_t *summary = bitset_word(set, 1, member / 64);
     uint64_t before = *summary;
@@ -87,15 +93,17 @@ BSI_INLINE bool bitset_add(struct bitset set, size_t member)
     return BSI_UNLIKELY(!before) && bitset_flip_from(set, 2, member / 64 / 64);
 }
 
-/* `member` is in the set. Returns whether that is now empty. */
+/* Returns whether the set is now empty. */
 BSI_INLINE bool bitset_remove(struct bitset set, size_t member)
 {
+    BSI_ASSERT(bitset_has(set, member));
     return bitset_flip(set, member);
 }
 
 /* The lowest word under word `index` of `level`, which is not zero; under level 0, a member. */
 BSI_INLINE size_t bitset_step_down(struct bitset set, unsigned level, size_t index)
 {
+    BSI_ASSERT(set.words[set.starts[level] + index] != 0);
     return index * 64 + lowest_bit(set.words[set.starts[level] + index]);
 }
 
@@ -126,17 +134,17 @@ BSI_INLINE bool bitset_take_lowest(struct bitset set, size_t *member)
     return BSI_UNLIKELY(!*summary) && bitset_flip_from(set, 2, top);
 }
 
-/* The nearest member from `member` up, or down; itself only if `inclusive`. Else BITSET_NONE. */
-BSI_INLINE size_t bitset_nearest(struct bitset set, size_t member, bool downward, bool inclusive)
+/* The nearest member above or below `member`, or BITSET_NONE. */
+BSI_INLINE size_t bitset_next(struct bitset set, size_t member, enum direction direction)
 {
+    bool downward = direction == DOWNWARD;
     unsigned level = 0;
     uint64_t word;
-    for (;; level++, member /= 64, inclusive = false) {
+    for (;; level++, member /= 64) {
         if (level == set.levels)
             return BITSET_NONE;
-        uint64_t own = bit(member);
-        uint64_t below = (inclusive == downward ? 2 * own : own) - 1;
-        if ((word = *bitset_word(set, level, member) & (downward ? below : ~below)))
+        uint64_t below = bit(member) - 1;
+        if ((word = *bitset_word(set, level, member) & (downward ? below : ~below << 1)))
             break;
     }
     for (member /= 64;; word = set.words[set.starts[--level] + member]) {
@@ -144,12 +152,6 @@ BSI_INLINE size_t bitset_nearest(struct bitset set, size_t member, bool downward
         if (level == 0)
             return member;
     }
-}
-
-/* The lowest member above `member`, or BITSET_NONE. */
-static inline size_t bitset_after(struct bitset set, size_t member)
-{
-    return bitset_nearest(set, member, false, false);
 }
 
 #endif

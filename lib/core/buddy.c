@@ -1,12 +1,25 @@
 /*
- * The buddy's two everyday calls. Neither walks a list, recurses or allocates: the worst case is
- * two bitset updates per order. buddy_state.h describes the metadata.
+ * The buddy allocator's two everyday calls.
+ *
+ * Memory is counted in units, the smallest block. A block of order k is 2^k units long, and starts
+ * at a multiple of that. Its buddy is the other half of the block of order k + 1 around it, so
+ * their starts differ in bit k alone. Each order has a bucket, the set of its free blocks, and bit
+ * k of free_orders says that bucket k is not empty. A live block has a tag that holds its order.
+ *
+ *     alloc: take the lowest block of the smallest bucket that fits, and halve it until it is right
+ *     free:  merge the block with its buddy for as long as that is free
+ *
+ * Neither walks a list, recurses or allocates: the worst case is two updates of a bucket for each
+ * order. buddy_state.h says how the buckets and the tags are stored.
  */
 #include "core/buddy_buckets.h"
 
-static BSI_NOINLINE bs_status give_back_halves(bs_buddy *buddy, struct span tail)
+/* Halves the block at `unit` from one order down to another. Each upper half becomes free. */
+static BSI_NOINLINE bs_status split(bs_buddy *buddy, unit_t unit, unsigned order, unsigned wanted)
 {
-    add_tail(buddy, tail);
+    BSI_ASSERT(wanted < order);
+    while (order-- > wanted)
+        bucket_add(buddy, order, unit + units_in(order));
     return BS_OK;
 }
 
@@ -15,58 +28,35 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
     if (BSI_UNLIKELY(size == 0))
         return BS_BAD_ARGUMENT;
     uint64_t last = unit_at(buddy, size - 1);
-    if (BSI_UNLIKELY(last >= buddy->free_orders))
+    if (BSI_UNLIKELY(last >= buddy->free_orders)) /* which also keeps `wanted` within a word */
         return BS_NO_SPACE;
-    unsigned wanted = high_order(2 * (unit_t)last + 1);
+    unsigned wanted = high_order(2 * (unit_t)last + 1); /* the least order that has unit `last` */
     unit_t fitting = free_orders(buddy) >> wanted;
     if (BSI_UNLIKELY(!fitting))
         return BS_NO_SPACE;
 
     unsigned order = wanted + low_order(fitting);
     unit_t unit = bucket_take_lowest(buddy, order);
-    buddy->live_blocks++;
+    BSI_ASSERT(*tag_of(buddy, unit) == 0);
     *tag_of(buddy, unit) = (uint8_t)(wanted + 1);
+    buddy->live_blocks++;
     *address = address_of(buddy, unit);
-    if (order == wanted)
-        return BS_OK;
-    return give_back_halves(buddy, (struct span){unit + units_in(wanted), unit + units_in(order)});
+    return order == wanted ? BS_OK : split(buddy, unit, order, wanted);
 }
 
-/*
- * The smaller of the span's two outermost pieces has its buddy outside the span. If that is free,
- * the span absorbs it; if not, the piece leaves the span for its bucket. No piece is added only
- * to be merged again.
- */
-BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, unit_t start, unit_t end)
+/* Frees the block of `order` around `unit`, joined with its buddy, and so on up. */
+static BSI_NOINLINE bs_status merge(bs_buddy *buddy, unit_t unit, unsigned order)
 {
-    while (start != end) {
-        unsigned order = low_order(start | end);
-        unit_t units = units_in(order);
-        unit_t at_start = start & units;
-        unit_t outside = at_start ? start - units : end;
-        if (is_free(buddy, order, outside)) {
-            bucket_remove(buddy, order, outside);
-            start -= at_start;
-            end += units - at_start;
-        } else {
-            bucket_add(buddy, order, outside ^ units);
-            start += at_start;
-            end -= units - at_start;
-        }
-    }
-}
-
-static BSI_NOINLINE bs_status free_pieces(bs_buddy *buddy, unit_t unit)
-{
-    bsi_buddy_release(buddy, unit, untag_block(buddy, unit));
+    for (; buddy_is_free(buddy, order, unit); order++)
+        bucket_remove(buddy, order, unit ^ units_in(order));
+    bucket_add(buddy, order, unit);
     return BS_OK;
 }
 
-static BSI_NOINLINE bs_status merge_and_add(bs_buddy *buddy, unsigned order, unit_t unit)
+/* The same for a block of any length, which the other calls make of several aligned pieces. */
+static BSI_NOINLINE bs_status free_pieces(bs_buddy *buddy, unit_t unit)
 {
-    for (; is_free(buddy, order, unit ^ units_in(order)); order++)
-        bucket_remove(buddy, order, unit ^ units_in(order));
-    bucket_add(buddy, order, unit);
+    bsi_buddy_release(buddy, unit, untag_block(buddy, unit));
     return BS_OK;
 }
 
@@ -74,6 +64,7 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
 {
     if (BSI_UNLIKELY(!starts_block(buddy, address)))
         return bsi_buddy_diagnose(buddy, address);
+    BSI_ASSERT(buddy->live_blocks > 0);
     unit_t unit = (unit_t)unit_at(buddy, address);
     uint8_t *place = tag_of(buddy, unit);
     unsigned tag = *place;
@@ -83,8 +74,8 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
 
     unsigned order = tag_order(tag);
     *place = 0;
-    if (bitset_has(bucket_of(buddy, order), member_of(buddy, order, unit) ^ 1))
-        return merge_and_add(buddy, order, unit);
+    if (buddy_is_free(buddy, order, unit))
+        return merge(buddy, unit, order);
     bucket_add(buddy, order, unit);
     return BS_OK;
 }

@@ -32,6 +32,12 @@ BSI_STEP bool is_free(const bs_buddy *buddy, unsigned order, unit_t unit)
     return bitset_has(bucket_of(buddy, order), member_of(buddy, order, unit));
 }
 
+/* The same of its buddy. */
+BSI_INLINE bool buddy_is_free(const bs_buddy *buddy, unsigned order, unit_t unit)
+{
+    return bitset_has(bucket_of(buddy, order), member_of(buddy, order, unit) ^ 1);
+}
+
 /* The orders that have a free block of at least `units`, from 1 to TOO_MANY_UNITS. */
 BSI_STEP unit_t orders_holding(const bs_buddy *buddy, unit_t units)
 {
@@ -45,10 +51,12 @@ BSI_INLINE void count_change(bs_buddy *buddy, unsigned order, struct row *row, i
     row->free_blocks += (uint64_t)change;
     if (only_member)
         buddy->free_orders ^= units_in(order);
+    BSI_ASSERT(!row->free_blocks == !(free_orders(buddy) & units_in(order)));
 }
 
 BSI_INLINE void bucket_add(bs_buddy *buddy, unsigned order, unit_t unit)
 {
+    BSI_ASSERT(order < buddy->orders && !buddy_is_free(buddy, order, unit));
     struct row *row = row_of(buddy, order);
     count_change(buddy, order, row, 1,
                  bitset_add(bucket_of(buddy, order), member_of(buddy, order, unit)));
@@ -65,6 +73,7 @@ BSI_INLINE void bucket_remove(bs_buddy *buddy, unsigned order, unit_t unit)
 BSI_INLINE unit_t bucket_take_lowest(bs_buddy *buddy, unsigned order)
 {
     struct row *row = row_of(buddy, order);
+    BSI_ASSERT(row->free_blocks > 0);
     unit_t member;
     count_change(buddy, order, row, -1, bitset_take_lowest(bucket_of(buddy, order), &member));
     return (member + (unit_t)row->origin) << order;
@@ -81,8 +90,9 @@ BSI_INLINE void add_tail(bs_buddy *buddy, struct span tail)
  * Follows free blocks from `edge`, where two blocks meet, for as long as they last. Along a run
  * they grow, each as large as its alignment allows, and then shrink.
  */
-BSI_STEP unit_t follow_run(const bs_buddy *buddy, unit_t edge, bool downward)
+BSI_STEP unit_t follow_run(const bs_buddy *buddy, unit_t edge, enum direction direction)
 {
+    bool downward = direction == DOWNWARD;
     unit_t stop = downward ? first_unit(buddy) : end_unit(buddy);
     unit_t units = edge & (0 - edge);
     while (edge != stop && (free_orders(buddy) & units) &&
@@ -102,10 +112,12 @@ BSI_STEP unit_t follow_run(const bs_buddy *buddy, unit_t edge, bool downward)
     return edge;
 }
 
-/* buddy.c: makes untagged units free. */
+/* buddy_range.c */
+
+/* Makes untagged units free. */
 void bsi_buddy_release(bs_buddy *buddy, unit_t start, unit_t end);
 
-/* buddy_range.c: takes units out of the buckets if all of them are free, and says whether. */
+/* Takes units out of the buckets if all of them are free, and says whether. */
 bool bsi_buddy_take(bs_buddy *buddy, struct span span);
 
 /* The same, for units in a `run` of whole free blocks. */

@@ -27,6 +27,7 @@ static bool meets(const bs_buddy *buddy, struct span span, unsigned kinds)
 
 static void move_end(bs_buddy *buddy, unit_t end)
 {
+    BSI_ASSERT(end - first_unit(buddy) <= buddy->capacity);
     buddy->end = buddy->first + (end - first_unit(buddy));
 }
 

@@ -8,6 +8,7 @@ enum {
 
 BSI_INLINE bs_status hand_out(bs_buddy *buddy, unit_t unit, unit_t units, uint64_t *address)
 {
+    BSI_ASSERT(!is_before(unit, first_unit(buddy)) && !is_before(end_unit(buddy), unit + units));
     buddy->live_blocks++;
     *address = address_of(buddy, unit);
     tag_span(buddy, (struct span){unit, unit + units}, 0);
@@ -21,14 +22,15 @@ static BSI_NOINLINE bs_status take_fit(bs_buddy *buddy, const struct fit *fit, u
     return hand_out(buddy, fit->unit, units, address);
 }
 
-/* With no search: at the start of the run of the smallest free block that will do. There is one. */
-static bs_status slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t *address)
+/* At the start of the run of the smallest free block that will do. There is one. */
+static bs_status place_without_search(bs_buddy *buddy, unit_t units, unit_t alignment,
+                                      uint64_t *address)
 {
     if (BSI_FOR_SPEED && units == alignment)
         return bs_buddy_alloc(buddy, bytes_of(buddy, units), address);
     unsigned order = low_order(orders_holding(buddy, larger(units, alignment)));
     unit_t block = unit_of(buddy, order, bitset_lowest(bucket_of(buddy, order)));
-    unit_t start = units == alignment ? block : follow_run(buddy, block, true);
+    unit_t start = units == alignment ? block : follow_run(buddy, block, DOWNWARD);
     if (!BSI_FOR_SPEED || alignment > 1 || block - start >= units) {
         struct fit fit = {{start, block + units_in(order)},
                           (start + alignment - 1) & (0 - alignment)};
@@ -39,17 +41,6 @@ static bs_status slide(bs_buddy *buddy, unit_t units, unit_t alignment, uint64_t
         bucket_remove(buddy, low_order(edge), edge);
     add_tail(buddy, (struct span){start + units, block + units_in(order)});
     return hand_out(buddy, start, units, address);
-}
-
-/* With no limits, where bsi_buddy_search says. */
-static BSI_NOINLINE bs_status pack(bs_buddy *buddy, unit_t units, unit_t alignment, bool bounded,
-                                   uint64_t *address)
-{
-    struct search search = {units, alignment, {first_unit(buddy), end_unit(buddy)}, false, bounded};
-    struct fit fit;
-    if (!bsi_buddy_search(buddy, &search, &fit))
-        return BS_NO_SPACE;
-    return take_fit(buddy, &fit, units, address);
 }
 
 /*
@@ -76,8 +67,8 @@ static bool set_window(const bs_buddy *buddy, const bs_buddy_request *request, s
     return in_range(buddy, low) && (!request->limit || limit > low);
 }
 
-static BSI_NOINLINE bs_status place_within(bs_buddy *buddy, const bs_buddy_request *request,
-                                           unit_t units, unit_t alignment, uint64_t *address)
+static BSI_NOINLINE bs_status place_by_search(bs_buddy *buddy, const bs_buddy_request *request,
+                                              unit_t units, unit_t alignment, uint64_t *address)
 {
     struct search search;
     search.units = units;
@@ -100,18 +91,18 @@ bs_status bs_buddy_place(bs_buddy *buddy, const bs_buddy_request *request, uint6
     unit_t alignment;
     if (!to_units(buddy, request->size, request->alignment, &units, &alignment))
         return BS_NO_SPACE;
-    if (request->lowest | request->limit | (request->flags & BS_PLACE_TOP_DOWN))
-        return place_within(buddy, request, units, alignment, address);
+    bool goes_anywhere = !(request->lowest | request->limit | (request->flags & BS_PLACE_TOP_DOWN));
     /* A search pays only for a request that takes a noticeable share of the room that is left. */
-    if (larger(units, alignment) <= free_orders(buddy) >> SMALL_REQUEST_ORDERS)
-        return slide(buddy, units, alignment, address);
-    return pack(buddy, units, alignment, request->flags & BS_PLACE_BOUNDED, address);
+    if (goes_anywhere && larger(units, alignment) <= free_orders(buddy) >> SMALL_REQUEST_ORDERS)
+        return place_without_search(buddy, units, alignment, address);
+    return place_by_search(buddy, request, units, alignment, address);
 }
 
 static BSI_NOINLINE bs_status exact_from_runs(bs_buddy *buddy, unit_t units, unit_t alignment,
                                               uint64_t *address)
 {
-    struct search search = {units, alignment, {first_unit(buddy), end_unit(buddy)}, false, false};
+    struct search search = {
+        .units = units, .alignment = alignment, .window = {first_unit(buddy), end_unit(buddy)}};
     struct fit fit;
     if (!bsi_buddy_search_in_order(buddy, &search, &fit))
         return BS_NO_SPACE;

@@ -111,10 +111,10 @@ uint64_t bs_buddy_largest_run(const bs_buddy *buddy)
         unsigned order = low_order(orders);
         struct bitset bucket = bucket_of(buddy, order);
         for (unit_t member = bitset_lowest(bucket); member != BITSET_NONE;
-             member = bitset_after(bucket, member)) {
+             member = bitset_next(bucket, member, UPWARD)) {
             unit_t unit = unit_of(buddy, order, member);
-            longest = max_u64(longest, follow_run(buddy, unit + units_in(order), false) -
-                                           follow_run(buddy, unit, true));
+            longest = max_u64(longest, follow_run(buddy, unit + units_in(order), UPWARD) -
+                                           follow_run(buddy, unit, DOWNWARD));
         }
     }
     return bytes_of(buddy, longest);

@@ -1,9 +1,35 @@
-/* Blocks at an address that the caller chooses: reserving, resizing and splitting. */
+/* Spans of units that the caller chooses: freeing, reserving, resizing and splitting them. */
 #include "core/buddy_buckets.h"
+
+/*
+ * The smaller of the span's two outermost pieces has its buddy outside the span. If that is free,
+ * the span absorbs it; if not, the piece leaves the span for its bucket. No piece is added only
+ * to be merged again.
+ */
+BSI_NOINLINE void bsi_buddy_release(bs_buddy *buddy, unit_t start, unit_t end)
+{
+    BSI_ASSERT(!is_before(end, start));
+    while (start != end) {
+        unsigned order = low_order(start | end);
+        unit_t units = units_in(order);
+        unit_t at_start = start & units;
+        unit_t outside = at_start ? start - units : end;
+        if (is_free(buddy, order, outside)) {
+            bucket_remove(buddy, order, outside);
+            start -= at_start;
+            end += units - at_start;
+        } else {
+            bucket_add(buddy, order, outside ^ units);
+            start += at_start;
+            end -= units - at_start;
+        }
+    }
+}
 
 /* Free blocks are as large as they can be, so the run's two ends tell which they are. */
 void bsi_buddy_take_from(bs_buddy *buddy, const struct span *run, unit_t start, unit_t end)
 {
+    BSI_ASSERT(!is_before(start, run->start) && !is_before(run->end, end));
     unit_t low = run->start;
     unit_t high = low;
     while (is_before(high, end)) {
@@ -27,7 +53,7 @@ bool bsi_buddy_take(bs_buddy *buddy, struct span span)
     if (order == NO_ORDER)
         return false;
     struct span run = {span.start >> order << order, 0};
-    run.end = follow_run(buddy, run.start + units_in(order), false);
+    run.end = follow_run(buddy, run.start + units_in(order), UPWARD);
     if (is_before(run.end, span.end))
         return false;
     bsi_buddy_take_from(buddy, &run, span.start, span.end);

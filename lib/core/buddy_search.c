@@ -15,8 +15,8 @@ static bool try_member(const bs_buddy *buddy, const struct search *search, unsig
 {
     struct span room = search->window;
     unit_t unit = unit_of(buddy, order, member);
-    fit->run.start = follow_run(buddy, unit, true);
-    fit->run.end = follow_run(buddy, unit + units_in(order), false);
+    fit->run.start = follow_run(buddy, unit, DOWNWARD);
+    fit->run.end = follow_run(buddy, unit + units_in(order), UPWARD);
     if (is_before(room.start, fit->run.start))
         room.start = fit->run.start;
     if (is_before(fit->run.end, room.end))
@@ -35,8 +35,10 @@ static unit_t seek(const bs_buddy *buddy, const struct search *search, unsigned 
 {
     if (unit - search->window.start >= span_units(search->window))
         return BITSET_NONE;
-    unit_t member = bitset_nearest(bucket_of(buddy, order), member_of(buddy, order, unit),
-                                   search->top_down, true);
+    struct bitset bucket = bucket_of(buddy, order);
+    unit_t member = member_of(buddy, order, unit);
+    if (!bitset_has(bucket, member))
+        member = bitset_next(bucket, member, search->top_down ? DOWNWARD : UPWARD);
     bool inside = member >= member_of(buddy, order, search->window.start) &&
                   member <= member_of(buddy, order, search->window.end - 1);
     return inside ? member : BITSET_NONE;

@@ -245,6 +245,7 @@ BSI_STEP void tag_span(bs_buddy *buddy, struct span span, unsigned later)
     do {
         unsigned order = piece_order(span.start, span.end);
         tag = tag_in(tags, span.start);
+        BSI_ASSERT(*tag == 0);
         *tag = (uint8_t)(order + 1 + TAG_MORE + later);
         later = TAG_LATER;
         span.start += units_in(order);
@@ -260,6 +261,7 @@ BSI_STEP unit_t untag_block(bs_buddy *buddy, unit_t unit)
     do {
         uint8_t *place = tag_in(tags, unit);
         tag = *place;
+        BSI_ASSERT(tag & TAG_ORDER);
         *place = 0;
         unit += units_in(tag_order(tag));
     } while (tag & TAG_MORE);

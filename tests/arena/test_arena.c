@@ -31,7 +31,8 @@ static const struct variant {
 
 enum {
     REGION_SIZE = 400008,
-    BLOCKS = 200
+    BLOCKS = 200,
+    STARTS = 0x80
 };
 
 static bs_arena *make(const struct variant *variant, uint64_t size)
@@ -51,8 +52,7 @@ static bs_arena *make(const struct variant *variant, uint64_t size)
     return arena;
 }
 
-/* The kind of block that each byte is in, and where blocks start, by the walk and by the
- * announcements. */
+/* By the walk and by the announcements: the kind of block that each byte is in, with STARTS. */
 static unsigned char walked[REGION_SIZE], announced[REGION_SIZE];
 
 static void paint(void *context, const bs_arena_block *block)
@@ -60,9 +60,17 @@ static void paint(void *context, const bs_arena_block *block)
     REQUIRE(block->size > 0 && block->offset + block->size <= REGION_SIZE);
     unsigned kind = block->kind == BS_BLOCK_FREE_SLOT ? BS_BLOCK_SLAB : block->kind;
     unsigned char *bytes = (unsigned char *)context + block->offset;
-    unsigned char starts = block->kind < BS_BLOCK_LIVE_SLOT ? 0x80 : bytes[0] & 0x80;
+    unsigned char starts = block->kind < BS_BLOCK_LIVE_SLOT ? STARTS : bytes[0] & STARTS;
     memset(bytes, (int)kind, (size_t)block->size);
     bytes[0] |= starts;
+}
+
+/* A walk shows all that bump has handed out as one block. */
+static bool walk_agrees(bs_policy policy)
+{
+    for (size_t at = 0; policy == BS_POLICY_BUMP && at < REGION_SIZE; at += 8)
+        walked[at] |= walked[at] == BS_BLOCK_LIVE ? announced[at] & STARTS : 0;
+    return memcmp(walked, announced, REGION_SIZE) == 0;
 }
 
 static void hear(void *context, const char *sentence)
@@ -110,7 +118,7 @@ START_TEST(random_calls_keep_contents_and_invariants)
             continue;
         REQUIRE(bs_arena_check(arena) == BS_OK);
         bs_arena_walk(arena, paint, walked);
-        REQUIRE(memcmp(walked, announced, REGION_SIZE) == 0);
+        REQUIRE(walk_agrees(variants[_i].policy));
         bs_arena_stats stats;
         bs_arena_get_stats(arena, &stats);
         uint64_t blocks = 0, bytes = 0;

@@ -83,6 +83,12 @@ BSI_INLINE uint64_t top_size(const struct blocks *blocks)
     return align_down(blocks->arena.config.memory_size, WORD) - blocks->end;
 }
 
+/* Whether a block could lie there. */
+BSI_INLINE bool is_block(const struct blocks *blocks, uint64_t block, uint64_t size)
+{
+    return (block | size) % WORD == 0 && size >= blocks->min_size && block + size <= blocks->end;
+}
+
 /* Where the LEFT_FLAGS of the block at `block` are. */
 BSI_INLINE region_word *flags_at(struct blocks *blocks, uint64_t block)
 {
@@ -97,6 +103,7 @@ BSI_INLINE void set_left_flags(struct blocks *blocks, uint64_t block, uint64_t f
 /* Writes a free block, and leaves it to the caller to index. */
 BSI_INLINE void write_free(struct blocks *blocks, uint64_t block, uint64_t size)
 {
+    BSI_ASSERT(is_block(blocks, block, size));
     *word_at(blocks, block) = size;
     if (blocks->merges) {
         bool has_footer = size != LINKED_BLOCK_SIZE;
@@ -109,6 +116,7 @@ BSI_INLINE void write_free(struct blocks *blocks, uint64_t block, uint64_t size)
 
 BSI_INLINE void move_end(struct blocks *blocks, uint64_t end)
 {
+    BSI_ASSERT(blocks->extends && end % WORD == 0 && end <= blocks->arena.config.memory_size);
     blocks->end = end;
     blocks->end_flags = 0;
     if (BSI_UNLIKELY(blocks->arena.changed) && top_size(blocks))
@@ -118,6 +126,7 @@ BSI_INLINE void move_end(struct blocks *blocks, uint64_t end)
 /* Takes a free block out of the index, to become part of a neighbour. Returns its size. */
 BSI_INLINE uint64_t absorb(struct blocks *blocks, const struct free_index *index, uint64_t block)
 {
+    BSI_ASSERT(blocks->merges && is_free_at(blocks, block));
     uint64_t size = size_at(blocks, block);
     index->remove(blocks, block, size);
     EXPLAIN(&blocks->arena, "merge with the free %" PRIu64 " at %" PRIu64, size, block);
@@ -142,6 +151,7 @@ BSI_INLINE void release(struct blocks *blocks, const struct free_index *index, u
 /* Makes `size` bytes live, with the left flags that are there. Returns the payload. */
 BSI_INLINE uint64_t write_live(struct blocks *blocks, uint64_t block, uint64_t size)
 {
+    BSI_ASSERT(is_block(blocks, block, size));
     region_word *header = word_at(blocks, block);
     *header = (*header & LEFT_FLAGS) | size | seal_of(block);
     arena_reach(&blocks->arena, block + size);
@@ -153,6 +163,7 @@ BSI_INLINE uint64_t write_live(struct blocks *blocks, uint64_t block, uint64_t s
 BSI_INLINE uint64_t occupy(struct blocks *blocks, const struct free_index *index, uint64_t block,
                            uint64_t size, uint64_t need)
 {
+    BSI_ASSERT(need <= size);
     if (size - need < blocks->min_size) {
         set_left_flags(blocks, block + size, 0);
         return write_live(blocks, block, size);
@@ -168,6 +179,7 @@ BSI_INLINE uint64_t occupy(struct blocks *blocks, const struct free_index *index
 BSI_INLINE uint64_t take_block(struct blocks *blocks, const struct free_index *index,
                                uint64_t block, uint64_t need)
 {
+    BSI_ASSERT(is_free_at(blocks, block));
     uint64_t size = size_at(blocks, block);
     index->remove(blocks, block, size);
     return occupy(blocks, index, block, size, need);

@@ -13,14 +13,15 @@
 enum {
     PAGE_SIZE = 4096,
     SMALLEST_ORDER = 3,
-    LARGEST_ORDER = 10
+    LARGEST_ORDER = 10,
+    BITMAP_WORDS = (PAGE_SIZE >> SMALLEST_ORDER) / 64
 };
 
 struct page {
     uint64_t block_size;
     uint64_t next; /* in its bucket's list of pages that have room */
     uint64_t previous;
-    uint64_t live[(PAGE_SIZE >> SMALLEST_ORDER) / 64];
+    uint64_t live[BITMAP_WORDS];
 };
 
 struct buckets {
@@ -66,6 +67,7 @@ static void link_page(struct buckets *buckets, uint64_t start)
 {
     struct page *page = page_at(buckets, start);
     uint64_t *head = &buckets->with_room[lowest_bit(page->block_size)];
+    BSI_ASSERT(!is_large(page) && live_count(page) < slots_of(page));
     page->previous = NO_OFFSET;
     if ((page->next = *head) != NO_OFFSET)
         page_at(buckets, page->next)->previous = start;
@@ -113,9 +115,9 @@ static uint64_t new_page(struct buckets *buckets, uint64_t block_size)
     EXPLAIN(&buckets->chunks.arena, "no page has room for a block of %" PRIu64, block_size);
     if (bs_buddy_alloc_exact(buckets->chunks.buddy, sizeof(struct page) + block_size, 0, &start))
         return NO_OFFSET;
-    for (size_t word = 0; word < sizeof((struct page *)0)->live / sizeof(uint64_t); word++)
-        ((volatile uint64_t *)page_at(buckets, start)->live)[word] =
-            0; /* a sanitizer would see a memset */
+    volatile uint64_t *live = page_at(buckets, start)->live; /* a sanitizer would see a memset */
+    for (size_t word = 0; word < BITMAP_WORDS; word++)
+        live[word] = 0;
     set_block_size(buckets, start, block_size);
     if (!is_large(page_at(buckets, start)))
         link_page(buckets, start);
@@ -132,6 +134,7 @@ static uint64_t bucket_alloc(bs_arena *arena, uint64_t size)
         return NO_OFFSET;
     struct page *page = page_at(buckets, start);
     uint64_t slot = slots_take_lowest(page->live, 0);
+    BSI_ASSERT(slot < slots_of(page));
     EXPLAIN(arena, "block %" PRIu64 " is the lowest free one of the page at %" PRIu64, slot, start);
     if (!is_large(page)) {
         if (live_count(page) == slots_of(page))

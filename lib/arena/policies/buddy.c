@@ -1,4 +1,11 @@
-/* Buddy: a request takes the chunk that holds it and its header, and gets what follows that. */
+/*
+ * Buddy: a request takes the smallest chunk, a power of two, that holds it and a header of H
+ * bytes. The caller gets what follows the header:
+ *
+ *     | H | the bytes requested | padding |
+ *
+ * core/buddy.c splits and merges the chunks. chunks.c stands between, to tell --explain of that.
+ */
 #include <inttypes.h>
 
 #include "arena/policies/chunks.h"

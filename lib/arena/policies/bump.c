@@ -16,11 +16,16 @@ struct bump {
     uint64_t top;
 };
 
+static bs_arena_block untaken(const struct bump *bump)
+{
+    return plain_block(BS_BLOCK_FREE, bump->top, bump->arena.config.memory_size - bump->top, 0);
+}
+
 static void bump_walk(const bs_arena *arena, bs_arena_visitor *visit, void *context)
 {
-    uint64_t top = ((const struct bump *)arena)->top;
-    bs_arena_block taken = plain_block(BS_BLOCK_LIVE, 0, top, 0);
-    bs_arena_block rest = plain_block(BS_BLOCK_FREE, top, arena->config.memory_size - top, 0);
+    const struct bump *bump = (const struct bump *)arena;
+    bs_arena_block taken = plain_block(BS_BLOCK_LIVE, 0, bump->top, 0);
+    bs_arena_block rest = untaken(bump);
     if (taken.size)
         visit(context, &taken);
     if (rest.size)
@@ -30,6 +35,7 @@ static void bump_walk(const bs_arena *arena, bs_arena_visitor *visit, void *cont
 static bool place(struct bump *bump, uint64_t start, uint64_t size)
 {
     bs_arena *arena = &bump->arena;
+    BSI_ASSERT(start == bump->top || start == bump->last);
     uint64_t room = arena->config.memory_size - start;
     EXPLAIN(arena, "the block would start at %" PRIu64 ", where %" PRIu64 " bytes are left", start,
             room);
@@ -38,8 +44,9 @@ static bool place(struct bump *bump, uint64_t start, uint64_t size)
     bump->last = start;
     bump->top = start + align_up(size, ALIGNMENT);
     arena_reach(arena, bump->top);
-    if (BSI_UNLIKELY(arena->changed))
-        bump_walk(arena, arena->changed, arena->observer);
+    ANNOUNCE(arena, plain_block(BS_BLOCK_LIVE, start, bump->top - start, 0));
+    if (bump->top < arena->config.memory_size)
+        ANNOUNCE(arena, untaken(bump));
     return true;
 }
 

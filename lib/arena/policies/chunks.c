@@ -34,8 +34,8 @@ void bsi_chunks_announce_free(const struct chunks *chunks, uint64_t start, uint6
 {
     bs_buddy_block block;
     while (chunks->arena.changed && start < end &&
-           bs_buddy_find(chunks->buddy, chunks->base + start, &block) == BS_OK && !block.live) {
-        start = block.address - chunks->base;
+           bs_buddy_find(chunks->buddy, start, &block) == BS_OK && !block.live) {
+        start = block.address;
         ANNOUNCE(&chunks->arena, plain_block(BS_BLOCK_FREE, start, block.size, 0));
         start += block.size;
     }
@@ -45,9 +45,9 @@ void bsi_chunks_announce_around(const struct chunks *chunks, uint64_t start, uin
 {
     bs_buddy_block block;
     uint64_t low = start;
-    while (chunks->arena.changed &&
-           bs_buddy_find(chunks->buddy, chunks->base + low - 1, &block) == BS_OK && !block.live)
-        low = block.address - chunks->base;
+    while (chunks->arena.changed && bs_buddy_find(chunks->buddy, low - 1, &block) == BS_OK &&
+           !block.live)
+        low = block.address;
     bsi_chunks_announce_free(chunks, low, start);
     bsi_chunks_announce_free(chunks, end, UINT64_MAX);
 }
@@ -78,6 +78,7 @@ static void tell_splits(const struct chunks *chunks, uint64_t start, uint64_t si
 
 uint64_t bsi_chunks_take(struct chunks *chunks, uint64_t size)
 {
+    BSI_ASSERT(is_power_of_two(size) && size >= chunks->min_chunk);
     uint64_t source = BSI_UNLIKELY(chunks->arena.observed) ? smallest_fit(chunks, size) : 0;
     uint64_t start;
     if (bs_buddy_alloc(chunks->buddy, size, &start) != BS_OK) {
@@ -85,6 +86,7 @@ uint64_t bsi_chunks_take(struct chunks *chunks, uint64_t size)
                 size, bs_buddy_largest(chunks->buddy));
         return NO_OFFSET;
     }
+    BSI_ASSERT(start % size == 0);
     arena_reach(&chunks->arena, start + size);
     if (source)
         tell_splits(chunks, start, size, source);

@@ -1,4 +1,7 @@
-/* The core buddy inside an arena, telling the observer what it does. */
+/*
+ * The core buddy inside an arena, telling the observer what it does. A chunk is one of the buddy's
+ * blocks: it holds a request and its header, or a whole slab.
+ */
 #ifndef BSI_CHUNKS_H
 #define BSI_CHUNKS_H
 
@@ -11,7 +14,6 @@ struct chunks {
     bs_buddy *buddy;
     size_t metadata_size;
     uint64_t min_chunk;
-    uint64_t base; /* of the buddy; only the two announcing calls allow for one that is not 0 */
 };
 
 bool bsi_chunks_start(bs_arena *arena);

@@ -18,6 +18,7 @@ BSI_INLINE region_word *previous_of(const struct blocks *blocks, uint64_t block)
 BSI_INLINE void list_insert(struct blocks *blocks, uint64_t *head, uint64_t previous,
                             uint64_t block)
 {
+    BSI_ASSERT(is_free_at(blocks, block) && size_at(blocks, block) >= LINKED_BLOCK_SIZE);
     region_word *link = previous == NO_OFFSET ? head : next_of(blocks, previous);
     uint64_t next = *link;
     *next_of(blocks, block) = next;
@@ -31,13 +32,14 @@ BSI_INLINE void list_remove(struct blocks *blocks, uint64_t *head, uint64_t bloc
 {
     uint64_t next = *next_of(blocks, block);
     uint64_t previous = *previous_of(blocks, block);
-    *(previous == NO_OFFSET ? head : next_of(blocks, previous)) = next;
+    region_word *link = previous == NO_OFFSET ? head : next_of(blocks, previous);
+    BSI_ASSERT(*link == block);
+    *link = next;
     if (next != NO_OFFSET)
         *previous_of(blocks, next) = previous;
 }
 
-/* Whether the list is well linked, and its blocks free and `belongs`. Counts them off `unlisted`.
- */
+/* Whether the list is well linked, of free blocks that belong on it. Counts down `unlisted`. */
 static inline bool list_check(const struct blocks *blocks, const uint64_t *head, uint64_t *unlisted,
                               bool (*belongs)(const struct blocks *, const uint64_t *, uint64_t))
 {

@@ -149,6 +149,7 @@ BSI_INLINE uint64_t cut_from_nursery(struct segregated *heap, uint64_t need)
 {
     struct blocks *blocks = &heap->blocks;
     uint64_t block = heap->nursery;
+    BSI_ASSERT(nursery_size(heap) >= need);
     uint64_t rest = size_at(blocks, block) - need;
     EXPLAIN(&blocks->arena, "needs %" PRIu64 ", which is cut from the nursery at %" PRIu64, need,
             block);

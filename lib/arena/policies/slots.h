@@ -12,12 +12,6 @@ static inline uint64_t slots_words(uint64_t slot_count)
     return slot_count / 64 + (slot_count % 64 != 0);
 }
 
-/* The free slots of word `index`, whose value is `live`. */
-static inline uint64_t slots_free_in(uint64_t live, uint64_t index, uint64_t slot_count)
-{
-    return ~live & bits_below(slot_count - index * 64);
-}
-
 BSI_STEP bool slots_is_live(const uint64_t *words, uint64_t slot)
 {
     return words[slot / 64] & bit(slot);
@@ -30,12 +24,14 @@ static inline uint64_t slots_take_lowest(uint64_t *words, uint64_t from)
     while (words[index] == UINT64_MAX)
         index++;
     uint64_t slot = index * 64 + lowest_bit(~words[index]);
+    BSI_ASSERT(slot >= from);
     words[index] |= bit(slot);
     return slot;
 }
 
 static inline void slots_release(uint64_t *words, uint64_t slot)
 {
+    BSI_ASSERT(slots_is_live(words, slot));
     words[slot / 64] &= ~bit(slot);
 }
 

@@ -2,64 +2,68 @@
 
 #include <stdlib.h>
 
-static void swap(struct slab_heap *heap, struct heap_node *node, size_t position)
+static void swap(struct address_queue *queue, struct queue_entry *entry, size_t position)
 {
-    struct heap_node *other = heap->nodes[position];
-    other->position = node->position;
-    heap->nodes[other->position] = other;
-    node->position = position;
-    heap->nodes[position] = node;
+    struct queue_entry *other = queue->entries[position];
+    other->position = entry->position;
+    queue->entries[other->position] = other;
+    entry->position = position;
+    queue->entries[position] = entry;
 }
 
-static bool precedes_parent(const struct slab_heap *heap, const struct heap_node *node)
+static bool precedes_parent(const struct address_queue *queue, const struct queue_entry *entry)
 {
-    return node->position > 0 && node->address < heap->nodes[(node->position - 1) / 2]->address;
+    return entry->position > 0 &&
+           entry->address < queue->entries[(entry->position - 1) / 2]->address;
 }
 
-/* Puts a node at `position`, and moves it up or down to where it belongs. */
-static void sift(struct slab_heap *heap, struct heap_node *node, size_t position)
+/* Puts an entry at `position`, and moves it up or down to where it belongs. */
+static void sift(struct address_queue *queue, struct queue_entry *entry, size_t position)
 {
-    node->position = position;
-    heap->nodes[position] = node;
-    while (precedes_parent(heap, node))
-        swap(heap, node, (node->position - 1) / 2);
-    for (size_t child; (child = 2 * node->position + 1) < heap->count;) {
-        if (child + 1 < heap->count &&
-            heap->nodes[child + 1]->address < heap->nodes[child]->address)
+    entry->position = position;
+    queue->entries[position] = entry;
+    while (precedes_parent(queue, entry))
+        swap(queue, entry, (entry->position - 1) / 2);
+    for (size_t child; (child = 2 * entry->position + 1) < queue->count;) {
+        if (child + 1 < queue->count &&
+            queue->entries[child + 1]->address < queue->entries[child]->address)
             child++;
-        if (node->address < heap->nodes[child]->address)
+        if (entry->address < queue->entries[child]->address)
             break;
-        swap(heap, node, child);
+        swap(queue, entry, child);
     }
 }
 
-bool bsi_slab_heap_reserve(struct slab_heap *heap, size_t count)
+bool bsi_queue_reserve(struct address_queue *queue, size_t count)
 {
-    if (count <= heap->capacity)
+    if (count <= queue->capacity)
         return true;
-    size_t capacity = 2 * heap->capacity + 1;
-    struct heap_node **nodes = realloc(heap->nodes, capacity * sizeof(struct heap_node *));
-    if (nodes) {
-        heap->nodes = nodes;
-        heap->capacity = capacity;
+    BSI_ASSERT(count == queue->capacity + 1);
+    size_t capacity = 2 * queue->capacity + 1;
+    struct queue_entry **entries = realloc(queue->entries, capacity * sizeof(struct queue_entry *));
+    if (entries) {
+        queue->entries = entries;
+        queue->capacity = capacity;
     }
-    return nodes != NULL;
+    return entries != NULL;
 }
 
-void bsi_slab_heap_add(struct slab_heap *heap, struct heap_node *node)
+void bsi_queue_add(struct address_queue *queue, struct queue_entry *entry)
 {
-    sift(heap, node, heap->count++);
+    BSI_ASSERT(queue->count < queue->capacity);
+    sift(queue, entry, queue->count++);
 }
 
-void bsi_slab_heap_remove(struct slab_heap *heap, const struct heap_node *node)
+void bsi_queue_remove(struct address_queue *queue, const struct queue_entry *entry)
 {
-    struct heap_node *last = heap->nodes[--heap->count];
-    if (last != node)
-        sift(heap, last, node->position);
+    BSI_ASSERT(bsi_queue_check(queue, entry));
+    struct queue_entry *last = queue->entries[--queue->count];
+    if (last != entry)
+        sift(queue, last, entry->position);
 }
 
-bool bsi_slab_heap_check(const struct slab_heap *heap, const struct heap_node *node)
+bool bsi_queue_check(const struct address_queue *queue, const struct queue_entry *entry)
 {
-    return node->position < heap->count && heap->nodes[node->position] == node &&
-           !precedes_parent(heap, node);
+    return entry->position < queue->count && queue->entries[entry->position] == entry &&
+           !precedes_parent(queue, entry);
 }

@@ -1,33 +1,37 @@
 /*
- * For the address order: a binary heap of a cache's partial slabs, with the lowest on top. Keeping
- * the partial list sorted instead would make a free linear in the number of slabs.
+ * For the address order: a priority queue of a cache's partial slabs, kept as a binary heap with
+ * the lowest on top. Keeping the partial list sorted would make a free linear in the slabs.
  */
-#ifndef BSI_SLAB_HEAP_H
-#define BSI_SLAB_HEAP_H
+#ifndef BSI_SLAB_BY_ADDRESS_H
+#define BSI_SLAB_BY_ADDRESS_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "core/compiler.h"
 
-struct heap_node {
+struct queue_entry {
     uintptr_t address;
-    size_t position; /* nodes[position] is this one */
+    size_t position; /* entries[position] is this one */
 };
 
 /* All zeros is an empty one. */
-struct slab_heap {
-    struct heap_node **nodes;
+struct address_queue {
+    struct queue_entry **entries;
     size_t count;
     size_t capacity;
 };
 
-/* Makes room for `count` nodes, at most one more than before, so that a free cannot fail. */
-bool bsi_slab_heap_reserve(struct slab_heap *heap, size_t count);
+static inline uintptr_t queue_lowest(const struct address_queue *queue)
+{
+    BSI_ASSERT(queue->count > 0);
+    return queue->entries[0]->address;
+}
 
-void bsi_slab_heap_add(struct slab_heap *heap, struct heap_node *node);
-void bsi_slab_heap_remove(struct slab_heap *heap, const struct heap_node *node);
+/* Makes room for `count` entries, at most one more than before, so that a free cannot fail. */
+bool bsi_queue_reserve(struct address_queue *queue, size_t count);
 
-/* Whether the node is where it says, and no lower than its parent. */
-bool bsi_slab_heap_check(const struct slab_heap *heap, const struct heap_node *node);
+void bsi_queue_add(struct address_queue *queue, struct queue_entry *entry);
+void bsi_queue_remove(struct address_queue *queue, const struct queue_entry *entry);
+
+/* Whether the entry is where it says, and no lower than its parent. */
+bool bsi_queue_check(const struct address_queue *queue, const struct queue_entry *entry);
 
 #endif

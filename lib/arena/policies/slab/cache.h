@@ -1,18 +1,20 @@
 /*
- * The core of the arena's slab policy. A slab is a row of equal slots with a bitmap; a cache is the
- * slabs of one stride, on a partial list and a full list; a map leads from an address to its slab.
- * Nothing here allocates, divides, or touches a slot.
+ * Slabs and caches. A slab is a row of equal slots, with a bitmap of those that are live. A cache
+ * is the slabs for one size of object, each on its partial list or its full list. These records
+ * lie outside the region: nothing here touches a slot, allocates or divides.
  *
  * Under random frees, whether a slab changes list is a coin toss. So each step moves it whatever
  * happens, perhaps to where it was: six stores cost less than a branch that is often wrong.
  *
- * Invariants, which bsi_slab_check and bsi_slab_check_list test:
- *     live_count = the bits set in `live`
+ * Invariants, which inspect.c tests:
+ *     live_count = the bits set in `live`, and is not 0 between calls
  *     a slab is on the full list <=> live_count = slots
+ *     no slot below search_from is free
  */
-#ifndef BSI_SLAB_H
-#define BSI_SLAB_H
+#ifndef BSI_SLAB_CACHE_H
+#define BSI_SLAB_CACHE_H
 
+#include "arena/policies/slab/by_address.h"
 #include "arena/policies/slots.h"
 
 /* A list is a ring through its head, so that no step has a special case. */
@@ -22,58 +24,36 @@ struct slab_link {
 };
 
 struct slab_cache {
-    struct slab_link partial; /* the slab that joined last comes first */
+    struct slab_link partial; /* the slab to use next comes first */
     struct slab_link full;
-    size_t stride;
+    size_t size;       /* of an object */
+    size_t stride;     /* from one slot to the next: an object and its header */
     size_t slots;      /* in each slab */
     uintptr_t inverse; /* of the stride's odd factor, modulo the size of a word */
     unsigned twos;     /* the stride is that factor << twos */
+    size_t slab_count;
+    struct address_queue by_address; /* the partial slabs again, under BS_ORDER_ADDRESS */
 };
 
 struct slab {
     struct slab_link link;
     struct slab_cache *cache;
-    uintptr_t first; /* the address of slot 0 */
+    uintptr_t first; /* the offset of the object in slot 0 */
     size_t live_count;
+    size_t search_from;
+    struct queue_entry entry;
     uint64_t live[];
 };
-
-/* An entry for each 2^shift bytes: the slab that covers them, or NULL. */
-struct slab_map {
-    struct slab **slabs;
-    unsigned shift;
-};
-
-BSI_INLINE struct slab *slab_map_get(const struct slab_map *map, uintptr_t offset)
-{
-    return map->slabs[offset >> map->shift];
-}
-
-static inline void slab_map_set(const struct slab_map *map, uintptr_t offset, size_t size,
-                                struct slab *slab)
-{
-    struct slab **entries = &map->slabs[offset >> map->shift];
-    for (size_t index = size >> map->shift; index-- > 0;)
-        entries[index] = slab;
-}
 
 BSI_INLINE void slab_link_clear(struct slab_link *link)
 {
     link->next = link->previous = link;
 }
 
-BSI_INLINE bool slab_list_is_empty(const struct slab_link *list)
-{
-    return list->next == list;
-}
-
-BSI_INLINE struct slab *slab_list_first(const struct slab_link *list)
-{
-    return (struct slab *)list->next;
-}
-
 BSI_INLINE void slab_unlink(struct slab *slab)
 {
+    BSI_ASSERT(slab->link.previous->next == &slab->link);
+    BSI_ASSERT(slab->link.next->previous == &slab->link);
     slab->link.previous->next = slab->link.next;
     slab->link.next->previous = slab->link.previous;
 }
@@ -81,6 +61,7 @@ BSI_INLINE void slab_unlink(struct slab *slab)
 /* Moves a slab from its list, if it has one, to just after `place`: a list's head, say. */
 BSI_STEP void slab_move(struct slab *slab, struct slab_link *place)
 {
+    BSI_ASSERT(place != &slab->link);
     slab_unlink(slab);
     struct slab_link *next = place->next;
     slab->link.next = next;
@@ -89,70 +70,79 @@ BSI_STEP void slab_move(struct slab *slab, struct slab_link *place)
     place->next = &slab->link;
 }
 
-/* The bytes of a struct slab with its bitmap. */
-static inline size_t slab_struct_size(size_t slots)
+BSI_INLINE bool cache_has_partial(const struct slab_cache *cache)
 {
-    return sizeof(struct slab) + (size_t)slots_words(slots) * sizeof(uint64_t);
+    return cache->partial.next != &cache->partial;
 }
 
-/* Starts a slab whose bitmap is all zeros. It is on no list. */
-static inline void slab_init(struct slab *slab, struct slab_cache *cache, uintptr_t first)
+BSI_INLINE struct slab *cache_next_slab(const struct slab_cache *cache)
 {
-    slab_link_clear(&slab->link);
-    slab->cache = cache;
-    slab->first = first;
-    slab->live_count = 0;
+    BSI_ASSERT(cache_has_partial(cache));
+    return (struct slab *)cache->partial.next;
 }
 
-BSI_INLINE uintptr_t slab_address(const struct slab *slab, size_t slot)
+BSI_INLINE bool slab_is_full(const struct slab *slab)
+{
+    return slab->live_count == slab->cache->slots;
+}
+
+/* Takes the lowest free slot of the first partial slab, which goes to the full list if it fills. */
+BSI_INLINE size_t cache_take_slot(struct slab_cache *cache)
+{
+    struct slab *slab = cache_next_slab(cache);
+    BSI_ASSERT(slab->cache == cache && !slab_is_full(slab));
+    bool fills = ++slab->live_count == cache->slots;
+    size_t slot = slab->search_from = (size_t)slots_take_lowest(slab->live, slab->search_from);
+    BSI_ASSERT(slot < slab->live_count);
+    slab_move(slab, fills ? &cache->full : &cache->partial);
+    return slot;
+}
+
+/* Frees a live slot. A slab that was full goes to the front of the partial list. */
+BSI_INLINE void slab_free_slot(struct slab *slab, size_t slot)
+{
+    struct slab_cache *cache = slab->cache;
+    BSI_ASSERT(slot < cache->slots && slab->live_count > 0);
+    bool was_full = slab->live_count-- == cache->slots;
+    slab->search_from = slot < slab->search_from ? slot : slab->search_from;
+    slots_release(slab->live, slot);
+    struct slab_link *previous = slab->link.previous;
+    slab_move(slab, was_full ? &cache->partial : previous);
+}
+
+/* The offset of the object in a slot. */
+BSI_INLINE uintptr_t slab_object(const struct slab *slab, size_t slot)
 {
     return slab->first + slot * slab->cache->stride;
 }
 
 /*
- * The slot that starts at `address`, or else a number that is no less than the slab's slots.
- * Multiplying and rotating permutes the words, and takes the multiples of the stride to their
- * quotients, so every other word lands above all of those.
+ * The slot whose object starts at `offset`, or else a number that is no less than the slab's
+ * slots. This divides by the stride: multiplying and rotating permutes the words, and takes the
+ * multiples of the stride to their quotients, so every other word lands above all of those.
  */
-BSI_INLINE size_t slab_slot_at(const struct slab *slab, uintptr_t address)
+BSI_INLINE size_t slab_slot_at(const struct slab *slab, uintptr_t offset)
 {
     const struct slab_cache *cache = slab->cache;
-    uintptr_t product = (address - slab->first) * cache->inverse;
+    uintptr_t product = (offset - slab->first) * cache->inverse;
     return product >> cache->twos | product << (0 - cache->twos) % (8 * sizeof product);
 }
 
-/* Takes the lowest free slot, which is not below `from`, of the first partial slab. */
-BSI_INLINE size_t slab_take(struct slab_cache *cache, struct slab *slab, size_t from)
+/* Starts a cache that is all zeros. */
+static inline void cache_init(struct slab_cache *cache, size_t size, size_t stride, size_t slots)
 {
-    size_t slots = cache->slots;
-    size_t live_count = ++slab->live_count;
-    size_t slot = (size_t)slots_take_lowest(slab->live, from);
-    slab_move(slab, live_count == slots ? &cache->full : &cache->partial);
-    return slot;
+    BSI_ASSERT(size > 0 && stride >= size && slots > 0 && slots <= SIZE_MAX / stride);
+    slab_link_clear(&cache->partial);
+    slab_link_clear(&cache->full);
+    cache->size = size;
+    cache->stride = stride;
+    cache->slots = slots;
+    cache->twos = lowest_bit(stride);
+
+    /* Newton's method: each step doubles the number of low bits that are right. */
+    uintptr_t odd = stride >> cache->twos;
+    for (cache->inverse = odd; cache->inverse * odd != 1;)
+        cache->inverse *= 2 - cache->inverse * odd;
 }
-
-/* Frees a live slot. Returns whether the slab is now empty; it is then still a partial one. */
-BSI_INLINE bool slab_give(struct slab_cache *cache, struct slab *slab, size_t slot)
-{
-    size_t slots = cache->slots;
-    size_t live_count = slab->live_count--;
-    slots_release(slab->live, slot);
-    struct slab_link *previous = slab->link.previous;
-    slab_move(slab, live_count == slots ? &cache->partial : previous);
-    return live_count == 1;
-}
-
-/* `stride` and `slots` are not 0, and their product is a size_t. */
-void bsi_slab_cache_init(struct slab_cache *cache, size_t stride, size_t slots);
-
-/* Whether the count agrees with the bitmap, and no slot past the last is live. */
-bool bsi_slab_check(const struct slab *slab);
-
-/*
- * Whether a list is a sound ring of the cache's slabs, each with `fewest` to `most` live slots.
- * Counts `*unseen` down for each, and fails rather than go below 0.
- */
-bool bsi_slab_check_list(const struct slab_cache *cache, const struct slab_link *list,
-                         size_t fewest, size_t most, size_t *unseen);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include "os/os.h"
 
-static size_t entries_for(const struct slab_map *tier, size_t extent)
+static size_t entries_for(const struct tier *tier, size_t extent)
 {
     return (extent >> tier->shift) + 1;
 }
@@ -39,6 +39,12 @@ void bsi_slab_index_stop(const struct slab_index *index)
 void bsi_slab_index_set(const struct slab_index *index, size_t start, size_t size,
                         struct slab *slab)
 {
-    unsigned tier = (lowest_bit(size) - index->tiers[0].shift) / ORDERS_PER_TIER;
-    slab_map_set(&index->tiers[tier], start, size, slab);
+    BSI_ASSERT(is_power_of_two(size) && start % size == 0 && size >> index->tiers[0].shift > 0);
+    const struct tier *tier =
+        &index->tiers[(lowest_bit(size) - index->tiers[0].shift) / ORDERS_PER_TIER];
+    struct slab **entries = &tier->slabs[start >> tier->shift];
+    for (size_t entry = size >> tier->shift; entry-- > 0;) {
+        BSI_ASSERT(!entries[entry] != !slab);
+        entries[entry] = slab;
+    }
 }

@@ -1,6 +1,6 @@
 /*
  * The way from an offset to its slab, where slabs are aligned powers of two of any size. It is a
- * few of the core's maps, each 256 times coarser than the last, so that no slab fills more than
+ * few arrays, the tiers, each 256 times coarser than the last, so that no slab fills more than
  * 128 entries. They are mapped sparsely, and cost only the pages that are used.
  */
 #ifndef BSI_SLAB_INDEX_H
@@ -13,8 +13,14 @@ enum {
     MOST_TIERS = 64 / ORDERS_PER_TIER
 };
 
+/* An entry for each 2^shift bytes: the slab that covers them, or NULL. */
+struct tier {
+    struct slab **slabs;
+    unsigned shift;
+};
+
 struct slab_index {
-    struct slab_map tiers[MOST_TIERS];
+    struct tier tiers[MOST_TIERS];
     unsigned tier_count;
     size_t mapped_bytes;
 };
@@ -31,9 +37,9 @@ void bsi_slab_index_set(const struct slab_index *index, size_t start, size_t siz
 
 BSI_INLINE struct slab *slab_index_get(const struct slab_index *index, size_t offset)
 {
-    struct slab *slab = slab_map_get(&index->tiers[0], offset);
+    struct slab *slab = index->tiers[0].slabs[offset >> index->tiers[0].shift];
     for (unsigned tier = 1; BSI_UNLIKELY(!slab) && tier < index->tier_count; tier++)
-        slab = slab_map_get(&index->tiers[tier], offset);
+        slab = index->tiers[tier].slabs[offset >> index->tiers[tier].shift];
     return slab;
 }
 
