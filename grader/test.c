@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/output.h"
 #include "commands.h"
 #include "hunt/load.h"
 #include "hunt/reuse.h"
@@ -124,7 +125,8 @@ int command_test(const struct options *options)
     int status = EXIT_FAILURE;
     if (is_read || given.count) {
         struct builds builds = load_all(options->paths[0], options);
-        status = test_builds(&builds, &(struct search){.options = options, .given = given});
+        if (!options->html || output_is_allowed(options->html))
+            status = test_builds(&builds, &(struct search){.options = options, .given = given});
         builds_clear(&builds);
     }
     scripts_clear(&given);

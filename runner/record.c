@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/output.h"
 #include "commands.h"
 #include "record/transcript.h"
 
@@ -124,12 +125,13 @@ int command_record(const struct options *options)
     struct ring *ring = find_interposer(interposer, sizeof interposer) ? make_ring(&fd) : NULL;
     if (!ring)
         return EXIT_FAILURE;
+    input_note("-");
+    input_note(interposer);
+    input_note_command(options->operands);
     /* Appending, so that an older recording survives a command that never starts. */
-    struct transcript transcript = {.file = fopen(options->output, "ae")};
-    if (!transcript.file) {
-        complain("cannot write %s: %s", options->output, strerror(errno));
+    struct transcript transcript = {.file = output_open(options->output, OUTPUT_APPEND)};
+    if (!transcript.file)
         return EXIT_FAILURE;
-    }
     signal(SIGCHLD, SIG_DFL);
     pid_t child = fork();
     if (child == 0)

@@ -1,7 +1,5 @@
 /* run_allocator POLICY FILE */
 #include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
 
 #include "commands.h"
 #include "guest/remote.h"
@@ -79,32 +77,11 @@ static bool replay_all(struct run *run)
     return result == READ_END && results_are_complete(&run->results);
 }
 
-static bool is_same_file(const char *output, const char *input)
-{
-    struct stat one;
-    struct stat other;
-    return input && stat(output, &one) == 0 && S_ISREG(one.st_mode) &&
-           stat(strcmp(input, "-") ? input : "/dev/stdin", &other) == 0 &&
-           one.st_dev == other.st_dev && one.st_ino == other.st_ino;
-}
-
-static bool would_overwrite_input(const struct run *run)
-{
-    const struct options *options = run->options;
-    bool would = is_same_file(options->html, options->expect) ||
-                 (run->guest && is_same_file(options->html, run->guest->path));
-    for (char **file = options->operands; file && *file; file++)
-        would |= is_same_file(options->html, *file);
-    return would;
-}
-
 static bool open_extras(struct run *run)
 {
     const struct options *options = run->options;
     if (options->expect && !(run->results.expected = text_open(options->expect)))
         return false;
-    if (options->html && would_overwrite_input(run))
-        return complain("--html would overwrite %s, which is an input", options->html);
     if (options->html && !(run->html = html_open(options->html, trace_name(run->trace),
                                                  &run->allocator, &run->config)))
         return false;

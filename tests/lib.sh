@@ -1,24 +1,32 @@
 # shellcheck shell=bash
 # What the script tests share. They run at the top of the build tree.
 set -u
-srcdir=${srcdir:-$(dirname "${BASH_SOURCE[0]}")/..}
+srcdir=${srcdir:-$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)}
 builddir=$PWD
 scratch=$(mktemp -d)
 passed=0
 failed=0
+skipped=0
 
 finish() {
     local status=$?
     rm -rf "$scratch"
-    [ "$status" -ne 77 ] || exit 77
-    echo "$passed passed, $failed failed"
+    [ "$status" -ne 77 ] || [ "$failed" -gt 0 ] || exit 77
+    echo "$passed passed, $failed failed, $skipped skipped"
     exit $((status != 0 || failed > 0 || passed == 0))
 }
 trap finish EXIT
 
+# skip REASON: none of the test can be run here.
 skip() {
     echo "skipped: $*"
     exit 77
+}
+
+# skip_part REASON: some checks cannot be made here, and the rest go on.
+skip_part() {
+    skipped=$((skipped + 1))
+    echo "SKIPPED: $*"
 }
 
 run_allocator() {

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/output.h"
 #include "build/link.h"
 #include "build/suggest.h"
 
@@ -29,13 +30,11 @@ struct job {
     const char *scratch;
 };
 
-bool write_host_files(const char *prefix, const char *folder)
+static bool write_host_files(const char *folder)
 {
     bool done = true;
     for (const struct host_file *each = host_files; done && each->name; each++) {
-        if (!starts_with(each->name, prefix))
-            continue;
-        char *path = text_of("%s/%s", folder, each->name + strlen(prefix));
+        char *path = text_of("%s/%s", folder, each->name);
         for (char *slash = path + strlen(folder); slash; slash = strchr(slash + 1, '/')) {
             *slash = '\0';
             mkdir(path, S_IRWXU | S_IRWXG | S_IRWXO);
@@ -219,9 +218,10 @@ static struct builds build_in_scratch(const struct job *job)
 {
     const char *path = job->path;
     struct stat facts;
+    input_note(path);
     if (stat(path, &facts) != 0 || access(path, R_OK) != 0)
         return refusal(path, STANDING_UNBUILT, failure_to("read", path));
-    if (!write_host_files("", job->scratch))
+    if (!write_host_files(job->scratch))
         return refusal(path, STANDING_UNBUILT, failure_to("write in", job->scratch));
     if (S_ISDIR(facts.st_mode) || (S_ISREG(facts.st_mode) && ends_with(path, ".c")))
         return build_sources(job, S_ISDIR(facts.st_mode));

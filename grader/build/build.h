@@ -42,7 +42,4 @@ struct host_file {
 
 extern const struct host_file host_files[];
 
-/* Writes those whose names start with `prefix` into `folder`, under the rest of their names. */
-bool write_host_files(const char *prefix, const char *folder);
-
 #endif

@@ -4,6 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/output.h"
+#include "build/includes.h"
 #include "guest/tool.h"
 
 enum {
@@ -166,6 +168,15 @@ void unit_add_arguments(const struct project *project, const struct unit *unit,
     free(folder);
 }
 
+static void note_includes(const char *rule)
+{
+    struct words files = {0};
+    includes_read(rule, &files);
+    for (size_t index = 0; index < files.count; index++)
+        input_note(files.items[index]);
+    words_clear(&files);
+}
+
 /* Returns what the compiler said if it failed, and else NULL. */
 static char *run_compiler(const struct project *project, const struct unit *unit,
                           const char *optimization)
@@ -175,8 +186,14 @@ static char *run_compiler(const struct project *project, const struct unit *unit
     words_add(&command, "%s", optimization);
     words_add(&command, "-I%s/courses/headers", project->scratch);
     words_add(&command, "-o%s", unit->object);
+    char *rule = text_of("%s.d", unit->object);
+    words_split(&command, "-MD -MF", " ");
+    words_add(&command, "%s", rule);
     char *output;
-    if (!run_tool(&command, &output))
+    bool is_compiled = run_tool(&command, &output);
+    note_includes(rule);
+    free(rule);
+    if (!is_compiled)
         return output;
     free(output);
     return NULL;

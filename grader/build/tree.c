@@ -6,6 +6,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/folder.h"
+#include "base/output.h"
 #include "guest/tool.h"
 
 enum {
@@ -67,11 +69,17 @@ static void add_makefile(struct tree *tree, const char *path)
 static void add_file(struct tree *tree, const char *top, const char *folder, const char *path)
 {
     const char *name = file_name_of(path);
+    const char *ending = strrchr(name, '.');
+    bool is_makefile = is_among(name, "Makefile makefile GNUmakefile CMakeLists.txt");
+    bool is_source = is_makefile || (ending && is_among(ending, ".c .h .cc .cpp .hpp .s .S .o .a"));
+    if (!is_source || folder_wrote(path))
+        return;
+    input_note(path);
     if (ends_with(name, ".c") && tree->sources.count < MOST_SOURCES)
         words_add(&tree->sources, "%s", path);
     else if (ends_with(name, ".h"))
         add_header_folder(tree, top, folder);
-    else if (is_among(name, "Makefile makefile GNUmakefile CMakeLists.txt"))
+    else if (is_makefile)
         add_makefile(tree, path);
     tree->has_cxx |= ends_with(name, ".cc") || ends_with(name, ".cpp");
 }

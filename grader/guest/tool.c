@@ -10,6 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/output.h"
+
 #define TOOL_BYTES ((rlim_t)2 << 30)
 
 enum {
@@ -93,6 +95,7 @@ bool run_tool(struct words *command, char **output)
 {
     int ends[2] = {-1, -1};
     int status = -1;
+    input_note_command(command->items);
     signal(SIGCHLD, SIG_DFL);
     pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
     if (child == 0)

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "report/quote.h"
+
 void words_add(struct words *words, const char *format, ...)
 {
     words->items = grow(words->items, &words->capacity, words->count + 2, sizeof(char *));
@@ -38,14 +40,8 @@ void words_clear(struct words *words)
 
 void words_print_quoted(const struct words *words, FILE *file)
 {
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_=+,./:";
     for (size_t index = 0; index < words->count; index++) {
-        const char *word = words->items[index];
-        const char *quote = *word && !word[strspn(word, plain)] ? "" : "'";
-        fprintf(file, "%s%s", index ? " " : "", quote);
-        for (; *word; word++)
-            fputs(*word == '\'' ? "'\\''" : (char[]){*word, '\0'}, file);
-        fputs(quote, file);
+        fputs(index ? " " : "", file);
+        quote_shell(file, words->items[index]);
     }
 }

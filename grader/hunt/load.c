@@ -85,7 +85,7 @@ void load_explain(const struct build *build, const struct options *options)
     if (build->suggested.count) {
         struct words command = {0};
         words_split(&command, "run_allocator test", " ");
-        words_add(&command, "%s", guest->path);
+        words_add(&command, "%s%s", *guest->path == '-' ? "./" : "", guest->path);
         for (size_t index = 0; index < build->suggested.count; index++)
             words_add(&command, "%s", build->suggested.items[index]);
         fputs("Try:\n  ", stderr);

@@ -2,15 +2,14 @@
  */
 #include "hunt/save.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "build/build.h"
 #include "build/tree.h"
 #include "guest/tool.h"
+#include "report/quote.h"
 
 #define SECTION_MARK "\n@"
 
@@ -257,11 +256,6 @@ static void print_program(const struct finding *finding, FILE *file)
     watch_clear(&program.watch);
 }
 
-static void print_quoted(const char *word, FILE *file)
-{
-    words_print_quoted(&(struct words){(char *[]){(char *)word}, .count = 1}, file);
-}
-
 /* $CC and $CFLAGS are written as they were, for the shell to split as it did then. */
 static void print_script(const struct finding *finding, FILE *file)
 {
@@ -273,7 +267,7 @@ static void print_script(const struct finding *finding, FILE *file)
         "#!/bin/sh\n# Builds repro, beside this script, from repro.c and your code as it is now.\n"
         "set -e\nhere=$(cd \"$(dirname \"$0\")\" && pwd)\ncd ",
         file);
-    print_quoted(folder, file);
+    quote_shell(file, folder);
     free(folder);
     for (size_t index = 0; index < guest->commands.count; index++)
         fprintf(file, "\n%s %s -I\"$here/course-headers\" -o \"$here/part%zu.o\" %s", compiler,
@@ -286,49 +280,42 @@ static void print_script(const struct finding *finding, FILE *file)
     if (guest->library) {
         char *beside = folder_of(guest->library);
         fputc(' ', file);
-        print_quoted(guest->library, file);
+        quote_shell(file, guest->library);
         fputs(" -Xlinker -rpath -Xlinker ", file);
-        print_quoted(beside, file);
+        quote_shell(file, beside);
         free(beside);
     }
     fprintf(file, " -o \"$here/repro\" %s " GUEST_LIBRARIES "\n", flags);
 }
 
-static bool write_file(const struct finding *finding, const char *folder, const char *name,
-                       void (*print)(const struct finding *finding, FILE *file))
+void save_add_files(const struct finding *finding, struct folder *folder)
 {
-    char *path = text_of("%s/%s", folder, name);
-    FILE *file = fopen(path, "we");
-    if (file)
-        print(finding, file);
-    if (file && print == print_script)
-        fchmod(fileno(file), S_IRWXU | S_IRGRP | S_IXGRP | S_IROTH | S_IXOTH);
-    bool is_written =
-        file ? finish_output(file, path) : complain("cannot write %s: %s", path, strerror(errno));
-    free(path);
-    return is_written;
-}
-
-static void make_folders(const char *folder)
-{
-    char *path = text_of("%s/", folder);
-    for (char *slash = path; (slash = strchr(slash + 1, '/')); *slash = '/') {
-        *slash = '\0';
-        mkdir(path, S_IRWXU | S_IRWXG | S_IRWXO);
+    print_program(finding, folder_add(folder, "repro.c", ENTRY_TEXT));
+    print_script(finding, folder_add(folder, "build.sh", ENTRY_SCRIPT));
+    folder_add(folder, "repro", ENTRY_PRODUCT);
+    for (size_t index = 0; index < finding->trial.guest->commands.count; index++) {
+        char *name = text_of("part%zu.o", index);
+        folder_add(folder, name, ENTRY_PRODUCT);
+        free(name);
     }
-    free(path);
+    for (const struct host_file *each = host_files; each->name; each++) {
+        char *name = path_in("course-headers", file_name_of(each->name));
+        if (starts_with(each->name, "courses/headers/"))
+            fputs(each->text, folder_add(folder, name, ENTRY_TEXT));
+        free(name);
+    }
 }
 
-bool save_finding(const struct finding *finding, const char *folder)
+bool save_finding(const struct finding *finding, const char *path)
 {
-    char *headers = text_of("%s/course-headers", folder);
-    make_folders(headers);
-    bool is_saved = write_file(finding, folder, "repro.c", print_program) &&
-                    write_file(finding, folder, "build.sh", print_script) &&
-                    (write_host_files("courses/headers/", headers) ||
-                     complain("cannot write in %s: %s", headers, strerror(errno)));
-    if (is_saved)
-        fprintf(stderr, "To debug it: sh %s/build.sh && gdb %s/repro\n", folder, folder);
-    free(headers);
-    return is_saved;
+    struct folder *folder = folder_begin(path);
+    save_add_files(finding, folder);
+    if (!folder_commit(folder))
+        return false;
+    fputs("To debug it: sh ", stderr);
+    quote_path(stderr, path, "build.sh");
+    fputs(" && gdb ", stderr);
+    quote_path(stderr, path, "repro");
+    fputc('\n', stderr);
+    return true;
 }

@@ -160,6 +160,11 @@ const char *file_name_of(const char *path)
     return slash ? slash + 1 : path;
 }
 
+char *path_in(const char *folder, const char *name)
+{
+    return text_of("%s%s%s", folder, ends_with(folder, "/") ? "" : "/", name);
+}
+
 double seconds_now(void)
 {
     struct timespec now;

@@ -65,6 +65,9 @@ bool ends_with(const char *text, const char *end);
 /* What follows the last slash. */
 const char *file_name_of(const char *path);
 
+/* FOLDER/NAME with one slash between them, for the caller to free. */
+char *path_in(const char *folder, const char *name);
+
 double seconds_now(void);
 
 static inline uint64_t least_of(uint64_t one, uint64_t other)

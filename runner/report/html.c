@@ -1,11 +1,11 @@
 /* The data's shape is described where it is read, in viewer/model.js. */
 #include "report/html.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/output.h"
 #include "report/quote.h"
 
 enum {
@@ -41,11 +41,9 @@ static void add_first_block(void *html, const bs_arena_block *block)
 struct html *html_open(const char *path, const char *trace_name, const struct allocator *allocator,
                        const bs_arena_config *config)
 {
-    FILE *file = fopen(path, "w");
-    if (!file) {
-        complain("cannot write %s: %s", path, strerror(errno));
+    FILE *file = output_open(path, OUTPUT_REPLACE);
+    if (!file)
         return NULL;
-    }
     struct html *html = must_have(calloc(1, sizeof *html));
     html->file = file;
     html->path = path;

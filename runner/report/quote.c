@@ -1,5 +1,6 @@
 #include "report/quote.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "trace/text.h"
@@ -26,4 +27,23 @@ void quote_csv(FILE *file, const char *text)
         fputc(*text, file);
     }
     fputc('"', file);
+}
+
+void quote_shell(FILE *file, const char *word)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_=+,./:";
+    const char *quote = *word && !word[strspn(word, plain)] ? "" : "'";
+    fputs(quote, file);
+    for (; *word; word++)
+        fputs(*word == '\'' ? "'\\''" : (char[]){*word, '\0'}, file);
+    fputs(quote, file);
+}
+
+void quote_path(FILE *file, const char *folder, const char *name)
+{
+    char *path = folder ? path_in(folder, name) : text_of("%s", name);
+    fputs(*path == '-' ? "./" : "", file);
+    quote_shell(file, path);
+    free(path);
 }

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/output.h"
+
 enum {
     BROKEN = -2, /* beside EOF: half a UTF-16 character */
     LATIN1_NO_BREAK_SPACE = 0xa0
@@ -56,6 +58,7 @@ struct text *text_from(FILE *file, const char *name)
 
 struct text *text_open(const char *path)
 {
+    input_note(path);
     if (strcmp(path, "-") == 0)
         return text_from(stdin, "<stdin>");
     FILE *file = fopen(path, "rb");

@@ -32,7 +32,7 @@ struct text {
     char line[MAX_LINE_BYTES + 5];
 };
 
-/* "-" is standard input. Both report a failure, and return NULL. */
+/* "-" is standard input. Both report a failure, and return NULL. The first notes an input. */
 struct text *text_open(const char *path);
 struct text *text_from(FILE *file, const char *name);
 void text_close(struct text *text);
