@@ -55,10 +55,13 @@ void script_label(struct script *script, const char *file)
     free(numbers);
 }
 
-/* Its first number is a heap size to suggest, which no driver uses, and its last a weight. */
+/*
+ * CS:APP's driver ignores the first and the last number. Later ones take the first for a weight,
+ * and some take a last of 1 for "skip the checks of overlap".
+ */
 static void write_rep_header(const struct script *script, FILE *file)
 {
-    fprintf(file, "%d\n%zu\n%zu\n1\n", 20 << 20, script->names.count - 1, script->count);
+    fprintf(file, "1\n%zu\n%zu\n0\n", script->names.count - 1, script->count);
 }
 
 void script_write(const struct script *script, FILE *file, bool with_rep_header)

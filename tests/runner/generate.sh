@@ -20,7 +20,8 @@ suits_the_course() {
 
 # The header is right, ids count up from 0 and are used once, and each block is freed.
 suits_the_malloc_lab() {
-    awk -v lines="$1" 'NR == 2 { ids = $1 } NR == 3 { count = $1 } NR <= 4 { next }
+    awk -v lines="$1" 'NR == 1 { bad += $0 != 1 } NR == 2 { ids = $1 } NR == 3 { count = $1 }
+        NR == 4 { bad += $0 != 0 } NR <= 4 { next }
         $1 == "a" { bad += $2 != made++; live[$2] = 1; left++ }
         $1 != "a" { bad += !live[$2] }
         $1 == "r" { bad += $2 % 256 >= 128 }
