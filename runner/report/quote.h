@@ -1,14 +1,20 @@
-/* Users' text, written so that it stays text. */
+/*
+ * Users' text, written so that it stays text. All but the shell's forms are valid UTF-8, in which a
+ * byte that was not passes as Latin-1.
+ */
 #ifndef RUNNER_QUOTE_H
 #define RUNNER_QUOTE_H
 
 #include <stdio.h>
 
-/* A JSON string that is also safe inside a <script>. Bytes that are not UTF-8 pass as Latin-1. */
+/* A JSON string that is also safe inside a <script>. */
 void quote_json(FILE *file, const char *text);
 
 /* A CSV cell that no spreadsheet takes for a formula. */
 void quote_csv(FILE *file, const char *text);
+
+/* For a terminal, with '?' for any control character that is not `kept`. Counts the characters. */
+int quote_plain(FILE *file, const char *text, const char *kept);
 
 /* One word, as a shell would take it. */
 void quote_shell(FILE *file, const char *word);

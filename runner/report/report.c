@@ -33,21 +33,25 @@ static const char *const outcomes[] = {
 static double figure_of(const struct row *row, size_t column)
 {
     const struct score *score = &row->score;
-    return (double[]){score->utilization, score->internal,  score->external,        score->rate,
-                      row->index,         score->footprint, score->mean_utilization}[column];
+    const double figures[FIGURES] = {
+        score->utilization, score->internal,  score->external,        score->rate,
+        row->index,         score->footprint, score->mean_utilization};
+    return isfinite(figures[column]) ? figures[column] : NAN; /* JSON has no infinity */
 }
 
 static void print_table_row(const struct row *row, const struct row *previous, int name_width)
 {
     size_t figures = row->trace ? MEAN_COLUMN : FIGURES;
     if (!previous || previous->trace != row->trace) {
-        printf("%s%s\n%-*s %8s", previous ? "\n" : "", row->trace ? row->trace : "All traces",
-               name_width, "policy", "failed");
+        fputs(previous ? "\n" : "", stdout);
+        quote_plain(stdout, row->trace ? row->trace : "All traces", "");
+        printf("\n%-*s %8s", name_width, "policy", "failed");
         for (size_t column = 0; column < figures; column++)
             printf(" %12s", columns[column].heading);
         putchar('\n');
     }
-    printf("%-*s %8" PRIu64, name_width, row->entrant->name, row->score.failed);
+    int width = quote_plain(stdout, row->entrant->name, "");
+    printf("%*s %8" PRIu64, name_width - width, "", row->score.failed);
     for (size_t column = 0; column < figures; column++) {
         double figure = figure_of(row, column) * columns[column].table_scale;
         if (isnan(figure))

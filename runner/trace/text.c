@@ -117,6 +117,16 @@ static size_t encode_utf8(int code, char *out)
     return length;
 }
 
+static unsigned decode_utf8(const char *bytes, size_t length)
+{
+    unsigned code = (unsigned char)bytes[0];
+    if (length > 1)
+        code &= 0x7fU >> length;
+    for (size_t index = 1; index < length; index++)
+        code = code << 6 | (bytes[index] & 0x3f);
+    return code;
+}
+
 size_t utf8_length(const char *bytes)
 {
     unsigned lead = (unsigned char)bytes[0];
@@ -126,17 +136,10 @@ size_t utf8_length(const char *bytes)
     for (size_t index = 1; index < length; index++)
         if ((bytes[index] & 0xc0) != 0x80)
             return 0;
-    return length;
-}
-
-static unsigned decode_utf8(const char *bytes, size_t length)
-{
-    unsigned code = (unsigned char)bytes[0];
-    if (length > 1)
-        code &= 0x7fU >> length;
-    for (size_t index = 1; index < length; index++)
-        code = code << 6 | (bytes[index] & 0x3f);
-    return code;
+    static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000}; /* below it, a form is overlong */
+    unsigned code = decode_utf8(bytes, length);
+    bool is_surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code < least[length] || is_surrogate || code > 0x10ffff ? 0 : length;
 }
 
 static bool is_blank(unsigned code)
