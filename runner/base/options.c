@@ -13,6 +13,8 @@
 #define ONLY(index) (1U << (index))
 #define GIVEN(id) (UINT64_C(1) << (id))
 #define LARGEST_ALIGNMENT 4096
+#define CSAPP_RATE 600000 /* these two as in the config.h that the book's authors hand out */
+#define CSAPP_WEIGHT 60
 #define ROOMY_REGION (sizeof(void *) > 4 ? UINT64_C(4) << 30 : UINT64_C(1) << 30)
 
 enum {
@@ -55,7 +57,8 @@ static const struct option_rule {
     [OPTION_CALL_LIMIT] = {"--call-limit", "SECONDS", REPLAYS, GUEST},
     [OPTION_TIME_LIMIT] = {"--time-limit", "SECONDS", COMPARE | TEST | GRADE, ANY},
     [OPTION_POLICIES] = {"--policies", "NAME,NAME", COMPARE, ANY},
-    [OPTION_FORMAT] = {"--format", "table|csv|json|mf|script|rep", COMPARE | GRADE | GENERATE, ANY},
+    [OPTION_FORMAT] = {"--format", "table|csv|json|gradescope|autolab|mf|script|rep",
+                       COMPARE | GRADE | GENERATE, ANY},
     [OPTION_SEED] = {"--seed", "N", TEST | GRADE | GENERATE, ANY},
     [OPTION_LENGTH] = {"--length", "N", GENERATE, ANY},
     [OPTION_SHAPE] = {"--shape", "mixed|random|tiny|edges|merge|slabs|large|realloc", GENERATE,
@@ -67,8 +70,16 @@ static const struct option_rule {
     [OPTION_CALLOC] = {"--calloc", "NAME", REPLAYS, GUEST},
     [OPTION_INIT] = {"--init", "NAME", REPLAYS, GUEST},
     [OPTION_ALIGN] = {"--align", "N", REPLAYS, GUEST},
-    [OPTION_SAVE] = {"--save", "DIR", TEST, GUEST},
+    [OPTION_SAVE] = {"--save", "DIR", TEST | GRADE, GUEST},
+    [OPTION_COURSE] = {"--course", "NAME", REPLAYS, GUEST},
     [OPTION_TRACES] = {"--traces", "DIR", GRADE, GUEST},
+    [OPTION_EXPECTED] = {"--expected", "DIR", GRADE, GUEST},
+    [OPTION_ONLY_TRACES] = {"--only-traces", NULL, GRADE, GUEST},
+    [OPTION_CSAPP_RATE] = {"--csapp-rate", "N", GRADE, GUEST},
+    [OPTION_CSAPP_WEIGHT] = {"--csapp-weight", "PERCENT", GRADE, GUEST},
+    [OPTION_POINTS] = {"--points", "N", GRADE, GUEST},
+    [OPTION_INDEX_POINTS] = {"--index-points", "N", GRADE, GUEST},
+    [OPTION_CSAPP_POINTS] = {"--csapp-points", "N", GRADE, GUEST},
 };
 
 bool options_has(const struct options *options, enum option_id id)
@@ -197,6 +208,11 @@ static bool apply(struct options *options, enum option_id id, const char *value)
         [OPTION_SEED] = &options->seed,
         [OPTION_LENGTH] = &options->length,
         [OPTION_ALIGN] = &options->align,
+        [OPTION_CSAPP_RATE] = &options->csapp_rate,
+        [OPTION_CSAPP_WEIGHT] = &options->csapp_weight,
+        [OPTION_POINTS] = &options->points,
+        [OPTION_INDEX_POINTS] = &options->index_points,
+        [OPTION_CSAPP_POINTS] = &options->csapp_points,
     };
     bool *const flags[OPTION_COUNT] = {
         [OPTION_COALESCE] = &options->config.coalesce,
@@ -204,17 +220,18 @@ static bool apply(struct options *options, enum option_id id, const char *value)
         [OPTION_CHECK] = &options->check,
         [OPTION_MAP] = &options->map,
         [OPTION_KEEP_GOING] = &options->keep_going,
+        [OPTION_ONLY_TRACES] = &options->only_traces,
     };
     const char **const files[OPTION_COUNT] = {
         [OPTION_EXPECT] = &options->expect, [OPTION_HTML] = &options->html,
         [OPTION_OUTPUT] = &options->output, [OPTION_SAVE] = &options->save,
-        [OPTION_TRACES] = &options->traces,
+        [OPTION_TRACES] = &options->traces, [OPTION_EXPECTED] = &options->expected,
     };
     const struct option_rule *rule = &rules[id];
     options->given |= GIVEN(id);
+    bool may_be_zero = id == OPTION_HEADER_SIZE || id == OPTION_SEED || id == OPTION_CSAPP_WEIGHT;
     if (amounts[id])
-        return parse_amount(rule, value, id != OPTION_HEADER_SIZE && id != OPTION_SEED,
-                            amounts[id]);
+        return parse_amount(rule, value, may_be_zero ? 0 : 1, amounts[id]);
     if (flags[id])
         return *flags[id] = true;
     if (files[id]) {
@@ -225,6 +242,8 @@ static bool apply(struct options *options, enum option_id id, const char *value)
     if (id >= OPTION_MALLOC && id <= OPTION_INIT)
         return is_identifier(options->names[id - OPTION_MALLOC] = value) ||
                complain("%s: '%s' is not the name of a C function", rule->name, value);
+    if (id == OPTION_COURSE)
+        return (options->course = value) != NULL;
     if (id == OPTION_POLICIES)
         return add_policies(options, value);
     return apply_choice(options, id, parse_choice(rule, value));
@@ -253,7 +272,7 @@ static bool parse_option(struct options *options, char ***cursor)
 
 static bool parse_compare(struct options *options)
 {
-    if (options->format >= FORMAT_MF)
+    if (options->format > FORMAT_JSON)
         return complain("--format: compare writes table, csv or json");
     return options->operands[0] || complain("name the FILEs to compare on");
 }
@@ -276,7 +295,15 @@ static bool parse_grade(struct options *options)
 {
     options->policies = GUEST;
     if (options->format >= FORMAT_MF)
-        return complain("--format: grade writes table, csv or json");
+        return complain("--format: grade writes table, csv, json, gradescope or autolab");
+    if (!options->traces && (options->expected || options->only_traces))
+        return complain("%s needs --traces=DIR",
+                        option_name(options->expected ? OPTION_EXPECTED : OPTION_ONLY_TRACES));
+    if (options->csapp_weight > 100)
+        return complain("--csapp-weight is a percentage, up to 100");
+    for (enum option_id id = OPTION_POINTS; id <= OPTION_CSAPP_POINTS; id++)
+        if (options_has(options, id) && !options_name_service(options))
+            return complain("%s needs --format=gradescope or --format=autolab", option_name(id));
     return options->operands[0] || complain("name the submissions to grade, as in: grade class/*");
 }
 
@@ -358,8 +385,11 @@ static bool names_are_whole(const struct options *options)
 
 bool options_parse(struct options *options, char **argv)
 {
-    *options = (struct options){
-        .config = bs_arena_defaults(BS_POLICY_BUDDY), .call_limit = 1, .length = 100};
+    *options = (struct options){.config = bs_arena_defaults(BS_POLICY_BUDDY),
+                                .call_limit = 1,
+                                .length = 100,
+                                .csapp_rate = CSAPP_RATE,
+                                .csapp_weight = CSAPP_WEIGHT};
     options->config.memory_size = 0;
     char **words = argv + (argv[0] != NULL);
     size_t count = 0;

@@ -49,7 +49,15 @@ enum option_id {
     OPTION_INIT,
     OPTION_ALIGN,
     OPTION_SAVE,
+    OPTION_COURSE,
     OPTION_TRACES,
+    OPTION_EXPECTED,
+    OPTION_ONLY_TRACES,
+    OPTION_CSAPP_RATE,
+    OPTION_CSAPP_WEIGHT,
+    OPTION_POINTS, /* these three are for a grading service */
+    OPTION_INDEX_POINTS,
+    OPTION_CSAPP_POINTS,
     OPTION_COUNT
 };
 
@@ -102,8 +110,18 @@ struct options {
     const char *names[ROLE_COUNT];
     uint64_t align; /* 0: by the kind */
 
-    const char *save;
+    const char *course; /* NULL: by the functions that it defines */
+
     const char *traces;
+    const char *expected;
+    bool only_traces;
+    uint64_t csapp_rate;   /* calls a second, at which that formula gives all for speed */
+    uint64_t csapp_weight; /* of utilization in it, in percent */
+    uint64_t points;       /* for all the tests together; 0: one for each */
+    uint64_t index_points;
+    uint64_t csapp_points;
+
+    const char *save;
     const char *expect;
     const char *html;
     const char *output;
@@ -120,6 +138,8 @@ struct options {
         FORMAT_TABLE,
         FORMAT_CSV,
         FORMAT_JSON,
+        FORMAT_GRADESCOPE,
+        FORMAT_AUTOLAB,
         FORMAT_MF,
         FORMAT_SCRIPT,
         FORMAT_REP
@@ -132,6 +152,13 @@ bool options_parse(struct options *options, char **argv);
 void options_clear(struct options *options);
 
 bool options_has(const struct options *options, enum option_id id);
+
+/* Whether the format is a grading service's, which takes one submission. */
+static inline bool options_name_service(const struct options *options)
+{
+    return options->format == FORMAT_GRADESCOPE || options->format == FORMAT_AUTOLAB;
+}
+
 const char *option_name(enum option_id id);
 
 bs_arena_config options_config(const struct options *options, unsigned policy, bool has_ids);
