@@ -72,6 +72,7 @@ static const struct option_rule {
     [OPTION_ALIGN] = {"--align", "N", REPLAYS, GUEST},
     [OPTION_SAVE] = {"--save", "DIR", TEST | GRADE, GUEST},
     [OPTION_COURSE] = {"--course", "NAME", REPLAYS, GUEST},
+    [OPTION_WITH] = {"--with", "PATH", REPLAYS, GUEST},
     [OPTION_TRACES] = {"--traces", "DIR", GRADE, GUEST},
     [OPTION_EXPECTED] = {"--expected", "DIR", GRADE, GUEST},
     [OPTION_ONLY_TRACES] = {"--only-traces", NULL, GRADE, GUEST},
@@ -107,6 +108,14 @@ static bool add_path(struct options *options, const char *path)
         return complain("too many paths: the limit is %d", MAX_PATHS);
     options->policies |= GUEST;
     options->paths[options->path_count++] = must_have(strdup(path));
+    return true;
+}
+
+static bool add_course_files(struct options *options, const char *path)
+{
+    if (options->with_count == MAX_PATHS)
+        return complain("--with is given too often: the limit is %d", MAX_PATHS);
+    options->with[options->with_count++] = path;
     return true;
 }
 
@@ -244,6 +253,8 @@ static bool apply(struct options *options, enum option_id id, const char *value)
                complain("%s: '%s' is not the name of a C function", rule->name, value);
     if (id == OPTION_COURSE)
         return (options->course = value) != NULL;
+    if (id == OPTION_WITH)
+        return add_course_files(options, value);
     if (id == OPTION_POLICIES)
         return add_policies(options, value);
     return apply_choice(options, id, parse_choice(rule, value));

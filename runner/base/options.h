@@ -50,6 +50,7 @@ enum option_id {
     OPTION_ALIGN,
     OPTION_SAVE,
     OPTION_COURSE,
+    OPTION_WITH,
     OPTION_TRACES,
     OPTION_EXPECTED,
     OPTION_ONLY_TRACES,
@@ -110,7 +111,9 @@ struct options {
     const char *names[ROLE_COUNT];
     uint64_t align; /* 0: by the kind */
 
-    const char *course; /* NULL: by the functions that it defines */
+    const char *course;          /* NULL: by the functions that it defines */
+    const char *with[MAX_PATHS]; /* files and folders of the course's, for any allocator to use */
+    size_t with_count;
 
     const char *traces;
     const char *expected;
