@@ -10,15 +10,21 @@
 #include <unistd.h>
 
 #include "base/output.h"
+#include "base/process.h"
 #include "commands.h"
 #include "record/transcript.h"
 
 #define INTERPOSER "libbuddyslab-record.so"
 
 enum {
-    EXIT_CANNOT_RUN = 126, /* as shells have them */
-    EXIT_NOT_FOUND = 127,
-    EXIT_SIGNAL_BASE = 128
+    EXIT_SIGNAL_BASE = 128 /* as shells have it */
+};
+
+struct recording {
+    char **command;
+    const char *interposer;
+    struct ring *ring;
+    int fd; /* of the ring */
 };
 
 /* Beside us in a build tree, in an installation that was moved, or where configure said. */
@@ -52,21 +58,18 @@ static struct ring *make_ring(int *fd)
     return ring;
 }
 
-static _Noreturn void become_command(char **command, struct ring *ring, int fd,
-                                     const char *interposer)
+static int become_command(void *context)
 {
+    const struct recording *recording = context;
+    struct ring *ring = recording->ring;
     const char *others = getenv("LD_PRELOAD");
-    char *preload;
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/fd/%d", (int)ring->reader, fd);
+    setenv("LD_PRELOAD",
+           text_of("%s%s%s", recording->interposer, others ? ":" : "", others ? others : ""), 1);
+    setenv(RING_VARIABLE, text_of("/proc/%d/fd/%d", (int)ring->reader, recording->fd), 1);
     ring->writer = getpid();
-    if (asprintf(&preload, "%s%s%s", interposer, others ? ":" : "", others ? others : "") > 0 &&
-        setenv("LD_PRELOAD", preload, 1) == 0 && setenv(RING_VARIABLE, path, 1) == 0)
-        execvp(command[0], command);
-    int cause = errno;
+    int status = process_exec(recording->command);
     ring->writer = 0;
-    complain("cannot run %s: %s", command[0], strerror(cause));
-    _exit(cause == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+    return status;
 }
 
 static bool drain(struct ring *ring, struct transcript *transcript)
@@ -132,10 +135,8 @@ int command_record(const struct options *options)
     struct transcript transcript = {.file = output_open(options->output, OUTPUT_APPEND)};
     if (!transcript.file)
         return EXIT_FAILURE;
-    signal(SIGCHLD, SIG_DFL);
-    pid_t child = fork();
-    if (child == 0)
-        become_command(options->operands, ring, fd, interposer);
+    struct recording recording = {options->operands, interposer, ring, fd};
+    pid_t child = process_start(become_command, &recording, PROCESS_IN_FOREGROUND);
     int status = child > 0 ? follow(child, ring, &transcript) : EXIT_FAILURE;
     if (child < 0)
         complain("cannot start a process: %s", strerror(errno));

@@ -13,6 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/process.h"
 #include "guest/tool.h"
 #include "host/mailbox.h"
 
@@ -33,11 +34,12 @@ struct clock {
     uint64_t size; /* of the request */
 };
 
-/* A copy that outlives exec, and that the standard streams will not replace. */
-static int kept(int fd)
-{
-    return fcntl(fd, F_DUPFD, STDERR_FILENO + 1);
-}
+/* What a new process needs to become a host. The descriptors are for it to inherit. */
+struct launch {
+    const struct child *child;
+    int program;
+    int mailbox;
+};
 
 static void set_number(const char *variable, const char *prefix, int number)
 {
@@ -47,33 +49,39 @@ static void set_number(const char *variable, const char *prefix, int number)
 }
 
 /* Fixed addresses make a fault come back the same way each time. */
-static _Noreturn void become_host(const struct child *child, int mailbox, int bell, int output)
+static int become_host(void *context)
 {
+    const struct launch *launch = context;
+    const struct child *child = launch->child;
     const struct guest *guest = child->guest;
-    reset_signals();
-    setpgid(0, 0);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     if (!child->mailbox->setup.call_count) /* we touch large blocks only here and there */
         prctl(PR_SET_THP_DISABLE, 1L, 0L, 0L, 0L);
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     personality((unsigned)personality(UINT32_MAX) | ADDR_NO_RANDOMIZE);
-    int program = kept(guest->program);
-    child->mailbox->bell = (uint64_t)kept(bell);
-    set_number(HOST_VARIABLE, "", kept(mailbox));
+    set_number(HOST_VARIABLE, "", launch->mailbox);
     if (guest->library && strpbrk(guest->library, " :")) /* which would split the list */
-        set_number("LD_PRELOAD", "/proc/self/fd/", kept(open(guest->library, O_RDONLY)));
+        set_number("LD_PRELOAD", "/proc/self/fd/", open(guest->library, O_RDONLY));
     else if (guest->library)
         setenv("LD_PRELOAD", guest->library, 1);
     setenv("ASAN_OPTIONS", "abort_on_error=1:print_legend=0", 0);
-    output = kept(output);
-    dup2(output, STDOUT_FILENO);
-    dup2(output, STDERR_FILENO);
-    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
-    fexecve(program, (char *[]){(char *)file_name_of(guest->path), (char *)guest->baseline, NULL},
-            environ);
+    char *arguments[] = {(char *)file_name_of(guest->path), (char *)guest->baseline, NULL};
+    fexecve(launch->program, arguments, environ);
     dprintf(STDERR_FILENO, "cannot run what was built: %s; does $TMPDIR allow programs?\n",
             strerror(errno));
-    _exit(EXIT_FAILURE);
+    return EXIT_FAILURE;
+}
+
+static pid_t start_host(const struct child *child, int mailbox, int bell, int output)
+{
+    struct launch launch = {child, inheritable(child->guest->program), inheritable(mailbox)};
+    bell = inheritable(bell);
+    child->mailbox->bell = (uint64_t)bell;
+    pid_t id = process_start(become_host, &launch, output);
+    close_if_open(launch.program);
+    close_if_open(launch.mailbox);
+    close_if_open(bell);
+    return id;
 }
 
 static bool map_mailbox(struct child *child, int fd)
@@ -94,14 +102,12 @@ void child_start(struct child *child, struct guest *guest, struct limits limits,
     int bell[2] = {-1, -1};
     int output[2] = {-1, -1};
     int fd = memfd_create("mailbox", MFD_CLOEXEC);
-    signal(SIGCHLD, SIG_DFL);
     if (map_mailbox(child, fd) && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, bell) == 0 &&
         pipe2(output, O_CLOEXEC) == 0 && fcntl(output[0], F_SETFL, O_NONBLOCK) == 0) {
         child->mailbox->setup = setup;
         if (tape_size)
             memcpy(child->mailbox->tape, tape, tape_size);
-        if ((child->id = fork()) == 0)
-            become_host(child, fd, bell[1], output[1]);
+        child->id = start_host(child, fd, bell[1], output[1]);
     }
     if (child->id <= 0) {
         child->id = 0;
@@ -152,10 +158,7 @@ static void take_output(struct child *child)
 /* Ends it, with whatever it has started. Returns how it ended. */
 static int reap(struct child *child)
 {
-    int status = 0;
-    kill(-child->id, SIGKILL);
-    kill(child->id, SIGKILL);
-    waitpid(child->id, &status, 0);
+    int status = process_stop(child->id);
     child->id = 0;
     child->guest->evidence.last_words = child->mailbox->last_words;
     take_output(child);

@@ -7,18 +7,17 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/output.h"
+#include "base/process.h"
 
 #define TOOL_BYTES ((rlim_t)2 << 30)
 
 enum {
     LONGEST_TEXT = 16 << 20,
-    TOOL_SECONDS = 60,   /* of processor time... */
-    STUCK_SECONDS = 180, /* ...and of waiting, as for a pipe that a source includes */
-    EXIT_NOT_FOUND = 127
+    TOOL_SECONDS = 60,  /* of processor time... */
+    STUCK_SECONDS = 180 /* ...and of waiting, as for a pipe that a source includes */
 };
 
 void close_if_open(int fd)
@@ -66,29 +65,12 @@ char *read_text(const char *path)
     return read_all(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK), &(bool){false});
 }
 
-void reset_signals(void)
+static int become_tool(void *command)
 {
-    for (int number = 1; number < NSIG; number++)
-        signal(number, SIG_DFL);
-    sigset_t none;
-    sigemptyset(&none);
-    sigprocmask(SIG_SETMASK, &none, NULL);
-}
-
-static _Noreturn void become_tool(char **command, int output)
-{
-    reset_signals();
-    setpgid(0, 0);
     setenv("LC_ALL", "C", 1);
     setrlimit(RLIMIT_DATA, &(struct rlimit){TOOL_BYTES, TOOL_BYTES});
     setrlimit(RLIMIT_CPU, &(struct rlimit){TOOL_SECONDS, TOOL_SECONDS});
-    output = fcntl(output, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    dup2(output, STDOUT_FILENO);
-    dup2(output, STDERR_FILENO);
-    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
-    execvp(command[0], command);
-    dprintf(STDERR_FILENO, "cannot run %s: %s\n", command[0], strerror(errno));
-    _exit(EXIT_NOT_FOUND);
+    return process_exec(command);
 }
 
 bool run_tool(struct words *command, char **output)
@@ -96,18 +78,14 @@ bool run_tool(struct words *command, char **output)
     int ends[2] = {-1, -1};
     int status = -1;
     input_note_command(command->items);
-    signal(SIGCHLD, SIG_DFL);
-    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
-    if (child == 0)
-        become_tool(command->items, ends[1]);
+    pid_t child =
+        pipe2(ends, O_CLOEXEC) == 0 ? process_start(become_tool, command->items, ends[1]) : -1;
     int cause = errno;
     close_if_open(ends[1]);
     bool is_whole;
     *output = read_all(ends[0], &is_whole);
     if (child > 0) {
-        if (!is_whole && kill(-child, SIGKILL) != 0)
-            kill(child, SIGKILL);
-        waitpid(child, &status, 0);
+        status = is_whole ? process_wait(child) : process_stop(child);
     } else {
         free(*output);
         *output = text_of("cannot start a process: %s\n", strerror(cause));

@@ -30,7 +30,4 @@ char *read_text(const char *path);
 
 void close_if_open(int fd);
 
-/* In a child: all signals act as they do by default, and none is blocked. */
-void reset_signals(void);
-
 #endif

@@ -7,11 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/process.h"
 #include "commands.h"
+#include "guest/tool.h"
 #include "marks/assess.h"
 
 struct submission {
@@ -36,18 +37,15 @@ static size_t count_cores(void)
     return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
 }
 
-/* What `test` would say along the way is not shown. */
-static _Noreturn void become_worker(const struct grading *grading,
-                                    const struct submission *submission)
+/* For the submission that was started last. */
+static int work(void *context)
 {
-    prctl(PR_SET_PDEATHSIG, SIGTERM);
-    int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
-    dup2(nowhere, STDOUT_FILENO);
-    dup2(nowhere, STDERR_FILENO);
+    const struct grading *grading = context;
+    const struct submission *submission = &grading->submissions[grading->started - 1];
     FILE *sheet = must_have(fdopen(submission->sheet, "w"));
     struct grades grades = assess(submission->path, grading->options, &grading->traces);
     grades_write(&grades, sheet);
-    _exit(fflush(sheet) == 0 ? EXIT_SUCCESS : EXIT_FAILURE);
+    return fflush(sheet) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static void finish(struct grading *grading, struct submission *submission, const char *mishap)
@@ -72,11 +70,12 @@ static void start_next(struct grading *grading)
 {
     struct submission *submission = &grading->submissions[grading->started++];
     submission->sheet = memfd_create("grades", MFD_CLOEXEC);
-    submission->worker = submission->sheet < 0 ? -1 : fork();
-    if (submission->worker == 0)
-        become_worker(grading, submission);
+    int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC); /* for what `test` would say */
+    submission->worker =
+        submission->sheet < 0 || nowhere < 0 ? -1 : process_start(work, grading, nowhere);
     if (submission->worker < 0)
         finish(grading, submission, strerror(errno));
+    close_if_open(nowhere);
 }
 
 static void await_one(struct grading *grading)
@@ -99,7 +98,6 @@ static void await_one(struct grading *grading)
 static void grade_all(struct grading *grading)
 {
     size_t cores = count_cores();
-    signal(SIGCHLD, SIG_DFL);
     while (grading->finished < grading->count) {
         show_progress("graded %zu of %zu", grading->finished, grading->count);
         if (grading->started < grading->count && grading->started - grading->finished < cores)
