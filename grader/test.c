@@ -4,10 +4,12 @@
 
 #include "base/output.h"
 #include "commands.h"
+#include "hunt/draw.h"
 #include "hunt/load.h"
 #include "hunt/reuse.h"
 #include "hunt/save.h"
 #include "hunt/surroundings.h"
+#include "report/html.h"
 
 /* Of one allocator. A folder may hold several. */
 struct result {
@@ -22,7 +24,8 @@ static void print_title(const struct search *search, FILE *file)
                       is_exact ? bs_policy_name(search->options->config.policy) : NULL, file);
 }
 
-static void report_failure(const struct search *search, FILE *trace_file)
+/* Returns the explanation that it printed, for the caller to free. */
+static char *report_failure(const struct search *search, FILE *trace_file)
 {
     const struct finding *failure = &search->failure;
     print_title(search, stderr);
@@ -30,23 +33,20 @@ static void report_failure(const struct search *search, FILE *trace_file)
           stderr);
     script_write(&failure->trace, trace_file, false);
     fflush(trace_file);
-    finding_explain(failure, stderr);
+    struct written explanation;
+    finding_explain(failure, text_begin(&explanation));
     if (search->dependence)
-        fprintf(stderr, "%s\n", search->dependence);
+        fprintf(explanation.file, "%s\n", search->dependence);
+    fputs(text_end(&explanation), stderr);
+    return explanation.text;
 }
 
-static void draw_failure(struct search *search)
+static void draw_failure(const struct search *search, const char *explanation)
 {
-    struct written written;
-    script_write(&search->failure.trace, text_begin(&written), false);
-    fputc('\n', written.file);
-    text_end(&written);
-    FILE *file = must_have(fmemopen(written.text, written.size, "r"));
-    struct trace *trace = trace_open(text_from(file, "the shortest failing trace"), false);
-    if (trace)
-        run_trace(search->options, trace, search->guest, &search->failure.verdict.fault);
-    trace_close(trace);
-    free(written.text);
+    struct written title;
+    print_title(search, text_begin(&title));
+    draw_finding(&search->failure, text_end(&title), explanation);
+    free(title.text);
 }
 
 static void report_success(const struct search *search, FILE *file)
@@ -69,20 +69,40 @@ static void report_success(const struct search *search, FILE *file)
     fflush(file);
 }
 
+/* With no failure to draw, the page says so: an older one would pass for this run's. */
+static bool write_empty_page(const struct result *results, size_t count,
+                             const struct options *options, enum html_ending ending)
+{
+    struct written text;
+    fputs(ending == HTML_DONE ? "The test found nothing, so there is no failure to draw.\n"
+                              : "The test could not be run to its end. The terminal says why.\n",
+          text_begin(&text));
+    for (size_t index = 0; index < count; index++)
+        if (results[index].build->standing == STANDING_BUILT && !results[index].search.has_error)
+            report_success(&results[index].search, text.file);
+    struct html *html = html_new(options->html, options->paths[0], "");
+    html_add_message(html, (struct trace_line){0}, text_end(&text));
+    free(text.text);
+    return html_close(html, ending);
+}
+
 /* Standard output gets one failing trace and nothing else, so that it can be saved and replayed. */
 static bool report(struct result *results, size_t count, const struct options *options)
 {
     struct search *shown = NULL;
     for (size_t index = count; index-- > 0;)
         shown = results[index].search.has_failed ? &results[index].search : shown;
+    char *explanation = NULL;
     bool all_pass = true;
     for (struct result *result = results; result < results + count; result++) {
         struct search *search = &result->search;
         bool is_built = result->build->standing == STANDING_BUILT;
         if (!is_built)
             load_explain(result->build, options);
+        else if (search == shown)
+            explanation = report_failure(search, stdout);
         else if (search->has_failed)
-            report_failure(search, search == shown ? stdout : stderr);
+            free(report_failure(search, stderr));
         else if (!search->has_error)
             report_success(search, shown ? stderr : stdout);
         all_pass &= is_built && !search->has_failed && !search->has_error;
@@ -90,7 +110,10 @@ static bool report(struct result *results, size_t count, const struct options *o
     if (shown && options->save)
         save_finding(&shown->failure, options->save);
     if (shown && (options->html || options->map))
-        draw_failure(shown);
+        draw_failure(shown, explanation);
+    if (!shown && options->html)
+        all_pass &= write_empty_page(results, count, options, all_pass ? HTML_DONE : HTML_FAILED);
+    free(explanation);
     return all_pass;
 }
 
@@ -128,6 +151,8 @@ int command_test(const struct options *options)
         if (!options->html || output_is_allowed(options->html))
             status = test_builds(&builds, &(struct search){.options = options, .given = given});
         builds_clear(&builds);
+    } else if (options->html) {
+        write_empty_page(NULL, 0, options, HTML_FAILED);
     }
     scripts_clear(&given);
     return status == EXIT_SUCCESS && !is_read ? EXIT_FAILURE : status;

@@ -15,11 +15,4 @@ int command_grade(const struct options *options);
 int command_generate(const struct options *options);
 int command_size(const struct options *options);
 
-/*
- * The replay of command_run, on `guest` unless that is NULL. With a `known` fault it prints
- * nothing but what it is to draw, and the page ends with that fault.
- */
-int run_trace(const struct options *options, struct trace *trace, struct guest *guest,
-              const struct fault *known);
-
 #endif

@@ -47,13 +47,11 @@ void guest_clear(struct guest *guest)
 }
 
 bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
-                                      const struct options *options, bool has_ids,
-                                      bool passes_output_on)
+                                      const struct options *options, bool has_ids)
 {
     (void)allocator;
     (void)guest;
     (void)has_ids;
-    (void)passes_output_on;
     return options->config;
 }
 

@@ -1,4 +1,4 @@
-/* run_allocator POLICY FILE */
+/* run_allocator POLICY FILE: reads the trace a line at a time, makes its calls, and prints each. */
 #include <stdlib.h>
 
 #include "commands.h"
@@ -12,7 +12,7 @@
 struct run {
     const struct options *options;
     struct trace *trace;
-    struct guest *guest;
+    struct guest *guest; /* a user's allocator, or NULL for a policy of ours */
     bs_arena_config config;
     struct allocator allocator;
     struct replay replay;
@@ -32,28 +32,55 @@ static void on_block(void *context, const bs_arena_block *block)
     html_add_block(((struct run *)context)->html, block);
 }
 
+/* The line of the trace at `where`, if that is the one in hand. */
+static struct trace_line line_at(const struct run *run, struct position where)
+{
+    bool is_in_hand = run->trace && *trace_line(run->trace) &&
+                      where.file == trace_position(run->trace).file &&
+                      where.line == trace_position(run->trace).line;
+    return is_in_hand ? (struct trace_line){where.line, trace_line(run->trace)}
+                      : (struct trace_line){0};
+}
+
+static void on_complaint(void *context, struct position where, const char *message)
+{
+    const struct run *run = context;
+    html_add_message(run->html, line_at(run, where), message);
+}
+
 static bool on_event(void *context, const struct event *event)
 {
     struct run *run = context;
+    struct position at = event->operation->at;
+    if (run->options->map)
+        map_follow(&run->peak, &run->replay, at.line);
+    if (run->html && !html_add_call(run->html, &run->replay, event, line_at(run, at),
+                                    results_reasons(&run->results)))
+        return false;
     if (event->failed)
         warn_of_cut_region(run->options, trace_has_ids(run->trace));
-    if (run->options->map)
-        map_follow(&run->peak, &run->replay, event->operation->at.line);
-    return (!run->html || html_add_step(run->html, event, run->replay.live_bytes,
-                                        trace_line(run->trace), results_reasons(&run->results))) &&
-           results_add(&run->results, event);
+    bool is_added = results_add(&run->results, event);
+    if (run->html && run->results.differs) {
+        uint64_t due;
+        bool has_due = results_expected_address(&run->results, event, &due);
+        html_point_at_difference(run->html, event, has_due ? &due : NULL);
+    }
+    return is_added;
 }
 
-static void report_fault(const struct run *run, struct position at, bool is_at_end)
+static void report_fault(const struct run *run, struct position at)
 {
     const struct fault *fault = run->allocator.fault;
-    if (run->html)
-        html_add_fault(run->html, at.line, is_at_end ? "" : trace_line(run->trace), fault);
-    if (run->results.is_silent)
-        return;
-    complain_at(at, "%s%s", fault_is_fatal(fault) ? "" : "check failed: ", fault->text);
+    struct written report;
+    fprintf(text_begin(&report), "%s%s\n",
+            fault_is_fatal(fault) ? "" : "check failed: ", fault->text);
     if (run->guest)
-        run->allocator.remote.print_evidence(run->allocator.remote.child);
+        run->allocator.remote.print_evidence(run->allocator.remote.child, report.file);
+    text_end(&report);
+    complain_at(at, "%.*s", (int)report.size - 1, report.text);
+    free(report.text);
+    if (run->html)
+        html_point_at_fault(run->html, &run->replay);
 }
 
 static bool replay_all(struct run *run)
@@ -71,7 +98,7 @@ static bool replay_all(struct run *run)
         run->allocator.remote.ask(run->allocator.remote.child,
                                   (struct request){.verb = VERB_FINISH});
     if (allocator_has_fault(&run->allocator)) {
-        report_fault(run, operation.at, result != READ_OK);
+        report_fault(run, operation.at);
         return false;
     }
     return result == READ_END && results_are_complete(&run->results);
@@ -82,8 +109,7 @@ static bool open_extras(struct run *run)
     const struct options *options = run->options;
     if (options->expect && !(run->results.expected = text_open(options->expect)))
         return false;
-    if (options->html && !(run->html = html_open(options->html, trace_name(run->trace),
-                                                 &run->allocator, &run->config)))
+    if (run->html && !html_start(run->html, &run->allocator, &run->config))
         return false;
     if (run->allocator.arena && (options->expect || options->explain || options->html))
         bs_arena_observe(run->allocator.arena, run->html ? on_block : NULL, on_reason, run);
@@ -94,52 +120,66 @@ static bool open_extras(struct run *run)
     return true;
 }
 
+static unsigned policy_of(const struct options *options)
+{
+    return (unsigned)__builtin_ctz(options->policies);
+}
+
 static bool open_allocator(struct run *run)
 {
     const struct options *options = run->options;
     bool has_ids = trace_has_ids(run->trace);
     if (!run->guest) {
-        unsigned policy = (unsigned)__builtin_ctz(options->policies);
-        run->config = options_config(options, policy, has_ids);
-        return allocator_open(&run->allocator, options, policy, has_ids);
+        run->config = options_config(options, policy_of(options), has_ids);
+        return allocator_open(&run->allocator, options, policy_of(options), has_ids);
     }
-    run->config = remote_open_to_replay(&run->allocator, run->guest, options, has_ids,
-                                        !run->results.is_silent);
+    run->config = remote_open_to_replay(&run->allocator, run->guest, options, has_ids);
     return true;
 }
 
-int run_trace(const struct options *options, struct trace *trace, struct guest *guest,
-              const struct fault *known)
+static int run_trace(struct run *run)
 {
-    if (!options_suit(options, trace_has_ids(trace)))
+    const struct options *options = run->options;
+    if (!options_suit(options, trace_has_ids(run->trace)))
         return EXIT_USAGE;
-    struct run run = {.options = options,
-                      .trace = trace,
-                      .guest = guest,
-                      .replay = {&run.allocator, on_event, &run, .keep_going = options->keep_going},
-                      .results = {trace, .explain = options->explain, .is_silent = known != NULL}};
-    if (!open_allocator(&run))
+    if (!open_allocator(run))
         return EXIT_FAILURE;
-    bool done = open_extras(&run) && replay_all(&run);
-    if (done && known && run.html)
-        html_add_fault(run.html, 0, "", known);
-    done = html_close(run.html) && done;
-    results_close(&run.results);
-    run.allocator.close(run.allocator.calls.self);
-    replay_end(&run.replay);
+    run->replay =
+        (struct replay){&run->allocator, on_event, run, .keep_going = options->keep_going};
+    run->results = (struct results){run->trace, .explain = options->explain};
+    bool done = open_extras(run) && replay_all(run);
+    results_close(&run->results);
+    run->allocator.close(run->allocator.calls.self);
+    replay_end(&run->replay);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* The page hears all that the terminal is told, from before the trace is opened. */
+static void begin_page(struct run *run)
+{
+    const struct options *options = run->options;
+    const char *name =
+        options->path_count ? options->paths[0] : bs_policy_name((bs_policy)policy_of(options));
+    run->html = html_new(options->html, name, options->operands[0]);
+    listen_to_complaints(on_complaint, run);
 }
 
 int command_run(const struct options *options)
 {
-    struct trace *trace = trace_open(text_open(options->operands[0]), options->keep_going);
     struct guest guest = {.program = -1};
-    int status = trace ? EXIT_SUCCESS : EXIT_FAILURE;
-    if (trace && options->path_count)
+    struct run run = {.options = options, .guest = options->path_count ? &guest : NULL};
+    if (options->html)
+        begin_page(&run);
+    run.trace = trace_open(text_open(options->operands[0]), options->keep_going);
+    int status = run.trace ? EXIT_SUCCESS : EXIT_FAILURE;
+    if (run.trace && run.guest)
         status = guest_load(&guest, options->paths[0], options);
     if (status == EXIT_SUCCESS)
-        status = run_trace(options, trace, options->path_count ? &guest : NULL, NULL);
+        status = run_trace(&run);
+    listen_to_complaints(NULL, NULL);
+    if (!html_close(run.html, status == EXIT_SUCCESS ? HTML_DONE : HTML_FAILED))
+        status = EXIT_FAILURE;
     guest_clear(&guest);
-    trace_close(trace);
+    trace_close(run.trace);
     return status;
 }

@@ -140,9 +140,9 @@ void remote_start(struct child *child)
                   child->guest->kind.names[ROLE_START]);
 }
 
-static void print_evidence(const struct child *child)
+static void print_evidence(const struct child *child, FILE *file)
 {
-    guest_print_evidence(child->guest, stderr);
+    guest_print_evidence(child->guest, file);
 }
 
 uint64_t remote_widest_request(const struct guest *guest)
@@ -209,12 +209,11 @@ void remote_open(struct allocator *allocator, struct guest *guest, const bs_aren
 }
 
 bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
-                                      const struct options *options, bool has_ids,
-                                      bool passes_output_on)
+                                      const struct options *options, bool has_ids)
 {
     bs_arena_config config = remote_config(guest, options, has_ids);
     struct limits limits = remote_limits(options, &config);
-    limits.passes_output_on = passes_output_on;
+    limits.passes_output_on = true;
     remote_open(allocator, guest, &config, limits, NULL);
     return config;
 }

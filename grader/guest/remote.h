@@ -21,8 +21,7 @@ void remote_open(struct allocator *allocator, struct guest *guest, const bs_aren
 
 /* The same, as the options say. Returns the configuration that it got. */
 bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
-                                      const struct options *options, bool has_ids,
-                                      bool passes_output_on);
+                                      const struct options *options, bool has_ids);
 
 /* Starts the allocator, or starts it anew. */
 void remote_start(struct child *child);

@@ -172,6 +172,9 @@ static void note_sizes(struct hearing *hearing, const struct event *event)
 static bool on_event(void *context, const struct event *event)
 {
     struct hearing *hearing = context;
+    const struct spectator *spectator = hearing->trial->spectator;
+    if (spectator)
+        spectator->call(spectator->context, &hearing->replay, event);
     note_sizes(hearing, event);
     if (hearing->model_count)
         check_placement(hearing, event);
@@ -210,18 +213,16 @@ static bool make_call(struct hearing *hearing, const struct operation *operation
     return replay_step(&hearing->replay, operation);
 }
 
-static void run_once(struct hearing *hearing, const struct script *script, struct checker *checker)
+static void make_calls(struct hearing *hearing, const struct script *script,
+                       struct checker *checker)
 {
     const struct trial *trial = hearing->trial;
     struct allocator *allocator = &hearing->allocator;
     struct verdict *verdict = hearing->verdict;
-    hearing->replay = (struct replay){allocator, on_event, hearing, .quiet = !trial->tells_of_lines,
-                                      .keep_going = trial->options->keep_going};
     bool goes_on = !allocator_has_fault(allocator);
     verdict->operations = 0;
     while (goes_on && verdict->operations < script->count)
         goes_on = make_call(hearing, &script->operations[verdict->operations++]);
-    replay_end(&hearing->replay);
     verdict->is_bad_trace = !goes_on && !allocator_has_fault(allocator);
     if (!(verdict->is_at_end = goes_on))
         return;
@@ -230,6 +231,22 @@ static void run_once(struct hearing *hearing, const struct script *script, struc
         checker_finish(checker);
     if (!allocator_has_fault(allocator) && trial->guest->kind.names[ROLE_FINISH])
         remote_ask(allocator->remote.child, (struct request){.verb = VERB_FINISH});
+}
+
+static void run_once(struct hearing *hearing, const struct script *script, struct checker *checker)
+{
+    const struct trial *trial = hearing->trial;
+    const struct spectator *spectator = trial->spectator;
+    hearing->replay =
+        (struct replay){&hearing->allocator, on_event, hearing, .quiet = !trial->tells_of_lines,
+                        .keep_going = trial->options->keep_going};
+    bs_arena_config config = trial_config(trial, script->has_ids);
+    if (spectator)
+        spectator->start(spectator->context, &hearing->replay, &config);
+    make_calls(hearing, script, checker);
+    if (spectator && allocator_has_fault(&hearing->allocator))
+        spectator->fault(spectator->context, &hearing->replay);
+    replay_end(&hearing->replay);
 }
 
 bs_arena_config trial_config(const struct trial *trial, bool has_ids)

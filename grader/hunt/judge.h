@@ -15,6 +15,14 @@
 /* With fewer live, a small request must be served from what realloc has left behind. */
 #define FEW_BLOCKS 8
 
+/* Is told of each run's start, of each call that returns, and of the fault that ends a run. */
+struct spectator {
+    void *context;
+    void (*start)(void *context, const struct replay *replay, const bs_arena_config *config);
+    void (*call)(void *context, const struct replay *replay, const struct event *event);
+    void (*fault)(void *context, const struct replay *replay);
+};
+
 struct trial {
     struct guest *guest;
     const struct options *options;
@@ -26,7 +34,8 @@ struct trial {
     bool is_bare;     /* only the calls are made: no block is touched, and any may be refused */
     bool allows_bump; /* it is known not to use freed memory again */
     struct scrutiny scrutiny;
-    struct watch *watch; /* may be NULL */
+    struct watch *watch; /* these two may be NULL */
+    const struct spectator *spectator;
 };
 
 struct verdict {

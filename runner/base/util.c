@@ -10,6 +10,17 @@
 
 static bool progress_is_shown;
 
+static struct {
+    complaint_listener *listen;
+    void *context;
+} complaints;
+
+void listen_to_complaints(complaint_listener *listener, void *context)
+{
+    complaints.listen = listener;
+    complaints.context = context;
+}
+
 static void print_message(struct position where, const char *before, const char *after,
                           const char *format, va_list arguments)
     __attribute__((format(printf, 4, 0)));
@@ -19,12 +30,21 @@ static void print_message(struct position where, const char *before, const char 
 {
     clear_progress();
     fflush(stdout);
+    char *message = NULL;
+    size_t size;
+    FILE *memory = complaints.listen ? open_memstream(&message, &size) : NULL;
+    FILE *file = memory ? memory : stderr;
     if (where.line)
-        fprintf(stderr, "%s:%" PRIu64 ": %s", where.file, where.line, before);
+        fprintf(file, "%s:%" PRIu64 ": %s", where.file, where.line, before);
     else
-        fprintf(stderr, "%s: %s", where.file, before);
-    vfprintf(stderr, format, arguments);
-    fprintf(stderr, "%s\n", after);
+        fprintf(file, "%s: %s", where.file, before);
+    vfprintf(file, format, arguments);
+    fprintf(file, "%s\n", after);
+    if (memory && fclose(memory) == 0 && message) {
+        fputs(message, stderr);
+        complaints.listen(complaints.context, where, message);
+    }
+    free(message);
 }
 
 bool complain(const char *format, ...)

@@ -27,6 +27,10 @@ bool complain_at(struct position where, const char *format, ...) PRINTF_LIKE(2);
 /* Reports a bad line of a trace: as an error, or under --keep-going as a warning. Returns false. */
 bool reject_line(struct position where, bool keep_going, const char *format, ...) PRINTF_LIKE(3);
 
+/* From now on `listener` gets each of those too, as it was printed. NULL ends that. */
+typedef void complaint_listener(void *context, struct position where, const char *message);
+void listen_to_complaints(complaint_listener *listener, void *context);
+
 /* On a terminal, a line that the next message or progress replaces. */
 void show_progress(const char *format, ...) PRINTF_LIKE(1);
 void clear_progress(void);

@@ -17,9 +17,9 @@ struct remote {
     const char *name;
     const struct heap_facts *heap; /* NULL if it got no process */
     uint64_t (*ask)(struct child *child, struct request request);
-    void (*print_evidence)(const struct child *child); /* of its fault, on stderr */
-    bool grows;                                        /* by mem_sbrk */
-    bool may_leave_heap;                               /* some blocks may come from elsewhere */
+    void (*print_evidence)(const struct child *child, FILE *file); /* of its fault */
+    bool grows;                                                    /* by mem_sbrk */
+    bool may_leave_heap;  /* some blocks may come from elsewhere */
     bool has_unique_nils; /* each malloc(0) that gives a pointer gives one of its own */
 };
 

@@ -95,9 +95,12 @@ static struct event settle(struct replay *replay, struct event event, struct blo
 static bool tell(struct replay *replay, struct event event)
 {
     const struct allocator *allocator = replay->allocator;
-    if (allocator->fault && fault_is_fatal(allocator->fault))
-        return false;
-    return replay->listen(replay->context, &event) && !allocator_has_fault(allocator);
+    bool has_returned = !allocator->fault || !fault_is_fatal(allocator->fault);
+    bool goes_on = has_returned && replay->listen(replay->context, &event);
+    if (!allocator_has_fault(allocator))
+        return goes_on;
+    replay->faulty_call = event;
+    return false;
 }
 
 /*

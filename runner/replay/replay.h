@@ -33,6 +33,7 @@ struct replay {
     uint64_t serials;
     struct group *groups; /* by name number */
     size_t group_capacity;
+    struct event faulty_call; /* in which the allocator's fault was found; else all zeros */
 };
 
 /*

@@ -42,10 +42,13 @@ static enum read_result next_expected(struct text *expected)
     return result;
 }
 
-static void report_difference(const struct results *results, const char *expected, const char *got)
+/* `more` is further lines, each with its newline in front. */
+static void report_difference(const struct results *results, const char *expected, const char *got,
+                              const char *more)
 {
-    complain_at(results->expected->at, "output line %" PRIu64 " differs", results->lines);
-    fprintf(stderr, "  expected: %s\n  got:      %s\n", expected, got);
+    complain_at(results->expected->at,
+                "output line %" PRIu64 " differs\n  expected: %s\n  got:      %s%s", results->lines,
+                expected, got, more);
 }
 
 static bool compare_line(struct results *results, const struct event *event, const char *line)
@@ -55,13 +58,25 @@ static bool compare_line(struct results *results, const struct event *event, con
         return false;
     if (result == READ_OK && strcmp(results->expected->line, line) == 0)
         return true;
-    report_difference(results,
-                      result == READ_OK ? results->expected->line : "(the end of the file)", line);
-    fprintf(stderr, "  trace:    %s:%" PRIu64 ": %s\n", event->operation->at.file,
-            event->operation->at.line, trace_line(results->trace));
-    if (results->reasons_length)
-        fprintf(stderr, "  why:\n%s", results->reasons);
+    results->differs = true;
+    int length = (int)results->reasons_length;
+    char *more = text_of("\n  trace:    %s:%" PRIu64 ": %s%s%.*s", event->operation->at.file,
+                         event->operation->at.line, trace_line(results->trace),
+                         length ? "\n  why:\n" : "", length - 1, results_reasons(results));
+    report_difference(
+        results, result == READ_OK ? results->expected->line : "(the end of the file)", line, more);
+    free(more);
     return false;
+}
+
+bool results_expected_address(const struct results *results, const struct event *event,
+                              uint64_t *address)
+{
+    const char *line = results->expected->line;
+    const char *number = strrchr(line, ' ');
+    const char *end;
+    return starts_with(line, event->kind == CALL_FREE ? "freed " : "Start ") &&
+           read_digits(number + 1, address, &end) && !*end;
 }
 
 bool results_add(struct results *results, const struct event *event)
@@ -70,11 +85,11 @@ bool results_add(struct results *results, const struct event *event)
     format_line(results, event, line, sizeof line);
     results->lines++;
     if (results->explain) {
-        complain_at(event->operation->at, "%s", trace_line(results->trace));
-        fputs(results_reasons(results), stderr);
+        fflush(stdout);
+        fprintf(stderr, "%s:%" PRIu64 ": %s\n%s", event->operation->at.file,
+                event->operation->at.line, trace_line(results->trace), results_reasons(results));
     }
-    bool added = results->expected ? compare_line(results, event, line)
-                                   : results->is_silent || puts(line) != EOF;
+    bool added = results->expected ? compare_line(results, event, line) : puts(line) != EOF;
     results->reasons_length = 0;
     return added;
 }
@@ -84,7 +99,7 @@ bool results_are_complete(struct results *results)
     enum read_result result = results->expected ? next_expected(results->expected) : READ_END;
     if (result == READ_OK) {
         results->lines++;
-        report_difference(results, results->expected->line, "(the end of the trace)");
+        report_difference(results, results->expected->line, "(the end of the trace)", "");
     }
     return result == READ_END;
 }

@@ -335,3 +335,8 @@ const char *trace_line(const struct trace *trace)
 {
     return trace->text->line;
 }
+
+struct position trace_position(const struct trace *trace)
+{
+    return trace->text->at;
+}

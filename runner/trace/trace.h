@@ -53,7 +53,8 @@ enum read_result trace_next(struct trace *trace, struct operation *operation);
 
 const char *trace_name(const struct trace *trace);
 
-/* The line of the operation last read. */
+/* The line that was last read, and where it is. */
 const char *trace_line(const struct trace *trace);
+struct position trace_position(const struct trace *trace);
 
 #endif

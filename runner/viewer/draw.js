@@ -26,7 +26,7 @@ function surface(canvas, width = canvas.clientWidth, height = canvas.clientHeigh
 // The view [start, start + size) is folded into rows of a power of two. A position counts pixels along them.
 function fold(canvas, view) {
   const rowBytes = Math.max(64, 2 ** Math.ceil(Math.log2(view.size / 16))), rows = Math.ceil(view.size / rowBytes);
-  const width = canvas.clientWidth - GUTTER, height = Math.min(Math.floor(canvas.clientHeight / rows), 48);
+  const width = canvas.clientWidth - GUTTER, height = Math.min(Math.floor(canvas.clientHeight / rows), 84);
   const scale = width / rowBytes;
   return {
     rows, rowBytes, width, height,
@@ -72,7 +72,7 @@ function drawLabel(pen, grid, block, colours) {
     pen.fillText("›", GUTTER + grid.width - 5, whole[0][1] + whole[0][3] / 2);
     pen.fillText("›", GUTTER + 1, whole[1][1] + whole[1][3] / 2);
   }
-  if (block.kind === SLAB || !whole.some(piece => piece[2] > 12)) return;
+  if (block.kind === SLAB || block.isDead || !whole.some(piece => piece[2] > 12)) return;
   const label = block.kind === FREE ? bytes(block.end - block.offset) : block.label, needed = pen.measureText(label).width;
   for (const [look, start, end] of parts) {
     const piece = inks[look] && piecesOf(start, end).find(([, , width]) => width > needed + 8);
@@ -143,10 +143,55 @@ function drawOutline(pen, grid, from, to) {
   pen.stroke();
 }
 
-function drawHeap(canvas, view, blocks, current, colours, isBare) {
+function drawRowLabels(pen, grid, view, colours) {
+  pen.fillStyle = colours.dim;
+  pen.textAlign = "right";
+  for (let row = 0; row < grid.rows; row++) {
+    const offset = view.start + row * grid.rowBytes, label = offset < 1e9 ? String(offset) : bytes(offset);
+    pen.fillText(label, GUTTER - 8, (row + 0.5) * grid.height - ROW_GAP / 2, GUTTER - 8);
+  }
+  pen.textAlign = "left";
+}
+
+// What is drawn over the blocks, to point at one. Each does nothing outside the view.
+function overlay(pen, grid, view, colours) {
+  const isSeen = (start, end) => end > view.start && start < view.start + view.size;
+  return {
+    outline({offset, end}, colour, dashes = []) {
+      if (!isSeen(offset, end)) return;
+      Object.assign(pen, {strokeStyle: colour, lineWidth: 2});
+      pen.setLineDash(dashes);
+      drawOutline(pen, grid, grid.positionOf(offset), grid.positionOf(end));
+    },
+
+    hatch({offset, end}, colour) {
+      const from = grid.positionOf(offset);
+      pen.fillStyle = colour;
+      for (const [x, y, width, height] of isSeen(offset, end) ? grid.piecesOf(from, Math.max(grid.positionOf(end), from + THIN)) : []) {
+        for (let left = 0; left < width; left += 6) pen.fillRect(x + left, y, Math.min(3, width - left), height);
+      }
+    },
+
+    // A pole at one byte, with its words along the row's "top" or "foot": two may be a byte apart.
+    flag(words, offset, colour, edge) {
+      if (!isSeen(offset, offset + 1)) return;
+      const from = grid.positionOf(offset), [x, y, , height] = grid.piecesOf(from, from + 1)[0];
+      const width = pen.measureText(words).width + 8, left = x + width > GUTTER + grid.width ? Math.max(x + 2 - width, 0) : x;
+      const top = edge === "top" ? Math.max(y + Math.min(height / 2 - 14, 0), 0) : Math.max(y + Math.max(height - 14, height / 2), 14);
+      pen.fillStyle = colour;
+      pen.fillRect(x, y, 2, height);
+      pen.fillRect(left, Math.min(top, pen.canvas.clientHeight - 14), width, 14);
+      pen.fillStyle = colours.card;
+      pen.fillText(words, left + 4, Math.min(top, pen.canvas.clientHeight - 14) + 7.5);
+    },
+  };
+}
+
+// `side` is the model's view. Returns the means to point at what it drew.
+function drawHeap(canvas, view, blocks, colours, side) {
   const {pen} = surface(canvas), grid = fold(canvas, view), shares = new Shares(grid), wide = [];
   pen.fillStyle = colours.free;
-  pen.globalAlpha = isBare ? 1 : 0.5;
+  pen.globalAlpha = side === "inside" ? 0.5 : 1;
   for (const box of grid.piecesOf(0, grid.positionOf(Infinity))) pen.fillRect(...box);
   pen.globalAlpha = 1;
   for (const block of blocks) {
@@ -158,51 +203,20 @@ function drawHeap(canvas, view, blocks, current, colours, isBare) {
   for (const block of wide) drawParts(pen, grid, block, colours);
   shares.draw(pen, colours);
   for (const block of wide) drawLabel(pen, grid, block, colours);
-  if (current && current.end > view.start && current.offset < view.start + view.size) {
-    pen.strokeStyle = colours.current;
-    pen.lineWidth = 2;
-    drawOutline(pen, grid, grid.positionOf(current.offset), grid.positionOf(current.end));
-  }
-  if (isBare) drawOverlaps(pen, grid, blocks, colours);
-  pen.fillStyle = colours.dim;
-  pen.textAlign = "right";
-  for (let row = 0; row < grid.rows; row++) {
-    const offset = view.start + row * grid.rowBytes, label = offset < 1e9 ? String(offset) : bytes(offset);
-    pen.fillText(label, GUTTER - 8, (row + 0.5) * grid.height - ROW_GAP / 2, GUTTER - 8);
-  }
-}
-
-// A wrong placement, over the region: where the rules put the block, and where it went. Each gets an
-// outline and a flag, one along the row's top and one along its foot, as they may be a byte apart.
-function drawPlacement(canvas, view, due, actual, colours) {
-  const pen = canvas.getContext("2d"), grid = fold(canvas, view);
-  const mark = (word, offset, end, colour, isBelow) => {
-    if (end <= view.start || offset >= view.start + view.size) return;
-    const from = grid.positionOf(offset), [x, y, , height] = grid.piecesOf(from, from + 1)[0];
-    pen.strokeStyle = pen.fillStyle = colour;
-    pen.setLineDash(isBelow ? [] : [5, 3]);
-    drawOutline(pen, grid, from, grid.positionOf(end));
-    const label = `${word} ${offset}`, width = pen.measureText(label).width + 8;
-    const left = Math.min(x, GUTTER + grid.width - width), top = isBelow ? y + height - 14 : y;
-    pen.fillRect(left, top, width, 14);
-    pen.fillStyle = colours.card;
-    pen.fillText(label, left + 4, top + 7.5);
-  };
-  pen.lineWidth = 2;
-  pen.textAlign = "left";
-  if (actual.offset !== null) mark("actual", actual.offset, actual.offset + actual.size, colours.fault, true);
-  mark("expected", due.offset, due.end, colours.due, false);
+  if (side !== "inside") drawOverlaps(pen, grid, blocks, colours);
+  if (side !== "scattered") drawRowLabels(pen, grid, view, colours);
+  return overlay(pen, grid, view, colours);
 }
 
 function utilizationOf(step) {
   return step.extent ? step.requested / step.extent : 0;
 }
 
-function drawChart(canvas, steps, now, colours) {
+function drawChart(canvas, {steps, peak}, now, colours) {
   const {pen, width, height} = surface(canvas);
   const last = Math.max(steps.length - 1, 1), points = Math.min(last, width * 2);
   const xOf = step => GUTTER + (width - GUTTER - 4) * step / last;
-  const yOf = share => 7 + (height - 14) * (1 - share);
+  const yOf = share => 21 + (height - 28) * (1 - share);
   pen.textAlign = "right";
   for (const share of [0, 0.5, 1]) {
     pen.fillStyle = colours.line;
@@ -221,20 +235,29 @@ function drawChart(canvas, steps, now, colours) {
   pen.globalAlpha = 0.15;
   pen.fill();
   pen.globalAlpha = 1;
+  pen.fillStyle = colours.ink;
+  pen.textAlign = peak > last / 2 ? "right" : "left";
+  pen.fillText(`peak: ${bytes(steps[peak].requested)} requested`, xOf(peak) + (peak > last / 2 ? -5 : 5), 8, (width + (peak > last / 2 ? GUTTER : -GUTTER)) / 2 - 8);
+  pen.fillRect(xOf(peak) - 0.5, 2, 1, yOf(0) - 2);
   pen.fillStyle = colours.current;
   pen.fillRect(xOf(now) - 1, yOf(1), 2, yOf(0) - yOf(1));
 }
 
-// Up to 512 cells; past that, a cell stands for several slots and is lit if any is live.
+// Up to 512 cells; past that, a cell stands for several slots and is lit if any is live. This step's
+// slot keeps its own colour inside a frame, so that one just freed differs from one just taken.
 function drawBitmap(canvas, width, slab, currentSlot, colours) {
   const perCell = Math.ceil(slab.block.slots / 512), cells = Math.ceil(slab.block.slots / perCell);
-  const columns = cells > 64 ? 64 : 32, side = width / columns, height = Math.ceil(cells / columns) * side;
+  const columns = cells > 256 ? 32 : Math.min(Math.max(Math.floor(width / 128) * 8, 16), 32);
+  const side = Math.min(width / columns, 18), height = Math.ceil(cells / columns) * side;
   canvas.style.height = `${height}px`;
   const {pen} = surface(canvas, width, height);
   const lit = new Set(slab.live.map(slot => Math.floor(slot / perCell)));
-  for (let cell = 0; cell < cells; cell++) {
-    const isCurrent = cell === Math.floor(currentSlot / perCell);
-    pen.fillStyle = isCurrent ? colours.current : lit.has(cell) ? colours.live : colours.slab;
-    pen.fillRect(cell % columns * side, Math.floor(cell / columns) * side, side - 1, side - 1);
-  }
+  const fill = (cell, colour, inset) => {
+    pen.fillStyle = colour;
+    pen.fillRect(cell % columns * side + inset, Math.floor(cell / columns) * side + inset, side - 1 - 2 * inset, side - 1 - 2 * inset);
+  };
+  for (let cell = 0; cell < cells; cell++) fill(cell, lit.has(cell) ? colours.live : colours.slab, 0);
+  if (currentSlot < 0) return;
+  fill(Math.floor(currentSlot / perCell), colours.current, 0);
+  fill(Math.floor(currentSlot / perCell), slab.live.includes(currentSlot) ? colours.live : colours.slab, 2);
 }

@@ -1,16 +1,25 @@
 // Gives every block that ever existed a lifetime in steps. The heap at any step is then one pass
 // over them, so a jump costs no more than a single step does.
 //
-// data.steps[i] = [blocks, line, event, requested, offset or null, name, line's text, reasons,
-// size, index, serial, fault]. Step 0 has only blocks, and the last entry is a stub. `blocks` is flat:
-// kind, offset and size of each block that came to be. A slab adds its first slot, slot count and
-// stride; a free block that is in a bin adds minus the bin's least size, and its count of sizes.
-// Only a fault has the last field: its text, its rule, and for a wrong placement the block `due`.
+// data.steps has an entry for each step from 1 on, and then a stub. Each starts with the same four:
+//
+//     a call:      [blocks, kind, line, text, requested, offset, name, index, size, serial, reasons]
+//     a message:   [blocks, MESSAGE, line, text, message]
+//     a new start: [blocks, START, 0, ""]
+//
+// `line` is the trace's line or 0, and `text` is empty if it has been given already. `offset` is null
+// if nothing fits, and `reasons` if the page is too long for them. `blocks` is flat, as data.first is
+// for step 0: kind, offset and size of each block that came to be. A slab adds its first slot, slot
+// count and stride; a free block in a bin adds minus the bin's least size, and its count of sizes.
+//
+// If data.hasFailed, the last message says why. It may concern the block data.serial, the block that
+// was data.due as [offset, size], and the wrong byte at data.damage.
 //
 // data.view is "inside" for our policies. Of a user's allocator only the steps are known: it is
-// seen from "outside", or for a real malloc as "scattered" over the address space.
+// seen from "outside", or for a real malloc as "scattered" over the address space. With no run to
+// draw, it is "none".
 const FREE = 0, LIVE = 1, SLAB = 2, LIVE_SLOT = 3, FREE_SLOT = 4;
-const ALLOC = 0, REALLOC = 1, RELEASE = 2, FAULT = 3;
+const ALLOC = 0, REALLOC = 1, RELEASE = 2, MESSAGE = 3, START = 4;
 
 // The first index at which `isPast` holds. It holds for all later ones too.
 function search(items, isPast) {
@@ -48,7 +57,8 @@ class Tiling {
 }
 
 // A live block also has a label, and `used` bytes from `payload` on. The rest is header and padding.
-class History {
+// Its `address` is the payload's as it was printed, which differs in the scattered view.
+class Lifetimes {
   tiling = new Tiling();
   blocks = [];
   owned = new Map(); // the latest block of each serial
@@ -101,9 +111,9 @@ class History {
     const old = this.owned.get(step.serial);
     if (step.offset === null) return;
     if (old?.died === Infinity) {
-      const again = {...old, born, used: 0, label: "dead"};
+      const again = {...old, born, isDead: Boolean(live) || step.kind === RELEASE};
       this.add(again);
-      live ??= step.event === REALLOC ? again : null;
+      if (!again.isDead) live = again;
     }
     this.own(step, live);
   }
@@ -112,18 +122,26 @@ class History {
     if (step.offset === null) return;
     const old = this.owned.get(step.serial), {offset} = step, end = offset + Math.max(step.size, 1);
     if (old) old.died = born;
-    const live = step.event !== RELEASE && end <= limit ? {kind: LIVE, offset, end, born, died: Infinity} : null;
+    const live = step.kind !== RELEASE && offset >= 0 && end <= limit ? {kind: LIVE, offset, end, born, died: Infinity} : null;
     if (live) {
       this.blocks.push(live);
       this.extent = Math.max(this.extent, end);
     }
-    step.block = live ?? old;
     this.own(step, live);
   }
 
   own(step, live) {
+    step.block = step.kind === RELEASE ? this.owned.get(step.serial) : live;
     if (!live) return this.owned.delete(step.serial);
-    this.owned.set(step.serial, Object.assign(live, {label: step.label, payload: step.offset, used: step.size}));
+    const {label, offset, address, size} = step;
+    this.owned.set(step.serial, Object.assign(live, {label, payload: offset, address, used: size}));
+  }
+
+  // A user's allocator is started again, and has no blocks.
+  forget(born) {
+    for (const block of this.owned.values()) block.died = born;
+    this.owned.clear();
+    this.extent = 0;
   }
 }
 
@@ -138,35 +156,72 @@ function closeGaps(steps) {
   return Math.max(end + 1, 256);
 }
 
+// The steps, and the trace's lines that they come from. A step's `line` is an index into those.
+function readSteps(data) {
+  const steps = [{kind: START, made: data.first, offset: null, requested: 0, line: -1}], lines = [];
+  for (const [made, kind, line, text, ...rest] of data.steps.slice(0, -1)) {
+    if (text || kind === START) lines.push({number: line || "", text: text || "(second run)", step: steps.length});
+    const step = {kind, made, line: lines.length - 1, hasLine: line > 0 || kind === START, offset: null};
+    if (kind <= RELEASE) {
+      [step.requested, step.offset, step.name, step.index, step.size, step.serial, step.reasons] = rest;
+      step.address = step.offset;
+      step.label = step.index ? `${step.name} ${step.index}` : step.name;
+    } else {
+      step.requested = kind === START ? 0 : steps.at(-1).requested;
+      step.message = rest[0];
+    }
+    steps.push(step);
+  }
+  return {steps, lines};
+}
+
+// Gives the last step the places that its message speaks of.
+function locateFailure(data, steps, lifetimes) {
+  const ending = steps.at(-1), call = steps.findLast(step => step.kind <= RELEASE);
+  const inRegion = (address, size) => address >= 0 && address < data.memorySize && data.view !== "scattered"
+    ? {address, offset: address, end: Math.min(address + Math.max(size, 1), data.memorySize)} : null;
+  if (data.serial !== undefined) {
+    ending.block = lifetimes.owned.get(data.serial) ?? (call?.serial === data.serial ? call.block : null);
+    ending.hasLine = true;
+  }
+  if (data.due) ending.due = inRegion(...data.due);
+  if (data.damage !== undefined) {
+    const holds = block => block && block.address <= data.damage && data.damage < block.address + block.used;
+    const block = [...lifetimes.owned.values()].find(holds) ?? (holds(ending.block) ? ending.block : null);
+    ending.damage = block ? {address: data.damage, offset: block.payload + data.damage - block.address, block} : inRegion(data.damage, 1);
+  }
+}
+
 function buildModel(data) {
-  const lines = [], history = new History();
-  const steps = data.steps.slice(0, -1).map((entry, born) => {
-    const [, line, event, requested, offset = null, name, text, reasons, size, index, serial, fault] = entry;
-    if (text) lines.push({number: line, text, step: born});
-    return {event, offset, address: offset, label: index ? `${name} ${index}` : name, reasons, size, serial, fault,
-            requested, line: lines.length - 1};
-  });
+  const {steps, lines} = readSteps(data), lifetimes = new Lifetimes();
   const memorySize = data.view === "scattered" ? closeGaps(steps) : data.memorySize;
   steps.forEach((step, born) => {
-    if (data.view === "inside") history.seeInside(data.steps[born][0], step, born);
-    else history.seeOutside(step, born, memorySize);
-    step.extent = history.extent;
-    step.requested ??= steps[born - 1]?.requested ?? 0;
+    if (step.kind === START) lifetimes.forget(born);
+    if (step.kind !== MESSAGE && data.view === "inside") lifetimes.seeInside(step.made, step, born);
+    else lifetimes.seeOutside(step, born, memorySize);
+    step.extent = lifetimes.extent;
   });
-  const blocks = history.blocks.sort((one, other) => one.offset - other.offset || one.kind - other.kind);
+  const ending = data.hasFailed || data.view === "none" ? steps.at(-1) : null;
+  if (ending) locateFailure(data, steps, lifetimes);
+  const blocks = lifetimes.blocks.sort((one, other) => one.offset - other.offset || one.kind - other.kind);
   const born = Float64Array.from(blocks, block => block.born);
   const died = Float64Array.from(blocks, block => block.died);
-  const blocksAt = step => blocks.filter((_, at) => born[at] <= step && step < died[at]);
-  const smallest = blocks.reduce((least, block) =>
-    block.kind <= SLAB ? Math.min(least, block.end - block.offset) : least, memorySize);
-  return {...data, memorySize, steps, lines, blocksAt, smallest, extent: Math.max(history.extent, steps.at(-1).fault?.due?.end ?? 0),
-          hasSlabs: blocks.some(block => block.kind === SLAB)};
+  const ends = [ending?.due?.end, ending?.damage?.end].filter(Boolean);
+  return {
+    ...data, memorySize, steps, lines, ending,
+    blocksAt: step => blocks.filter((_, at) => born[at] <= step && step < died[at]),
+    extent: steps.reduce((most, step) => Math.max(most, step.extent), Math.max(0, ...ends)),
+    smallest: blocks.reduce((least, block) => block.kind <= SLAB ? Math.min(least, block.end - block.offset) : least, memorySize),
+    peak: steps.reduce((best, step, at) => step.requested > steps[best].requested ? at : best, 0),
+    warnings: steps.flatMap((step, at) => step.kind === MESSAGE && step !== ending ? at : []),
+    hasSlabs: blocks.some(block => block.kind === SLAB),
+  };
 }
 
 // A block as stretches of one look each: [look, start, end].
 function partsOf(block) {
   const {offset, end} = block;
-  if (block.kind === FREE) return [["free", offset, end]];
+  if (block.kind === FREE || block.isDead) return [[block.isDead ? "tail" : "free", offset, end]];
   if (block.kind === SLAB) {
     const tail = block.first + block.slots * block.stride;
     return [["header", offset, block.first], ["slab", block.first, tail], ["tail", tail, end]];

@@ -1,5 +1,5 @@
 // The buddy's tree of splits, with a row for each size and a column for each leaf.
-const LEAF_WIDTH = 46, LEAF_HEIGHT = 16;
+const LEAF_WIDTH = 46, NARROWEST_LEAF = 36, LEAF_HEIGHT = 16;
 
 // A node stands for chunks[from, to). Unless that is one chunk, it is split.
 function treeNode(chunks, offset, size) {
@@ -51,7 +51,8 @@ function drawLeaf(svg, node, chunks, width, isCurrent) {
   const name = node.isSplit ? `${count} ▾` : chunk.kind === LIVE ? chunk.label : look;
   const leaf = shape(svg, "g", {class: `leaf ${look}${isCurrent ? " here" : ""}`, transform: `translate(${node.x} ${node.y})`});
   const letters = Math.max(Math.floor(width / 6), 1);
-  shape(leaf, "title", {}, `${node.isSplit ? `${count} blocks` : name}: ${bytes(node.size)} at ${node.offset}`);
+  const what = node.isSplit ? `${count} blocks` : chunk.kind === LIVE ? `${name} at ${chunk.address}` : name;
+  shape(leaf, "title", {}, `${what}: ${bytes(node.size)} at ${node.offset}`);
   shape(leaf, "rect", {x: -width / 2, y: -LEAF_HEIGHT / 2, width, height: LEAF_HEIGHT, rx: 3});
   shape(leaf, "text", {}, name.length > letters ? `${name.slice(0, letters - 1)}…` : name);
   const offset = node.offset < 1e5 || node.offset % 1024 ? `${node.offset}` : bytes(node.offset).replace(/ (.)iB/, "$1");
@@ -59,8 +60,21 @@ function drawLeaf(svg, node, chunks, width, isCurrent) {
   return leaf;
 }
 
-// `open` gets the offset of a closed node that is clicked.
-function drawTree(svg, model, blocks, current, focus, open) {
+// A click picks a leaf's block. It opens a closed branch, as do Enter and Space, by picking its middle.
+function wireLeaf(leaf, node, pick) {
+  leaf.onclick = () => pick(node.offset + (node.isSplit ? node.size / 2 : 0));
+  if (!node.isSplit) return;
+  for (const [name, value] of Object.entries({tabindex: 0, role: "button", "data-key": node.offset})) leaf.setAttribute(name, value);
+  leaf.onkeydown = event => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    leaf.onclick();
+  };
+}
+
+// The way to `current` is coloured, and the way to `focus` is open. If that takes more room than
+// there is, the tree is wider than its frame.
+function drawTree(svg, model, blocks, {current, focus, pick}) {
   const chunks = blocks.filter(block => block.kind <= SLAB), {top, roots, skipped} = treeRoots(model, chunks);
   const levels = Math.log2(top / Math.min(model.smallest, top)) + 1, rowHeight = Math.max(17, Math.min(34, 240 / levels));
   const first = skipped ? 44 : 12, yOf = size => first + rowHeight * Math.log2(top / size);
@@ -70,8 +84,10 @@ function drawTree(svg, model, blocks, current, focus, open) {
     shape(svg, "line", {class: "level", x1: GUTTER, x2: "100%", y1: yOf(size), y2: yOf(size)});
     shape(svg, "text", {class: "size", x: GUTTER - 8, y: yOf(size)}, bytes(size));
   }
-  const span = svg.clientWidth - GUTTER, isWhole = chunks[0]?.end >= model.memorySize && skipped;
-  const leaves = growTree(chunks, roots, focus, Math.floor(span / LEAF_WIDTH));
+  const room = svg.parentNode.clientWidth - GUTTER, isWhole = chunks[0]?.end >= model.memorySize && skipped;
+  const leaves = growTree(chunks, roots, focus, Math.floor(room / LEAF_WIDTH));
+  const span = Math.max(room, leaves.length * NARROWEST_LEAF);
+  svg.style.width = `${GUTTER + span}px`;
   const column = Math.min(span / leaves.length, 2 * LEAF_WIDTH), left = GUTTER + (span - column * leaves.length) / 2;
   leaves.forEach((leaf, at) => { leaf.x = left + column * (at + 0.5); });
   const holdsCurrent = node => node.offset <= current && current < node.offset + node.size;
@@ -92,10 +108,7 @@ function drawTree(svg, model, blocks, current, focus, open) {
     if (isWhole) return drawLeaf(svg, {...roots[0], size: model.memorySize, y: 12}, chunks, LEAF_WIDTH, holdsCurrent(roots[0]));
     shape(svg, "line", {class: "skipped", x1: x, y1: 12, x2: x, y2: first});
     shape(svg, "circle", {cx: x, cy: 12, r: 4});
-    shape(svg, "text", {x: x + (isLeft ? 10 : -10), y: 26, "text-anchor": isLeft ? "start" : "end"}, `halved ${skipped} times; each upper half stays free`);
+    shape(svg, "text", {x: x + (isLeft ? 10 : -10), y: 26, "text-anchor": isLeft ? "start" : "end"}, `halved ${skipped} times${span > 450 ? "; each upper half stays free" : ""}`);
   }
-  for (const node of leaves) {
-    const leaf = drawLeaf(svg, node, chunks, Math.min(column - 4, 60), holdsCurrent(node));
-    if (node.isSplit) leaf.onclick = () => open(node.offset + node.size / 2);
-  }
+  for (const node of leaves) wireLeaf(drawLeaf(svg, node, chunks, Math.min(column - 4, 60), holdsCurrent(node)), node, pick);
 }

@@ -1,7 +1,21 @@
 /* A libFuzzer target: any bytes as a trace, replayed in a small region. .ci/run builds it. */
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "commands.h"
+
+/* The path of a file in memory, which now holds these bytes. */
+static char *file_of(const uint8_t *data, size_t size)
+{
+    static char path[32];
+    static int file;
+    if (!*path)
+        snprintf(path, sizeof path, "/proc/self/fd/%d", file = memfd_create("trace", 0));
+    if (ftruncate(file, 0) != 0 || pwrite(file, data, size, 0) != (ssize_t)size)
+        abort();
+    return path;
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -19,10 +33,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     options.config.memory_size = 16384;
     options.config.min_chunk = 32;
     options.config.objects_per_slab = 3;
-    struct trace *trace =
-        trace_open(text_from(fmemopen((void *)data, size, "r"), "fuzz"), options.keep_going);
-    if (trace)
-        run_trace(&options, trace, NULL, NULL);
-    trace_close(trace);
+    options.html = size % 13 == 0 ? "/dev/null" : NULL;
+    options.operands = (char *[]){file_of(data, size), NULL};
+    command_run(&options);
     return 0;
 }
