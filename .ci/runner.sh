@@ -1,12 +1,14 @@
 # shellcheck shell=bash disable=SC2154,SC2034,SC2164 # .ci/run has the variables and set -e
 # The steps for run_allocator.
 runner_steps=(outside_data fuzz posix macos)
-includes+=('-DPKGLIBDIR=""' -Irunner -Igrader -I"$scratch" -idirafter grader/courses/headers)
+includes+=('-DPKGLIBDIR=""' -Irunner -Igrader -I"$scratch" -idirafter "$scratch/headers")
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
 # The tests that compile allocators are slow and the same in every build, as the page's is.
 export WITHOUT_COMPILER=${WITHOUT_BROWSER-}
-sh runner/embed.sh page >"$scratch/viewer.inc"
-sh runner/embed.sh host >"$scratch/host.inc"
+sh runner/embed.sh >"$scratch/viewer.inc"
+sh grader/embed.sh courses grader/courses/*.course >"$scratch/courses.inc"
+sh grader/embed.sh files >"$scratch/carried.inc"
+sh grader/embed.sh headers "$scratch/headers"
 
 # Course data that we may test on but not ship.
 step_outside_data() {

@@ -19,7 +19,7 @@ struct result {
 
 static void print_title(const struct search *search, FILE *file)
 {
-    bool is_exact = kind_is_exact(&search->guest->kind);
+    bool is_exact = course_is_exact(&search->guest->course);
     guest_print_title(search->guest,
                       is_exact ? bs_policy_name(search->options->config.policy) : NULL, file);
 }
@@ -34,9 +34,7 @@ static char *report_failure(const struct search *search, FILE *trace_file)
     script_write(&failure->trace, trace_file, false);
     fflush(trace_file);
     struct written explanation;
-    finding_explain(failure, text_begin(&explanation));
-    if (search->dependence)
-        fprintf(explanation.file, "%s\n", search->dependence);
+    search_explain(search, text_begin(&explanation));
     fputs(text_end(&explanation), stderr);
     return explanation.text;
 }
@@ -56,7 +54,7 @@ static void report_success(const struct search *search, FILE *file)
             search->traces == 1 ? "" : "s", search->lines);
     if (search->is_cut_short)
         fputs("Time ran out before the longest ones; --time-limit=SECONDS gives more.\n", file);
-    if (kind_is_exact(&search->guest->kind) && !options_has(search->options, OPTION_AS))
+    if (course_is_exact(&search->guest->course) && !options_has(search->options, OPTION_AS))
         fputs("Its slab allocator is tested with --as=slab.\n", file);
     if (search->never_merges)
         fprintf(

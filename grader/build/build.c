@@ -14,7 +14,7 @@
 #include "build/suggest.h"
 
 const struct host_file host_files[] = {
-#include "host.inc"
+#include "carried.inc"
     {NULL, NULL}};
 
 /* How far to look. Each costs more than the one before, and is tried if that has failed. */
@@ -88,7 +88,7 @@ static void build_candidate(const struct job *job, struct project *project,
     struct written why;
     FILE *log = text_begin(&why);
     guest->root = text_of("%s", candidate->root->path);
-    guest->kind = *candidate->kind;
+    guest->course = *candidate->course;
     if (candidate->broken)
         log_errors(project, candidate->broken, log);
     else if (link_guest(guest, project, candidate, job->wishes.is_optimized, log))
@@ -96,7 +96,7 @@ static void build_candidate(const struct job *job, struct project *project,
     build->why_not = text_end(&why);
 }
 
-static void tell_what_is_missing(struct project *project, const struct kind *named, FILE *log)
+static void tell_what_is_missing(struct project *project, const struct course *named, FILE *log)
 {
     if (!project->count) {
         fputs("It holds no C file.\n", log);
@@ -119,14 +119,15 @@ static void tell_what_is_missing(struct project *project, const struct kind *nam
             fprintf(log, "It defines no function %s, or only a static one.\n", name);
         else if (name && *shape &&
                  !shape_matches(shape,
-                                role == ROLE_START ? named->start_shape : role_pattern(role)))
+                                role == ROLE_START ? named->start_pattern : role_pattern(role)))
             fprintf(log, "%s does not take the arguments of %s: add a function that does.\n", name,
-                    role == ROLE_START ? "init(start, size)" : kinds[KIND_REAL_MALLOC].names[role]);
+                    role == ROLE_START ? "init(start, size)" : course_named("malloc")->names[role]);
     }
 }
 
 /* A file that does not compile may be the allocator, unless another looks like one. */
-static void explain_absence(struct project *project, const struct kind *named, struct build *build)
+static void explain_absence(struct project *project, const struct course *named,
+                            struct build *build)
 {
     struct written list;
     struct written why;
@@ -151,11 +152,14 @@ static void explain_absence(struct project *project, const struct kind *named, s
 static struct builds build_project(const struct job *job, struct project *project)
 {
     const char *const *names = job->wishes.options->names;
-    struct kind named = kinds[KIND_NAMED];
-    memcpy(named.names, names, sizeof named.names);
+    struct course named = courses[course_count - 1];
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        if ((named.names[role] = names[role]))
+            named.required |= BIT(role);
     struct candidate *candidates;
-    size_t count = names[ROLE_MALLOC] ? choose_candidates(project, &named, 1, &candidates)
-                                      : choose_candidates(project, kinds, KIND_NAMED, &candidates);
+    size_t count = names[ROLE_MALLOC]
+                       ? choose_candidates(project, &named, 1, &candidates)
+                       : choose_candidates(project, courses, course_count - 1, &candidates);
     struct builds builds = {0};
     for (struct candidate *each = candidates; each < candidates + count; each++)
         if (!job->wishes.root || strcmp(job->wishes.root, each->root->path) == 0)

@@ -45,9 +45,9 @@ static bool has_main(const struct unit *unit)
     return words_have(&unit->symbols.defined, RENAMED_MAIN);
 }
 
-static bool has_course_name(const struct unit *unit)
+static bool has_course_name(const struct course *course, const struct unit *unit)
 {
-    return is_among(file_name_of(unit->path), "mm.c allocator.c my_memory.c interface.c");
+    return course->files && is_among(file_name_of(unit->path), course->files);
 }
 
 static size_t distance(const struct unit *one, const struct unit *other)
@@ -58,18 +58,37 @@ static size_t distance(const struct unit *one, const struct unit *other)
     return steps;
 }
 
-/* Each argument outweighs all that follow it. */
-static long rank_by(bool first, bool second, bool third, size_t steps, bool fifth, bool sixth)
+/* What makes one file a better choice than another. Each outweighs all that follow it. */
+enum merit {
+    MERIT_NAMED = 1 << 14, /* on the command line */
+    MERIT_FOR_A_COURSE = 1 << 13,
+    MERIT_COURSES_ROOT = 1 << 12, /* an allocator under the name that its handout gave it */
+    MERIT_NO_MAIN = 1 << 11,
+    MERIT_PER_STEP = 1 << 3, /* nearer, up to FARTHEST */
+    MERIT_COURSES_HELPER = 1 << 2,
+    MERIT_IN_MAKEFILE = 1 << 1,
+    MERIT_COMPILES = 1 << 0
+};
+
+#define FARTHEST 255
+
+static long merit_if(bool holds, enum merit merit)
 {
-    return (long)first << 12 | (long)second << 11 | (long)third << 10 |
-           (255 - (long)least_of(steps, 255)) << 2 | (long)fifth << 1 | (long)sixth;
+    return holds ? merit : 0;
+}
+
+static long merit_of_steps(size_t steps)
+{
+    return MERIT_PER_STEP * (FARTHEST - (long)least_of(steps, FARTHEST));
 }
 
 static long rank_as_helper(const struct gathering *gathering, const struct unit *unit)
 {
-    return rank_by(unit->is_named, !has_main(unit), false,
-                   distance(gathering->candidate->root, unit), has_course_name(unit),
-                   tree_mentions(&gathering->project->tree, unit->path));
+    const struct candidate *candidate = gathering->candidate;
+    return merit_if(unit->is_named, MERIT_NAMED) + merit_if(!has_main(unit), MERIT_NO_MAIN) +
+           merit_of_steps(distance(candidate->root, unit)) +
+           merit_if(has_course_name(candidate->course, unit), MERIT_COURSES_HELPER) +
+           merit_if(tree_mentions(&gathering->project->tree, unit->path), MERIT_IN_MAKEFILE);
 }
 
 /* A test's mock of mmap, or another project's printf, must not take the place of libc's. */
@@ -84,7 +103,7 @@ static bool is_second_allocator(const struct gathering *gathering, const struct 
 {
     const struct candidate *candidate = gathering->candidate;
     return unit != candidate->root &&
-           words_have(&unit->symbols.defined, candidate->kind->names[ROLE_MALLOC]);
+           words_have(&unit->symbols.defined, candidate->course->names[ROLE_MALLOC]);
 }
 
 /* Chooses the best file that defines `name`. With `needs_value`, a tentative one will not do. */
@@ -107,10 +126,9 @@ static bool provide(struct gathering *gathering, const char *name, bool needs_va
 /* For these no file of the user's is brought in. */
 static bool is_supplied(const struct gathering *gathering, const char *name)
 {
-    bool is_for_course = gathering->candidate->kind->id < KIND_REAL_MALLOC &&
-                         !kind_is_exact(gathering->candidate->kind);
     return is_among(name, "malloc calloc realloc free") ||
-           (is_among(name, memlib_names) && (is_for_course || needs_sbrk(gathering->project)));
+           (is_among(name, memlib_names) &&
+            (gathering->candidate->course->has_memlib || needs_sbrk(gathering->project)));
 }
 
 static void provide_for(struct gathering *gathering, const struct symbols *symbols)
@@ -157,32 +175,32 @@ static struct unit *broken_definer(const struct gathering *gathering, const char
 {
     FOR_EACH_UNIT (unit, gathering->project)
         if (unit->errors && words_have(&unit->outline.functions, name) &&
-            !words_have(&unit->outline.functions, gathering->candidate->kind->names[ROLE_MALLOC]) &&
+            !words_have(&unit->outline.functions,
+                        gathering->candidate->course->names[ROLE_MALLOC]) &&
             may_replace_libc(gathering, unit))
             return unit;
     return NULL;
 }
 
-static bool is_required(const struct kind *kind, enum role role)
+static bool is_required(const struct course *course, enum role role)
 {
-    return role == ROLE_FREE || role == ROLE_START || kind->id == KIND_NAMED ||
-           kind->landmarks & BIT(role);
+    return role == ROLE_FREE || course->required & BIT(role);
 }
 
-/* False if one that the kind requires is missing. */
+/* False if one that the course requires is missing. */
 static bool provide_roles(struct gathering *gathering)
 {
     struct candidate *candidate = gathering->candidate;
-    const struct kind *kind = candidate->kind;
+    const struct course *course = candidate->course;
     FOR_EACH_UNIT (unit, gathering->project)
         unit->is_chosen = unit == candidate->root;
     for (enum role role = ROLE_FREE; role < ROLE_COUNT; role++) {
-        const char *name = kind->names[role];
+        const char *name = course->names[role];
         if (!name || project_definer(gathering->project, name) ||
-            provide(gathering, name, false, !is_required(kind, role)))
+            provide(gathering, name, false, !is_required(course, role)))
             continue;
         struct unit *broken = broken_definer(gathering, name);
-        if (!broken && is_required(kind, role))
+        if (!broken && is_required(course, role))
             return false;
         candidate->broken = candidate->broken ? candidate->broken : broken;
     }
@@ -196,39 +214,41 @@ void choose_files(struct project *project, struct candidate *candidate)
     provide_the_rest(&gathering);
 }
 
-/* A library may not tell its functions' shapes, and then the names around them must. */
-static bool has_signs_of(const struct project *project, const struct kind *kind)
+/* Whether a chosen file defines or calls one of these functions. True if there is no list. */
+static bool shows_one_of(const struct project *project, const char *list)
 {
-    if (kind->id == KIND_NEWEST_213)
-        return project_needs(project, "mem_memcpy") || project_needs(project, "mem_memset") ||
-               project_needs(project, "mm_sbrk");
-    const char *sign = kind->id == KIND_473     ? kind->names[ROLE_FINISH]
-                       : kind->id == KIND_CS107 ? kind->names[ROLE_CHECK]
-                                                : NULL;
-    return !sign || project_definer(project, sign);
+    struct words names = {0};
+    words_split(&names, list ? list : "", " ");
+    bool shows = !list;
+    for (size_t index = 0; index < names.count; index++)
+        shows |= project_definer(project, names.items[index]) ||
+                 project_needs(project, names.items[index]);
+    words_clear(&names);
+    return shows;
 }
 
 /* Other projects use these names too. Called with a course's arguments, they would only crash. */
-static bool has_shapes_of(const struct project *project, const struct kind *kind)
+static bool has_shapes_of(const struct project *project, const struct course *course)
 {
-    for (enum role role = 0; kind->id != KIND_REAL_MALLOC && role <= ROLE_START; role++) {
-        struct unit *unit = kind->names[role] ? project_definer(project, kind->names[role]) : NULL;
-        const char *shape = unit ? unit_shape(unit, kind->names[role]) : "";
-        if (*shape
-                ? !shape_matches(shape, role == ROLE_START ? kind->start_shape : role_pattern(role))
-                : role == ROLE_START && !has_signs_of(project, kind))
+    for (enum role role = 0; !course->follows_libc && role <= ROLE_START; role++) {
+        struct unit *unit =
+            course->names[role] ? project_definer(project, course->names[role]) : NULL;
+        const char *shape = unit ? unit_shape(unit, course->names[role]) : "";
+        if (*shape ? !shape_matches(shape,
+                                    role == ROLE_START ? course->start_pattern : role_pattern(role))
+                   : role == ROLE_START && !shows_one_of(project, course->library_signs))
             return false;
     }
     return true;
 }
 
-static bool seems_to_be(const struct unit *unit, const struct kind *kind)
+static bool seems_to_be(const struct unit *unit, const struct course *course)
 {
     const struct outline *outline = &unit->outline;
-    const char *start = kind->names[ROLE_START];
-    return words_have(&outline->functions, kind->names[ROLE_MALLOC]) ||
+    const char *start = course->names[ROLE_START];
+    return words_have(&outline->functions, course->names[ROLE_MALLOC]) ||
            (start && words_have(&outline->functions, start) &&
-            words_have(&outline->others, kind->names[ROLE_MALLOC]));
+            words_have(&outline->others, course->names[ROLE_MALLOC]));
 }
 
 static bool has_named_file(const struct project *project)
@@ -239,47 +259,49 @@ static bool has_named_file(const struct project *project)
     return true;
 }
 
-static bool is_of_its_kind(struct project *project, struct candidate *candidate)
+static bool is_for_its_course(struct project *project, struct candidate *candidate)
 {
-    const struct kind *kind = candidate->kind;
+    const struct course *course = candidate->course;
     struct unit *root = candidate->root;
     struct gathering gathering = {project, candidate, false};
-    if (!unit_defines(project, root, kind->names[ROLE_MALLOC])) {
+    if (!unit_defines(project, root, course->names[ROLE_MALLOC])) {
         candidate->broken = root;
         FOR_EACH_UNIT (unit, project)
             unit->is_chosen = unit == root;
-        return root->errors && seems_to_be(root, kind) && has_named_file(project);
+        return root->errors && seems_to_be(root, course) && has_named_file(project);
     }
-    if (!provide_roles(&gathering) || !has_shapes_of(project, kind))
+    if (!provide_roles(&gathering) || !has_shapes_of(project, course))
         return false;
     provide_the_rest(&gathering);
-    return has_named_file(project) && (kind->id != KIND_MIT || needs_sbrk(project));
+    return has_named_file(project) && shows_one_of(project, course->signs);
 }
 
-/* CS107 asks for several allocators side by side, so among its files no name is the better one. */
+/* Where a course asks for several allocators, only the folder can make one of them the better. */
 static long rank_as_root(const struct project *project, const struct candidate *candidate)
 {
     const struct unit *root = candidate->root;
-    bool is_one_of_many = candidate->kind->id == KIND_CS107;
-    bool is_for_course = candidate->kind->id < KIND_REAL_MALLOC;
-    return rank_by(is_for_course, is_for_course && !is_one_of_many && has_course_name(root),
-                   is_one_of_many || !has_main(root), steps_between(root->path, ""),
-                   is_one_of_many || tree_mentions(&project->tree, root->path),
-                   is_one_of_many || !candidate->broken);
+    const struct course *course = candidate->course;
+    bool is_equal = course->has_several;
+    return merit_if(!course->follows_libc, MERIT_FOR_A_COURSE) +
+           merit_if(has_course_name(course, root), MERIT_COURSES_ROOT) +
+           merit_if(is_equal || !has_main(root), MERIT_NO_MAIN) +
+           merit_of_steps(steps_between(root->path, "")) +
+           merit_if(is_equal || tree_mentions(&project->tree, root->path), MERIT_IN_MAKEFILE) +
+           merit_if(is_equal || !candidate->broken, MERIT_COMPILES);
 }
 
 /* A named file that is a root stands for itself, and no other file is looked at as one. */
-static size_t add_candidates(struct project *project, const struct kind *kinds_to_try,
-                             size_t kind_count, bool only_named, struct candidate *candidates)
+static size_t add_candidates(struct project *project, const struct course *tried,
+                             size_t tried_count, bool only_named, struct candidate *candidates)
 {
     size_t count = 0;
     FOR_EACH_UNIT (unit, project) {
         for (size_t index = 0;
-             unit->is_within && unit->is_named == only_named && index < kind_count; index++) {
-            if (project->has_named && !only_named && !seems_to_be(unit, &kinds_to_try[index]))
+             unit->is_within && unit->is_named == only_named && index < tried_count; index++) {
+            if (project->has_named && !only_named && !seems_to_be(unit, &tried[index]))
                 continue;
-            struct candidate candidate = {unit, &kinds_to_try[index], NULL, 0};
-            if (!is_of_its_kind(project, &candidate))
+            struct candidate candidate = {unit, &tried[index], NULL, 0};
+            if (!is_for_its_course(project, &candidate))
                 continue;
             candidate.rank = rank_as_root(project, &candidate);
             if (count && candidate.rank > candidates[0].rank)
@@ -292,10 +314,10 @@ static size_t add_candidates(struct project *project, const struct kind *kinds_t
     return count;
 }
 
-size_t choose_candidates(struct project *project, const struct kind *kinds_to_try, size_t count,
+size_t choose_candidates(struct project *project, const struct course *tried, size_t count,
                          struct candidate **candidates)
 {
     *candidates = must_have(calloc(project->count + 1, sizeof **candidates));
-    size_t found = add_candidates(project, kinds_to_try, count, true, *candidates);
-    return found ? found : add_candidates(project, kinds_to_try, count, false, *candidates);
+    size_t found = add_candidates(project, tried, count, true, *candidates);
+    return found ? found : add_candidates(project, tried, count, false, *candidates);
 }

@@ -7,17 +7,17 @@
 #define GRADER_CHOOSE_H
 
 #include "build/project.h"
-#include "guest/kind.h"
+#include "courses/course.h"
 
 struct candidate {
     struct unit *root;
-    const struct kind *kind;
+    const struct course *course;
     struct unit *broken; /* a part of it that does not compile, or NULL */
     long rank;
 };
 
-/* Gives the allocators that the author most likely means, among these kinds. Returns how many. */
-size_t choose_candidates(struct project *project, const struct kind *kinds_to_try, size_t count,
+/* Gives the allocators that the author most likely means, among these courses. Returns how many. */
+size_t choose_candidates(struct project *project, const struct course *tried, size_t count,
                          struct candidate **candidates);
 
 /* Marks its files, and no others, as chosen. */
@@ -27,7 +27,7 @@ void choose_files(struct project *project, struct candidate *candidate);
 bool needs_memlib(const struct project *project);
 bool needs_sbrk(const struct project *project);
 
-/* What the shape of a function in this role must match, unless the kind says otherwise. */
+/* What the shape of a function in this role must match, unless the course says otherwise. */
 const char *role_pattern(enum role role);
 
 #endif

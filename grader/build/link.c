@@ -19,27 +19,26 @@ int elf_class_of(const char *path)
     return is_elf ? start[EI_CLASS] : ELFCLASSNONE;
 }
 
-/* Only MIT says what an int from a checker means, and a library does not tell its checker's type.
- */
-static bool can_be_called(const struct kind *kind, enum role role, const char *shape)
+static bool can_be_called(const struct course *course, enum role role, const char *shape)
 {
-    bool is_lab = kind->id == KIND_NEWEST_213 || kind->id == KIND_LATER_213;
-    if (role == ROLE_CHECK && is_lab && (!*shape || *shape == 'i'))
+    if (role == ROLE_CHECK && !course->check_shape && (!*shape || *shape == 'i'))
         return false;
     return role < ROLE_CHECK || !*shape || shape_matches(shape, role_pattern(role));
 }
 
 static void settle_calls(struct guest *guest, struct project *project)
 {
-    struct kind *kind = &guest->kind;
+    struct course *course = &guest->course;
     for (enum role role = 0; role < ROLE_COUNT; role++) {
-        struct unit *unit = kind->names[role] ? project_definer(project, kind->names[role]) : NULL;
-        if (unit && kind->id != KIND_REAL_MALLOC)
-            append(guest->shapes[role], SHAPE_BYTES, "%s", unit_shape(unit, kind->names[role]));
-        if (!unit || !can_be_called(kind, role, guest->shapes[role]))
-            kind->names[role] = NULL;
+        struct unit *unit =
+            course->names[role] ? project_definer(project, course->names[role]) : NULL;
+        if (unit && !course->follows_libc)
+            append(guest->shapes[role], SHAPE_BYTES, "%s", unit_shape(unit, course->names[role]));
+        if (!unit || !can_be_called(course, role, guest->shapes[role]))
+            course->names[role] = NULL;
     }
-    const char *spare = kind->names[ROLE_START] || project->library ? NULL : suggest_start(project);
+    const char *spare =
+        course->names[ROLE_START] || project->library ? NULL : suggest_start(project);
     guest->spare_start = spare ? text_of("%s", spare) : NULL;
 }
 
@@ -77,13 +76,13 @@ static void learn_from_memlib(struct guest *guest, struct project *project, stru
     char *text = read_text(memlib->path);
     read_config(project, memlib, &lines);
     if (words_have(&lines, "#define ALIGNMENT 16"))
-        guest->kind.alignment = 16;
+        guest->course.alignment = 16;
     else if (words_have(&lines, "#define ALIGNMENT 8"))
-        guest->kind.alignment = 8;
+        guest->course.alignment = 8;
     words_add(&lines, "%s", text);
     for (size_t index = 0; index < lines.count; index++) {
         if (strstr(lines.items[index], "0x800000000")) {
-            guest->kind.address = CMU_ADDRESS;
+            guest->course.address = CMU_ADDRESS;
             guest->address_is_known = true;
         }
     }
@@ -95,25 +94,25 @@ static void learn_from_memlib(struct guest *guest, struct project *project, stru
 
 static void settle_memory(struct guest *guest, struct project *project, const struct unit *root)
 {
-    struct kind *kind = &guest->kind;
-    bool is_lab = kind->memory == MEMORY_SBRK;
+    struct course *course = &guest->course;
+    bool is_lab = course->memory == MEMORY_SBRK;
     struct unit *memlib = is_lab ? find_memlib(project, root) : NULL;
     guest->uses_memlib = is_lab || needs_memlib(project);
     guest->asks_system = project_needs(project, "mmap") || project_needs(project, "mmap64") ||
                          project_needs(project, "sbrk") || project_needs(project, "brk");
-    guest->sbrk_is_wide = kind->id == KIND_NEWEST_213 || !is_lab;
-    guest->address_is_known = !kind->may_be_32_bit;
+    guest->sbrk_is_wide = course->has_wide_sbrk || !is_lab;
+    guest->address_is_known = !course->may_be_32_bit;
     guest->wants_32_bits = tree_asks_for_32_bits(&project->tree, root->path);
     if (memlib)
         learn_from_memlib(guest, project, memlib);
     else if (is_lab && !needs_sbrk(project) && !project_definer(project, "mem_sbrk"))
-        kind->memory = MEMORY_OWN;
-    if (kind->id >= KIND_REAL_MALLOC && guest->uses_memlib && needs_sbrk(project))
-        kind->memory = MEMORY_SBRK;
-    else if (kind->id == KIND_NAMED && kind->names[ROLE_START])
-        kind->memory = MEMORY_GIVEN; /* until it is seen to ignore the region */
-    else if (kind->id == KIND_NAMED)
-        kind->geometry.memory_size = 0;
+        course->memory = MEMORY_OWN;
+    if (course->may_leave_heap && guest->uses_memlib && needs_sbrk(project))
+        course->memory = MEMORY_SBRK;
+    else if (course->has_unknown_rules && course->names[ROLE_START])
+        course->memory = MEMORY_GIVEN; /* until it is seen to ignore the region */
+    else if (course->has_unknown_rules)
+        course->geometry.memory_size = 0;
 }
 
 static bool write_bindings(const struct guest *guest, const char *scratch, FILE *log)
@@ -122,12 +121,12 @@ static bool write_bindings(const struct guest *guest, const char *scratch, FILE 
     FILE *file = fopen(path, "we");
     if (file) {
         guest_declare(guest, file);
-        fprintf(file, "#define LANDMARK %s\n", guest->kind.names[ROLE_MALLOC]);
+        fprintf(file, "#define LANDMARK %s\n", guest->course.names[ROLE_MALLOC]);
         if (guest->uses_memlib)
             fprintf(file, "#define USES_MEMLIB %d\n", guest->sbrk_is_wide ? 64 : 32);
-        if (guest->kind.memory == MEMORY_SBRK)
+        if (guest->course.memory == MEMORY_SBRK)
             fputs("#define GROWS_BY_SBRK\n", file);
-        if (kind_restarts(&guest->kind))
+        if (guest->course.restarts)
             fputs("#define START_EMPTIES\n", file);
     }
     bool is_written = file && fclose(file) == 0;
@@ -141,7 +140,7 @@ static void add_object(struct guest *guest, struct project *project, struct unit
                        bool is_optimized, struct words *command)
 {
     /* CMPSC 473 builds with no optimization, and its students' code often depends on that. */
-    if (is_optimized && !kind_is_exact(&guest->kind))
+    if (is_optimized && !course_is_exact(&guest->course))
         unit_optimize(project, unit);
     words_add(command, "%s", unit->object);
     words_add(&guest->files, "%s", unit->path);
@@ -212,8 +211,8 @@ bool link_guest(struct guest *guest, struct project *project, struct candidate *
     else if ((guest->program = open(program, O_RDONLY | O_CLOEXEC)) < 0)
         fprintf(log, "cannot open %s: %s\n", program, strerror(errno));
     guest->is_32_bit = elf_class_of(program) == ELFCLASS32;
-    if (guest->is_32_bit && guest->kind.id == KIND_REAL_MALLOC)
-        guest->kind.alignment = 8;
+    if (guest->is_32_bit && guest->course.follows_libc)
+        guest->course.alignment = 8;
     unlink(program);
     free(output);
     free(program);

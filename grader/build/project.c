@@ -6,6 +6,7 @@
 
 #include "base/output.h"
 #include "build/includes.h"
+#include "courses/course.h"
 #include "guest/tool.h"
 
 enum {
@@ -24,17 +25,19 @@ static const char source_flags[] =
     " -Wno-error=implicit-function-declaration -Wno-error=int-conversion"
     " -Wno-error=incompatible-pointer-types";
 
-/* Tried in turn until a file compiles. Most pick a year's form of the headers in courses/headers/.
- */
-static const char *const dialects[] = {
-    "",
-    "-DBS_NEWEST_LAB -DBS_CHECK_TYPE=bool",
-    "-DBS_SETUP_OF_2022",
-    "-DBS_CHECK_TYPE=void",
-    "-DBS_NEWEST_LAB",
-    "-D_GNU_SOURCE -include stdbool.h -include stddef.h -include stdint.h", /* as other systems */
-    "-std=c99", /* for code that has its own index() or getline() */
-};
+/* The flags to try in turn until a file compiles: none, the courses', and then other systems'. */
+static struct words all_dialects(void)
+{
+    struct words dialects = {0};
+    words_add(&dialects, "%s", "");
+    for (const struct course *course = courses; course < courses + course_count; course++)
+        for (size_t index = 0; index < COUNT_OF(course->dialects) && course->dialects[index];
+             index++)
+            words_add(&dialects, "%s", course->dialects[index]);
+    words_add(&dialects, "-D_GNU_SOURCE -include stdbool.h -include stddef.h -include stdint.h");
+    words_add(&dialects, "-std=c99"); /* for code that has its own index() or getline() */
+    return dialects;
+}
 
 /* A folder with such a name is only a part, and the headers and the Makefile lie beside it. */
 static char *top_of(const char *folder)
@@ -77,6 +80,7 @@ void project_open(struct project *project, const char *path, bool is_folder, boo
     project->units = must_have(calloc(sources->count + 1, sizeof(struct unit)));
     project->count = sources->count;
     project->has_named = !is_folder;
+    project->dialects = all_dialects();
     FOR_EACH_UNIT (unit, project) {
         unit->path = sources->items[unit - project->units];
         unit->is_named = !is_folder && lies_in(unit->path, named);
@@ -110,6 +114,7 @@ void project_close(struct project *project)
         free(unit->errors);
     }
     free(project->units);
+    words_clear(&project->dialects);
     tree_clear(&project->tree);
 }
 
@@ -160,7 +165,7 @@ void unit_add_arguments(const struct project *project, const struct unit *unit,
     char *folder = folder_of(unit->path);
     words_split(arguments, source_flags, " ");
     words_split(arguments, project->is_32_bit ? NARROW_FLAGS : "", " ");
-    words_split(arguments, dialects[unit->dialect], " ");
+    words_split(arguments, project->dialects.items[unit->dialect], " ");
     tree_add_defines(&project->tree, unit->path, project->is_thorough, arguments);
     add_include_folders(folder, arguments);
     add_header_folders(&project->tree, unit->path, arguments);
@@ -184,7 +189,7 @@ static char *run_compiler(const struct project *project, const struct unit *unit
     struct words command = compiler_command("");
     unit_add_arguments(project, unit, &command);
     words_add(&command, "%s", optimization);
-    words_add(&command, "-I%s/courses/headers", project->scratch);
+    words_add(&command, "-I%s/headers", project->scratch);
     words_add(&command, "-o%s", unit->object);
     char *rule = text_of("%s.d", unit->object);
     words_split(&command, "-MD -MF", " ");
@@ -212,7 +217,7 @@ bool unit_compile(const struct project *project, struct unit *unit)
         return !unit->errors;
     unit->is_tried = true;
     unit->object = text_of("%s/%td.o", project->scratch, unit - project->units);
-    for (unit->dialect = 0; unit->dialect < COUNT_OF(dialects); unit->dialect++) {
+    for (unit->dialect = 0; unit->dialect < project->dialects.count; unit->dialect++) {
         char *errors = run_compiler(project, unit, "-O0");
         if (!errors || !unit->errors || strlen(errors) < strlen(unit->errors)) {
             free(unit->errors);

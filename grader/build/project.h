@@ -35,6 +35,7 @@ struct project {
     const char *library;
 
     struct tree tree;
+    struct words dialects;
     struct unit *units;
     size_t count;
     bool has_named;

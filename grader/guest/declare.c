@@ -6,15 +6,12 @@
 /* Where the compiler has not told a function's shape, it is taken to be the course's. */
 static const char *shape_of(const struct guest *guest, enum role role)
 {
-    static const char *const usual[ROLE_COUNT] = {"pl", "vp", "ppl", "pll", "vpl", "i", "v"};
-    const struct kind *kind = &guest->kind;
+    static const char *const usual[ROLE_COUNT] = {"pl", "vp", "ppl", "pll", [ROLE_FINISH] = "v"};
     if (*guest->shapes[role])
         return guest->shapes[role];
-    if (role == ROLE_CHECK && kind->id == KIND_CS107)
-        return "b";
-    if (role != ROLE_START || kind->id == KIND_NAMED)
-        return usual[role];
-    return kind_is_exact(kind) ? "viipiii" : kind->id == KIND_CS107 ? "bpl" : "c";
+    return role == ROLE_START   ? guest->course.start_shape
+           : role == ROLE_CHECK ? guest->course.check_shape
+                                : usual[role];
 }
 
 static const char *type_of(char letter)
@@ -44,7 +41,7 @@ static const char *argument_of(const struct guest *guest, enum role role, size_t
     static const char *const exact[] = {"type", "size", "heap", "header", "chunk", "objects"};
     static const char *const usual[ROLE_COUNT][2] = {
         {"size"}, {"block"}, {"block", "size"}, {"count", "size"}};
-    if (role == ROLE_START && kind_is_exact(&guest->kind))
+    if (role == ROLE_START && course_is_exact(&guest->course))
         return exact[index];
     if (role == ROLE_START)
         return letter == 'p' ? "heap" : "size";
@@ -54,19 +51,11 @@ static const char *argument_of(const struct guest *guest, enum role role, size_t
 }
 
 /* A test of the call's result that is true for success. NULL if no handout gives it a meaning. */
-static const char *success_of(const struct guest *guest, enum role role, char result)
+static const char *success_of(const struct course *course, char result)
 {
-    enum kind_id id = guest->kind.id;
-    if (result == 'v' || kind_is_exact(&guest->kind) || (id == KIND_NAMED && result != 'b'))
+    if (result == 'v' || course_is_exact(course))
         return NULL;
-    if (result == 'b' || id == KIND_CS107)
-        return "!= 0";
-    return role == ROLE_START || id == KIND_MIT ? ">= 0" : NULL;
-}
-
-static bool may_give_minus_one(const struct guest *guest)
-{
-    return kind_is_exact(&guest->kind) || guest->kind.id == KIND_NAMED;
+    return result == 'b' ? "!= 0" : course->success_test;
 }
 
 static void print_macro(const struct guest *guest, enum role role, FILE *file)
@@ -80,17 +69,17 @@ static void print_macro(const struct guest *guest, enum role role, FILE *file)
                                                   "FINISH()"};
     const char *shape = shape_of(guest, role);
     char call[400] = "";
-    append(call, sizeof call, "%s(", guest->kind.names[role]);
+    append(call, sizeof call, "%s(", guest->course.names[role]);
     for (size_t index = 0; shape[index + 1]; index++)
         append(call, sizeof call, "%s%s", index ? ", " : "",
                argument_of(guest, role, index, shape[index + 1]));
     append(call, sizeof call, ")");
 
-    const char *success = success_of(guest, role, *shape);
+    const char *success = success_of(&guest->course, *shape);
     fprintf(file, "#define CALL_%s ", heads[role]);
     if (role == ROLE_START || role == ROLE_CHECK)
         fprintf(file, "(%s%s%s)\n", call, success ? " " : ", ", success ? success : "1");
-    else if (role == ROLE_MALLOC && may_give_minus_one(guest))
+    else if (role == ROLE_MALLOC && guest->course.may_give_minus_one)
         fprintf(file, "null_for_minus_one((void *)%s)\n", call);
     else
         fprintf(file, "%s\n", call);
@@ -99,15 +88,15 @@ static void print_macro(const struct guest *guest, enum role role, FILE *file)
 void guest_declare(const struct guest *guest, FILE *file)
 {
     for (enum role role = 0; role < ROLE_COUNT; role++)
-        if (guest->kind.names[role])
-            print_prototype(guest->kind.names[role], shape_of(guest, role), file);
-    if (may_give_minus_one(guest))
+        if (guest->course.names[role])
+            print_prototype(guest->course.names[role], shape_of(guest, role), file);
+    if (guest->course.may_give_minus_one)
         fputs("\nstatic void *null_for_minus_one(void *block)\n"
               "{\n"
               "    return block == (void *)-1 ? NULL : block;\n"
               "}\n\n",
               file);
     for (enum role role = 0; role < ROLE_COUNT; role++)
-        if (guest->kind.names[role])
+        if (guest->course.names[role])
             print_macro(guest, role, file);
 }

@@ -12,7 +12,7 @@ enum {
 bool guest_of_baseline(struct guest *guest, const char *name)
 {
     *guest = (struct guest){.path = name,
-                            .kind = kinds[KIND_REAL_MALLOC],
+                            .course = *course_named("malloc"),
                             .program = open("/proc/self/exe", O_RDONLY | O_CLOEXEC),
                             .baseline = name};
     return guest->program >= 0;
@@ -26,6 +26,8 @@ void guest_clear(struct guest *guest)
     free(guest->library);
     free(guest->spare_start);
     words_clear(&guest->files);
+    words_clear(&guest->headers);
+    words_clear(&guest->guesses);
     words_clear(&guest->commands);
     *guest = (struct guest){.program = -1};
 }
@@ -33,7 +35,7 @@ void guest_clear(struct guest *guest)
 void guest_print_title(const struct guest *guest, const char *type, FILE *file)
 {
     const struct words *files = &guest->files;
-    fprintf(file, "%s (%s", guest->path, guest->kind.title);
+    fprintf(file, "%s (%s", guest->path, guest->course.title);
     if (type)
         fprintf(file, ", as %s", type);
     if (guest->is_32_bit)

@@ -2,7 +2,7 @@
 #ifndef GRADER_GUEST_H
 #define GRADER_GUEST_H
 
-#include "guest/kind.h"
+#include "courses/course.h"
 #include "guest/words.h"
 #include "replay/requests.h"
 
@@ -30,7 +30,7 @@ static inline bool is_limited(struct capacity capacity)
 struct guest {
     const char *path;     /* as given */
     char *root;           /* the file that defines its malloc */
-    struct kind kind;     /* as it applies to this one: without the functions that it lacks */
+    struct course course; /* as it applies to this one: without the functions that it lacks */
     int program;          /* a descriptor, as the file is gone; -1 for none */
     char *library;        /* to preload; NULL for source code */
     const char *baseline; /* if set, the program is run_allocator, which serves this policy */
@@ -38,9 +38,11 @@ struct guest {
 
     struct words files; /* those that were compiled... */
     struct words
-        commands;      /* ...and for each the compiler's arguments, as a shell would take them */
-    char *spare_start; /* a function that looks like a set-up, and that no option has named */
-    bool asks_system;  /* for memory: it calls mmap or sbrk */
+        commands;         /* ...and for each the compiler's arguments, as a shell would take them */
+    struct words headers; /* of the user's, that those included */
+    struct words guesses; /* on which its verdict rests, a sentence each */
+    char *spare_start;    /* a function that looks like a set-up, and that no option has named */
+    bool asks_system;     /* for memory: it calls mmap or sbrk */
     bool uses_memlib;
     bool sbrk_is_wide; /* mem_sbrk takes more than an int */
     bool is_32_bit;
@@ -53,6 +55,12 @@ struct guest {
 
 /* Makes `heap` or `libc` a guest, so that it can be weighed in a fresh process. */
 bool guest_of_baseline(struct guest *guest, const char *name);
+
+/* Whether it can be set up as this: BS_POLICY_BUDDY or BS_POLICY_SLAB. */
+static inline bool guest_has_type(const struct guest *guest, bs_policy type)
+{
+    return type == BS_POLICY_SLAB ? guest->course.has_slab : course_is_exact(&guest->course);
+}
 
 void guest_clear(struct guest *guest);
 

@@ -13,17 +13,17 @@
 bs_arena_config remote_config(const struct guest *guest, const struct options *options,
                               bool has_ids)
 {
-    const struct geometry *course = &guest->kind.geometry;
+    const struct geometry *usual = &guest->course.geometry;
     bs_arena_config config = options_config(options, options->config.policy, has_ids);
-    if (!options_has(options, OPTION_MEMORY_SIZE) && course->memory_size)
-        config.memory_size = course->memory_size;
+    if (!options_has(options, OPTION_MEMORY_SIZE) && usual->memory_size)
+        config.memory_size = usual->memory_size;
     if (!options_has(options, OPTION_MEMORY_SIZE) &&
-        (guest->kind.may_be_32_bit || guest->kind.address == LOW_ADDRESS))
+        (guest->course.may_be_32_bit || guest->course.address == LOW_ADDRESS))
         config.memory_size = least_of(config.memory_size, LOW_REGION);
     if (!options_has(options, OPTION_HEADER_SIZE))
-        config.header_size = course->header_size;
+        config.header_size = usual->header_size;
     if (!options_has(options, OPTION_MIN_CHUNK))
-        config.min_chunk = course->min_chunk;
+        config.min_chunk = usual->min_chunk;
     if (guest->is_32_bit)
         config.memory_size = least_of(config.memory_size, LARGEST_32_BIT_REGION);
     return config;
@@ -37,7 +37,7 @@ struct limits remote_limits(const struct options *options, const bs_arena_config
 
 const char *remote_callee(const struct guest *guest, enum verb verb)
 {
-    const char *const *names = guest->kind.names;
+    const char *const *names = guest->course.names;
     enum role role = verb == VERB_CALLOC    ? ROLE_CALLOC
                      : verb == VERB_REALLOC ? ROLE_REALLOC
                                             : ROLE_MALLOC;
@@ -46,8 +46,8 @@ const char *remote_callee(const struct guest *guest, enum verb verb)
 
 static void name_call(const struct child *child, struct request request, char *text, size_t size)
 {
-    const char *const *names = child->guest->kind.names;
-    bool has_origin = child->mailbox && child->guest->kind.memory != MEMORY_OWN;
+    const char *const *names = child->guest->course.names;
+    bool has_origin = child->mailbox && child->guest->course.memory != MEMORY_OWN;
     uint64_t origin = !has_origin ? 0 : child->mailbox->heap.origin;
     char block[48] = "NULL";
     if (request.block)
@@ -72,7 +72,7 @@ static void name_call(const struct child *child, struct request request, char *t
     else if (request.verb == VERB_CHECK)
         append(text, size, "%s", names[ROLE_CHECK]);
     else
-        append(text, size, "%s", request.verb == VERB_FINISH ? "my_cleanup" : "a call");
+        append(text, size, "%s", request.verb == VERB_FINISH ? names[ROLE_FINISH] : "a call");
 }
 
 void remote_tell_of_refusal(struct child *child)
@@ -123,7 +123,7 @@ static bool remote_is_sound(void *self)
     struct child *child = self;
     if (!remote_ask(child, (struct request){.verb = VERB_CHECK}))
         fault_set(&child->fault, FAULT_INVARIANTS, "its own %s finds the heap unsound",
-                  child->guest->kind.names[ROLE_CHECK]);
+                  child->guest->course.names[ROLE_CHECK]);
     return child->fault.kind == NO_FAULT;
 }
 
@@ -137,7 +137,7 @@ void remote_start(struct child *child)
 {
     if (!remote_ask(child, (struct request){.verb = VERB_START}))
         fault_set(&child->fault, FAULT_START, "%s says that it failed",
-                  child->guest->kind.names[ROLE_START]);
+                  child->guest->course.names[ROLE_START]);
 }
 
 static void print_evidence(const struct child *child, FILE *file)
@@ -147,7 +147,7 @@ static void print_evidence(const struct child *child, FILE *file)
 
 uint64_t remote_widest_request(const struct guest *guest)
 {
-    bool is_narrow = guest->is_32_bit || kind_is_exact(&guest->kind);
+    bool is_narrow = guest->is_32_bit || course_is_exact(&guest->course);
     for (enum role role = ROLE_MALLOC; role <= ROLE_CALLOC; role++) {
         const char *shape = guest->shapes[role];
         is_narrow |= role != ROLE_FREE && *shape && shape[role == ROLE_MALLOC ? 1 : 2] == 'i';
@@ -158,21 +158,21 @@ uint64_t remote_widest_request(const struct guest *guest)
 /* Unless a test sets out to, no allocator is asked for more than its course's driver could ask. */
 static uint64_t largest_request(const struct guest *guest, const bs_arena_config *config)
 {
-    const struct kind *kind = &guest->kind;
-    bool has_int_sbrk = kind->memory == MEMORY_SBRK && kind->id != KIND_NEWEST_213;
+    const struct course *course = &guest->course;
+    bool has_int_sbrk = course->memory == MEMORY_SBRK && !course->has_wide_sbrk;
     uint64_t largest = has_int_sbrk ? INT_MAX : remote_widest_request(guest);
-    return kind_is_exact(kind) ? largest : least_of(largest, config->memory_size);
+    return course_is_exact(course) ? largest : least_of(largest, config->memory_size);
 }
 
 struct setup remote_setup(const struct guest *guest, const bs_arena_config *config)
 {
-    const struct kind *kind = &guest->kind;
-    bool has_region = kind->memory != MEMORY_OWN || kind->names[ROLE_START];
+    const struct course *course = &guest->course;
+    bool has_region = course->memory != MEMORY_OWN || course->names[ROLE_START];
     return (struct setup){.type = config->policy,
                           .memory_size = has_region ? config->memory_size : 0,
                           .address =
-                              guest->is_32_bit && kind->address ? LOW_ADDRESS : kind->address,
-                          .is_wiped = kind->id == KIND_CS107,
+                              guest->is_32_bit && course->address ? LOW_ADDRESS : course->address,
+                          .is_wiped = course->wipes_heap,
                           .header_size = config->header_size,
                           .min_chunk = config->min_chunk,
                           .objects_per_slab = config->objects_per_slab};
@@ -181,7 +181,7 @@ struct setup remote_setup(const struct guest *guest, const bs_arena_config *conf
 void remote_open(struct allocator *allocator, struct guest *guest, const bs_arena_config *config,
                  struct limits limits, const struct tape *tape)
 {
-    const struct kind *kind = &guest->kind;
+    const struct course *course = &guest->course;
     struct setup setup = remote_setup(guest, config);
     setup.call_count = tape ? tape->count : 0;
     setup.handle_count = tape ? tape->handle_count : 0;
@@ -190,21 +190,21 @@ void remote_open(struct allocator *allocator, struct guest *guest, const bs_aren
     remote_start(child);
     *allocator = (struct allocator){
         .calls = {child, remote_alloc, remote_realloc, remote_free},
-        .is_sound = kind->names[ROLE_CHECK] ? remote_is_sound : NULL,
+        .is_sound = course->names[ROLE_CHECK] ? remote_is_sound : NULL,
         .close = remote_close,
-        .calloc = kind->names[ROLE_CALLOC] ? remote_calloc : NULL,
+        .calloc = course->names[ROLE_CALLOC] ? remote_calloc : NULL,
         .remote = {child, guest->path, child->mailbox ? &child->mailbox->heap : NULL, remote_ask,
-                   print_evidence, .grows = kind->memory == MEMORY_SBRK,
-                   .may_leave_heap = kind->id >= KIND_REAL_MALLOC,
-                   .has_unique_nils = kind->id == KIND_REAL_MALLOC},
+                   print_evidence, .grows = course->memory == MEMORY_SBRK,
+                   .may_leave_heap = course->may_leave_heap,
+                   .has_unique_nils = course->follows_libc},
         .fault = &child->fault,
-        .origin = child->id && child->mailbox && kind->memory != MEMORY_OWN
+        .origin = child->id && child->mailbox && course->memory != MEMORY_OWN
                       ? (uintptr_t)child->mailbox->heap.origin
                       : 0,
         .memory_size = config->memory_size,
         .largest_request = largest_request(guest, config),
-        .alignment = kind->alignment,
-        .takes_nulls = !kind_is_exact(kind),
+        .alignment = course->alignment,
+        .takes_nulls = !course_is_exact(course),
     };
 }
 

@@ -135,7 +135,7 @@ static bool score_course_work(struct attempt *attempt)
 
 bool attempt_guest(struct attempt *attempt)
 {
-    if (attempt->entrant->guest->kind.id != KIND_REAL_MALLOC || attempt->contest->must_repeat)
+    if (!attempt->entrant->guest->course.follows_libc || attempt->contest->must_repeat)
         return score_course_work(attempt);
     score_real_malloc(attempt);
     return true;

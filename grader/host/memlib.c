@@ -3,8 +3,8 @@
 
 #include <errno.h>
 
-#include "courses/headers/memlib.h"
-#include "courses/headers/segment.h"
+#include "headers/memlib.h"
+#include "headers/segment.h"
 
 #define WEAK __attribute__((weak))
 #define ALSO(name, original)                                                                       \

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <signal.h>
 
-#include "hunt/syllabus.h"
+#include "hunt/cases.h"
 
 enum {
     SMALLEST_REQUEST = 8,
@@ -37,7 +37,7 @@ static struct serving ask_for(struct guest *guest, const struct options *options
     bool gave_null = serving.blocks + 2 < watch.count || verdict.fault.kind == NO_FAULT;
     bool gave_up = verdict.fault.kind == FAULT_EXIT || guest->evidence.last_words.signal == SIGABRT;
     serving.has_declined =
-        serving.blocks < count && (gave_null || (gave_up && guest->kind.id == KIND_NAMED));
+        serving.blocks < count && (gave_null || (gave_up && guest->course.has_unknown_rules));
     serving.is_in_region = serving.blocks && watch.log[1].answer - verdict.origin < verdict.extent;
     script_clear(&script);
     watch_clear(&watch);
@@ -52,7 +52,7 @@ bool capacity_is_any(struct guest *guest, const struct options *options)
 /* A set-up may be written for a small region, or may have no use for ours. */
 static void settle_region(struct guest *guest, const struct options *options)
 {
-    uint64_t *size = &guest->kind.geometry.memory_size;
+    uint64_t *size = &guest->course.geometry.memory_size;
     uint64_t usual = *size;
     struct serving first;
     while (!(first = ask_for(guest, options, 1, SMALLEST_REQUEST)).blocks &&
@@ -61,12 +61,12 @@ static void settle_region(struct guest *guest, const struct options *options)
     if (!first.blocks)
         *size = usual;
     else if (!first.is_in_region)
-        guest->kind.memory = MEMORY_OWN;
+        guest->course.memory = MEMORY_OWN;
 }
 
 void capacity_measure(struct guest *guest, const struct options *options)
 {
-    if (guest->kind.memory == MEMORY_GIVEN)
+    if (guest->course.memory == MEMORY_GIVEN)
         settle_region(guest, options);
     uint64_t largest = LARGEST_REQUEST;
     while (largest >= SMALLEST_REQUEST && ask_for(guest, options, 1, largest).has_declined)
@@ -75,7 +75,7 @@ void capacity_measure(struct guest *guest, const struct options *options)
         return;
 
     uint64_t size = most_of(least_of(largest / 16, FILLING_REQUEST), SMALLEST_REQUEST);
-    uint64_t ample = guest->kind.geometry.memory_size ? AMPLE_BYTES / 4 : AMPLE_BYTES;
+    uint64_t ample = guest->course.geometry.memory_size ? AMPLE_BYTES / 4 : AMPLE_BYTES;
     struct serving large =
         ask_for(guest, options, (size_t)least_of(ample / size, AMPLE_BLOCKS), size);
     struct serving small = ask_for(guest, options, AMPLE_BLOCKS, SMALLEST_REQUEST);
@@ -85,7 +85,7 @@ void capacity_measure(struct guest *guest, const struct options *options)
 
     /* Of a real malloc, only a pool is excused: one of its own, or one that it meant to ask for. */
     bool is_pool = capacity.bytes && (!guest->asks_system || capacity.bytes >= DELIBERATE_POOL);
-    if (guest->kind.id != KIND_REAL_MALLOC || is_pool)
+    if (!guest->course.follows_libc || is_pool)
         guest->capacity = capacity;
 }
 

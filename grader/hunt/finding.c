@@ -74,10 +74,10 @@ static void print_fault(const struct finding *finding, FILE *file)
 static void print_conditions(const struct finding *finding, FILE *file)
 {
     const struct trial *trial = &finding->trial;
-    const struct kind *kind = &trial->guest->kind;
-    const char *start = kind->names[ROLE_START];
+    const struct course *course = &trial->guest->course;
+    const char *start = course->names[ROLE_START];
     enum fault_kind fault = finding->verdict.fault.kind;
-    if (finding->verdict.is_second_run && kind->memory == MEMORY_SBRK)
+    if (finding->verdict.is_second_run && course->memory == MEMORY_SBRK)
         fprintf(file,
                 "This is on its second run, after mem_reset_brk and %s, as the course's driver\n"
                 "does it: %s must reset every global, and cannot count on zeroed memory.\n",
@@ -87,11 +87,11 @@ static void print_conditions(const struct finding *finding, FILE *file)
                 "This is on its second run, after a second call of %s, as the course's driver\n"
                 "makes for each script: %s must reset every global.\n",
                 start, start);
-    if (trial->topic == TOPIC_STRICT && kind_is_exact(kind))
+    if (trial->topic == TOPIC_STRICT && course_is_exact(course))
         fputs("Here each block was written to, as a program would and the course's driver does "
               "not.\n",
               file);
-    if (trial->topic == TOPIC_FULL && kind->memory != MEMORY_OWN)
+    if (trial->topic == TOPIC_FULL && course->memory != MEMORY_OWN)
         fprintf(file, "Here the trace fills its heap, of %" PRIu64 " KiB, on purpose.\n",
                 trial_config(trial, true).memory_size >> 10);
     if (trial_growth_limit(trial) && fault != FAULT_TOO_LARGE)
@@ -99,9 +99,9 @@ static void print_conditions(const struct finding *finding, FILE *file)
                 "Here memory was short: after its first block, mmap and sbrk gave it only %" PRIu64
                 " MiB more.\n",
                 trial_growth_limit(trial) >> 20);
-    if (fault == FAULT_ALIGNMENT && kind->alignment > 8 && !trial->options->align)
+    if (fault == FAULT_ALIGNMENT && course->alignment > 8 && !trial->options->align)
         fprintf(file, "%s asks for %zu. If your course asks for only 8, add --align=8.\n",
-                kind->id == KIND_REAL_MALLOC ? "On this machine, C" : "This lab", kind->alignment);
+                course->follows_libc ? "On this machine, C" : "This lab", course->alignment);
 }
 
 void finding_explain(const struct finding *finding, FILE *file)

@@ -191,7 +191,7 @@ static void open_models(struct hearing *hearing, const struct trial *trial,
                         const bs_arena_config *config)
 {
     struct recipe recipe = {0};
-    if (kind_is_exact(&trial->guest->kind))
+    if (course_is_exact(&trial->guest->course))
         recipe_add_model(&recipe, *config, config->policy);
     for (size_t index = 0; index < recipe.model_count; index++) {
         if (recipe.model_count > 1 && options_has(trial->options, OPTION_SLAB_ORDER) &&
@@ -229,7 +229,7 @@ static void make_calls(struct hearing *hearing, const struct script *script,
     verdict->extent = allocator->remote.heap->extent;
     if (checker)
         checker_finish(checker);
-    if (!allocator_has_fault(allocator) && trial->guest->kind.names[ROLE_FINISH])
+    if (!allocator_has_fault(allocator) && trial->guest->course.names[ROLE_FINISH])
         remote_ask(allocator->remote.child, (struct request){.verb = VERB_FINISH});
 }
 
@@ -252,7 +252,7 @@ static void run_once(struct hearing *hearing, const struct script *script, struc
 bs_arena_config trial_config(const struct trial *trial, bool has_ids)
 {
     bs_arena_config config = remote_config(trial->guest, trial->options, has_ids);
-    if (topic_is_at_edge(trial->topic) && trial->guest->kind.memory == MEMORY_SBRK)
+    if (topic_is_at_edge(trial->topic) && trial->guest->course.memory == MEMORY_SBRK)
         config.memory_size = least_of(config.memory_size, SCARCE_BYTES);
     return config;
 }
@@ -260,7 +260,7 @@ bs_arena_config trial_config(const struct trial *trial, bool has_ids)
 /* A sanitizer would be the first to run short, and would end the process. */
 uint64_t trial_growth_limit(const struct trial *trial)
 {
-    bool is_limited = topic_is_at_edge(trial->topic) && trial->guest->kind.memory == MEMORY_OWN;
+    bool is_limited = topic_is_at_edge(trial->topic) && trial->guest->course.memory == MEMORY_OWN;
     return is_limited && !user_gave_flag("-fsanitize") ? SCARCE_BYTES : 0;
 }
 
@@ -318,7 +318,7 @@ bool judge(const struct trial *trial, const struct script *script, struct verdic
     open_models(&hearing, trial, &config);
     struct checker *checker = open_checker(&hearing);
     run_once(&hearing, script, checker);
-    if (trial->topic == TOPIC_STRICT && kind_restarts(&trial->guest->kind) && verdict->is_at_end &&
+    if (trial->topic == TOPIC_STRICT && trial->guest->course.restarts && verdict->is_at_end &&
         !allocator_has_fault(allocator)) {
         verdict->is_second_run = true;
         remote_start(allocator->remote.child);

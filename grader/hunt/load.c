@@ -45,7 +45,7 @@ static void ask_for_set_up(struct build *build)
            text_of("Its first request fails, and it may need a call of %s before that.\n",
                    guest->spare_start));
     for (enum role role = 0; role <= ROLE_START; role++) {
-        const char *name = role == ROLE_START ? guest->spare_start : guest->kind.names[role];
+        const char *name = role == ROLE_START ? guest->spare_start : guest->course.names[role];
         if (name)
             words_add(&build->suggested, "%s=%s",
                       option_name((enum option_id)(OPTION_MALLOC + role)), name);
@@ -56,7 +56,7 @@ static void settle(struct build *build, const struct options *options)
 {
     struct guest *guest = &build->guest;
     if (options->align)
-        guest->kind.alignment = (size_t)options->align;
+        guest->course.alignment = (size_t)options->align;
     char *why_not = guest->is_32_bit || sizeof(void *) > 4
                         ? surroundings_settle(guest, options)
                         : text_of("It was built for 64 bits, and run_allocator for 32.\n");
@@ -102,23 +102,23 @@ void load_explain(const struct build *build, const struct options *options)
 /* In a comparison or a class, an option may be meant for another allocator. */
 bool options_fit(const struct guest *guest, const struct options *options)
 {
-    const struct kind *kind = &guest->kind;
+    const struct course *course = &guest->course;
     bool is_alone = options->command == COMMAND_RUN || options->command == COMMAND_TEST;
     for (enum option_id id = OPTION_HEADER_SIZE; is_alone && id <= OPTION_AS; id++) {
         if (!options_has(options, id))
             continue;
-        if (!kind_is_exact(kind))
-            return complain("%s (%s) does not use %s", guest->path, kind->title, option_name(id));
-        if (kind->id != KIND_473 && id <= OPTION_OBJECTS_PER_SLAB)
+        if (!course_is_exact(course))
+            return complain("%s (%s) does not use %s", guest->path, course->title, option_name(id));
+        if (strlen(course->start_shape) <= strlen("viip") && id <= OPTION_OBJECTS_PER_SLAB)
             complain("warning: %s (%s) cannot be told %s: its source must agree", guest->path,
-                     kind->title, option_name(id));
+                     course->title, option_name(id));
     }
-    if (!kind_is_exact(kind))
+    if (!course_is_exact(course))
         return true;
     bs_arena_config config = remote_config(guest, options, false);
     if (most_of(config.memory_size, config.objects_per_slab) > INT_MAX)
         return complain("%s takes its sizes as an int, so they must be under 2G",
-                        kind->names[ROLE_START]);
+                        course->names[ROLE_START]);
     return config_suits(&config);
 }
 
@@ -130,7 +130,7 @@ int guest_load(struct guest *guest, const char *path, const struct options *opti
     if (builds.count > 1) {
         complain("cannot use %s as an allocator:", path);
         fprintf(stderr, "%s and %s both define %s: name the file that you mean\n",
-                first->guest.root, first[1].guest.root, first->guest.kind.names[ROLE_MALLOC]);
+                first->guest.root, first[1].guest.root, first->guest.course.names[ROLE_MALLOC]);
     } else if (first->standing != STANDING_BUILT) {
         load_explain(first, options);
     } else {

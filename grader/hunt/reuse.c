@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "hunt/syllabus.h"
+#include "hunt/cases.h"
 
 enum {
     ROUNDS = 1024,
@@ -93,7 +93,7 @@ static void suspect_free(struct suspicion *suspicion, const struct trial *trial)
 static void suspect_realloc(struct suspicion *suspicion, const struct trial *trial)
 {
     static const uint64_t sizes[] = {100000, 1 << 20};
-    size_t count = trial->guest->kind.memory == MEMORY_OWN ? COUNT_OF(sizes) : 1;
+    size_t count = trial->guest->course.memory == MEMORY_OWN ? COUNT_OF(sizes) : 1;
     struct script script;
     script_of_moves(&script, ROUNDS_OF_MOVES, sizes[0], 8 * ROUNDS_OF_MOVES);
     struct history history = history_of(*trial, &script);
@@ -113,7 +113,7 @@ struct suspicion suspect_reuse(const struct trial *trial)
 {
     struct suspicion suspicion = {0};
     suspect_free(&suspicion, trial);
-    if (!suspicion.remark && trial->guest->kind.names[ROLE_REALLOC])
+    if (!suspicion.remark && trial->guest->course.names[ROLE_REALLOC])
         suspect_realloc(&suspicion, trial);
     return suspicion;
 }

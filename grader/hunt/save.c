@@ -45,14 +45,14 @@ static bool has_verb(const struct watch *watch, enum verb verb)
 static void print_constants(const struct program *program, struct setup setup)
 {
     const struct trial *trial = &program->finding->trial;
-    const struct kind *kind = &program->guest->kind;
-    bool only_places = kind_is_exact(kind) && trial->topic == TOPIC_ORDINARY;
+    const struct course *course = &program->guest->course;
+    bool only_places = course_is_exact(course) && trial->topic == TOPIC_ORDINARY;
     FILE *file = program->file;
     fprintf(file, "\n#define BLOCKS %zu\n", program->count + 1);
-    fprintf(file, "#define BLOCK_ALIGNMENT %zu\n", kind->alignment);
+    fprintf(file, "#define BLOCK_ALIGNMENT %zu\n", course->alignment);
     fprintf(file, "#define WRITES_TO_BLOCKS %d\n", !only_places);
-    fprintf(file, "#define STAYS_IN_HEAP %d\n", kind->memory != MEMORY_OWN);
-    fprintf(file, "#define CHECKS_SIZE_0 %d\n", kind->id == KIND_REAL_MALLOC);
+    fprintf(file, "#define STAYS_IN_HEAP %d\n", course->memory != MEMORY_OWN);
+    fprintf(file, "#define CHECKS_SIZE_0 %d\n", course->follows_libc);
     fprintf(file, "#define HEAP_ADDRESS %#" PRIx64 "ULL /* 0: anywhere */\n", setup.address);
     fprintf(file, "#define HEAP_BYTES %" PRIu64 "ULL\n", setup.memory_size);
     if (program->guest->uses_memlib)
@@ -61,7 +61,7 @@ static void print_constants(const struct program *program, struct setup setup)
 
 static void print_helpers(const struct program *program, struct setup setup)
 {
-    const struct kind *kind = &program->guest->kind;
+    const struct course *course = &program->guest->course;
     FILE *file = program->file;
     print_section(file, "basics");
     if (setup.memory_size)
@@ -73,7 +73,7 @@ static void print_helpers(const struct program *program, struct setup setup)
         print_section(file, "calloc");
     if (has_verb(&program->watch, VERB_REALLOC))
         print_section(file, "realloc");
-    if (has_verb(&program->watch, VERB_REALLOC) && !kind->names[ROLE_REALLOC])
+    if (has_verb(&program->watch, VERB_REALLOC) && !course->names[ROLE_REALLOC])
         print_section(file, "move");
     if (trial_growth_limit(&program->finding->trial))
         print_section(file, "ration");
@@ -118,7 +118,7 @@ static void print_realloc(struct program *program, const struct exchange *exchan
     const char *suffix = size > INT32_MAX ? "ULL" : "";
     size_t number =
         exchange->request.block ? number_of(program, exchange->request.block) : program->count;
-    if (program->guest->kind.names[ROLE_REALLOC])
+    if (program->guest->course.names[ROLE_REALLOC])
         fprintf(program->file, "    resized(%zu, CALL_REALLOC(blocks[%zu].start, %" PRIu64 "%s)",
                 number, number, size, suffix);
     else
@@ -138,10 +138,10 @@ static void print_start(struct program *program, struct setup setup, bool is_aga
         fputs("\n    /* The second run */\n    memset(blocks, 0, sizeof blocks);\n", file);
     if (setup.memory_size && (!is_again || setup.is_wiped))
         fputs("    map_heap();\n", file);
-    if (program->guest->kind.memory == MEMORY_SBRK)
+    if (program->guest->course.memory == MEMORY_SBRK)
         fputs(is_again ? "    mem_reset_brk();\n" : "    mem_init();\n    mem_reset_brk();\n",
               file);
-    if (program->guest->kind.names[ROLE_START])
+    if (program->guest->course.names[ROLE_START])
         fprintf(file,
                 "    if (!CALL_START(heap, HEAP_BYTES, %" PRIu64 ", %" PRIu64 ", %" PRIu64
                 ", %" PRIu64 "))\n        rule_broken(\"the set-up failed\");\n",
@@ -300,7 +300,7 @@ void save_add_files(const struct finding *finding, struct folder *folder)
     }
     for (const struct host_file *each = host_files; each->name; each++) {
         char *name = path_in("course-headers", file_name_of(each->name));
-        if (starts_with(each->name, "courses/headers/"))
+        if (starts_with(each->name, "headers/"))
             fputs(each->text, folder_add(folder, name, ENTRY_TEXT));
         free(name);
     }

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "hunt/capacity.h"
+#include "hunt/cases.h"
 #include "hunt/reuse.h"
 #include "hunt/shrink.h"
-#include "hunt/syllabus.h"
 
 enum {
     /* In the units of effort_of. A million take a few seconds. */
@@ -43,9 +43,9 @@ static struct trial trial_of(const struct search *search, struct guest *guest, e
 /* No course stands behind named calls. But one that lives in a pool must not run over its end. */
 static bool is_covered(const struct guest *guest, enum topic topic)
 {
-    bool has_pool = guest->kind.memory == MEMORY_GIVEN || guest->capacity.bytes;
-    return guest->kind.covers & BIT(topic) ||
-           (guest->kind.id == KIND_NAMED && topic == TOPIC_FULL && has_pool);
+    bool has_pool = guest->course.memory == MEMORY_GIVEN || guest->capacity.bytes;
+    return guest->course.covers & BIT(topic) ||
+           (guest->course.has_unknown_rules && topic == TOPIC_FULL && has_pool);
 }
 
 /* At the edge, named calls fail only for a wrong block: their course may let them give up or die.
@@ -54,7 +54,7 @@ static bool is_failure(const struct finding *finding)
 {
     const struct trial *trial = &finding->trial;
     const struct fault *fault = &finding->verdict.fault;
-    bool is_excused = trial->guest->kind.id == KIND_NAMED && topic_is_at_edge(trial->topic) &&
+    bool is_excused = trial->guest->course.has_unknown_rules && topic_is_at_edge(trial->topic) &&
                       (fault_is_fatal(fault) || fault->kind == FAULT_NO_REUSE);
     return is_covered(trial->guest, trial->topic) && !is_excused;
 }
@@ -123,14 +123,14 @@ static bool goes_on(struct round *round)
            (round->finding.trace.count > SHORT_ENOUGH && (deadline > 0 || round->effort > 0));
 }
 
-static void try_syllabus(struct round *round)
+static void try_cases(struct round *round)
 {
-    size_t count = syllabus_count(&round->trial);
+    size_t count = cases_count(&round->trial);
     for (size_t number = 0; number < count && !round->search->has_error && goes_on(round);
          number++) {
         struct script script;
         show_progress("trace %zu", round->search->traces + 1);
-        if (syllabus_make(&round->trial, number, &script))
+        if (cases_make(&round->trial, number, &script))
             try_script(round, &script);
         else
             round->search->has_error = true;
@@ -156,8 +156,8 @@ static bool try_reuse(struct round *round)
 static bool suits(const struct trial *trial, const struct script *script)
 {
     if (trial->topic != TOPIC_HUGE)
-        return trial->topic <= TOPIC_STRICT && syllabus_count(trial) > 0;
-    bool is_huge = trial->guest->kind.memory == MEMORY_OWN;
+        return trial->topic <= TOPIC_STRICT && cases_count(trial) > 0;
+    bool is_huge = trial->guest->course.memory == MEMORY_OWN;
     for (size_t index = 0; !is_huge && index < script->count; index++)
         is_huge = script->has_ids && operation_bytes(&script->operations[index]) > INT32_MAX;
     return is_huge;
@@ -179,17 +179,17 @@ static void try_given(struct round *round)
  */
 static void drop_unfinished_checker(struct search *search)
 {
-    struct kind *kind = &search->guest->kind;
-    if (!kind->names[ROLE_CHECK] || kind->id == KIND_CS107)
+    struct course *course = &search->guest->course;
+    if (!course->names[ROLE_CHECK] || course->driver_checks)
         return;
     struct finding finding = {.trial = trial_of(search, search->guest, TOPIC_STRICT)};
     script_of_rounds(&finding.trace, 1, 100);
-    const char *check = kind->names[ROLE_CHECK];
+    const char *check = course->names[ROLE_CHECK];
     if (judge(&finding.trial, &finding.trace, &finding.verdict) && !finding.verdict.is_second_run) {
         finding.evidence = search->guest->evidence;
-        kind->names[ROLE_CHECK] = NULL;
+        course->names[ROLE_CHECK] = NULL;
         if (judge(&finding.trial, &finding.trace, &(struct verdict){0}))
-            kind->names[ROLE_CHECK] = check;
+            course->names[ROLE_CHECK] = check;
         else
             add_remark(search, headings[TOPIC_STRICT], &finding);
     }
@@ -235,14 +235,14 @@ void search_run(struct search *search)
         if (search->given.count)
             try_given(&round);
         else if (topic != TOPIC_REUSE)
-            try_syllabus(&round);
-        else if (syllabus_count(&round.trial))
+            try_cases(&round);
+        else if (cases_count(&round.trial))
             allows_bump = try_reuse(&round);
         conclude(&round);
     }
     struct trial ordinary = trial_of(search, search->guest, TOPIC_ORDINARY);
     search->never_merges = !search->has_failed && !search->given.count && !allows_bump &&
-                           search->guest->kind.memory == MEMORY_SBRK && never_merges(&ordinary);
+                           search->guest->course.memory == MEMORY_SBRK && never_merges(&ordinary);
     clear_progress();
 }
 
@@ -251,17 +251,24 @@ bool search_finds_nothing(const struct search *search, struct guest *guest, enum
     bool fails = false;
     for (enum topic topic = 0; topic <= last; topic++) {
         struct trial trial = trial_of(search, guest, topic);
-        size_t count = search->given.count ? search->given.count : syllabus_count(&trial);
+        size_t count = search->given.count ? search->given.count : cases_count(&trial);
         for (size_t number = 0; !fails && is_covered(guest, topic) && number < count; number++) {
             struct script made = {0};
             const struct script *script =
                 search->given.count ? &search->given.items[number] : &made;
-            if (search->given.count ? suits(&trial, script) : syllabus_make(&trial, number, &made))
+            if (search->given.count ? suits(&trial, script) : cases_make(&trial, number, &made))
                 fails = judge(&trial, script, &(struct verdict){0});
             script_clear(&made);
         }
     }
     return !fails;
+}
+
+void search_explain(const struct search *search, FILE *file)
+{
+    finding_explain(&search->failure, file);
+    if (search->dependence)
+        fprintf(file, "%s\n", search->dependence);
 }
 
 void search_clear(struct search *search)

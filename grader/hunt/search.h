@@ -26,6 +26,9 @@ void search_run(struct search *search);
 /* Whether it passes all the traces of the topics up to `last` that its course covers. */
 bool search_finds_nothing(const struct search *search, struct guest *guest, enum topic last);
 
+/* After a failure: what went wrong on its trace, where in the user's code, and by which rule. */
+void search_explain(const struct search *search, FILE *file);
+
 void search_clear(struct search *search);
 
 #endif

@@ -353,7 +353,7 @@ static void shrink_until_stuck(struct shrinker *shrinker)
 static uint64_t most_bytes_for(const struct trial *trial, const struct verdict *verdict)
 {
     const struct guest *guest = trial->guest;
-    if (topic_is_at_edge(trial->topic) || kind_is_exact(&guest->kind))
+    if (topic_is_at_edge(trial->topic) || course_is_exact(&guest->course))
         return UINT64_MAX;
     uint64_t modest = least_of(trial_config(trial, true).memory_size / 4, MODEST_BYTES);
     return most_of(verdict->peak_bytes, is_limited(guest->capacity) ? 0 : modest);

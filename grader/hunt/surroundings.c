@@ -48,9 +48,9 @@ static bool rebuild(const struct guest *guest, struct wishes wishes, struct gues
     if (is_built) {
         *other = builds.items[0].guest;
         builds.items[0].guest = (struct guest){.program = -1};
-        size_t alignment = other->kind.alignment;
-        other->kind = guest->kind;
-        other->kind.alignment = wishes.options->align ? guest->kind.alignment : alignment;
+        size_t alignment = other->course.alignment;
+        other->course = guest->course;
+        other->course.alignment = wishes.options->align ? guest->course.alignment : alignment;
         other->capacity = guest->capacity;
     }
     builds_clear(&builds);
@@ -60,7 +60,7 @@ static bool rebuild(const struct guest *guest, struct wishes wishes, struct gues
 bool guest_optimize(struct guest *guest, const struct options *options)
 {
     struct guest fast;
-    if (guest->library || kind_is_exact(&guest->kind))
+    if (guest->library || course_is_exact(&guest->course))
         return true;
     if (!rebuild(guest, (struct wishes){options, guest->is_32_bit, .is_optimized = true}, &fast))
         return false;
@@ -71,11 +71,11 @@ bool guest_optimize(struct guest *guest, const struct options *options)
 
 static bool move_heap(struct variant *variant, uint64_t address, const char *where)
 {
-    struct kind *kind = &variant->guest.kind;
+    struct course *course = &variant->guest.course;
     bool applies =
-        kind->memory != MEMORY_OWN && !variant->guest.is_32_bit && kind->address != address;
-    kind->address = address;
-    variant->may_be_the_courses = !variant->guest.address_is_known || kind->id == KIND_NAMED;
+        course->memory != MEMORY_OWN && !variant->guest.is_32_bit && course->address != address;
+    course->address = address;
+    variant->may_be_the_courses = !variant->guest.address_is_known || course->has_unknown_rules;
     append(variant->text, sizeof variant->text, "with its heap %s", where);
     return applies;
 }
@@ -96,8 +96,8 @@ static bool change_width(struct variant *variant, const struct guest *guest)
 /* CS107's heap is known to be 4 GiB, but its driver has no limit on time or memory as we have. */
 static bool change_size(struct variant *variant, enum fault_kind fault)
 {
-    struct kind *kind = &variant->guest.kind;
-    if (kind->memory == MEMORY_OWN || kind_is_exact(kind))
+    struct course *course = &variant->guest.course;
+    if (course->memory == MEMORY_OWN || course_is_exact(course))
         return false;
     if (options_has(&variant->options, OPTION_MEMORY_SIZE)) {
         variant->options.given &= ~(UINT64_C(1) << OPTION_MEMORY_SIZE);
@@ -105,9 +105,9 @@ static bool change_size(struct variant *variant, enum fault_kind fault)
         append(variant->text, sizeof variant->text, "with a heap of the usual size");
         return true;
     }
-    kind->geometry.memory_size = SCARCE_BYTES;
-    variant->may_be_the_courses = kind->id == KIND_CSAPP || kind->id == KIND_NAMED ||
-                                  fault == FAULT_HANG || fault == FAULT_MEMORY;
+    course->geometry.memory_size = SCARCE_BYTES;
+    variant->may_be_the_courses =
+        course->may_have_small_heap || fault == FAULT_HANG || fault == FAULT_MEMORY;
     append(variant->text, sizeof variant->text, "with a smaller heap (--memory-size=%" PRIu64 "M)",
            SCARCE_BYTES >> 20);
     return true;
@@ -166,7 +166,7 @@ static bool is_much_further(size_t reach, size_t other)
 static size_t settle_address(struct guest *guest, const struct options *options)
 {
     size_t reach = probe(guest);
-    enum change change = guest->kind.address == CMU_ADDRESS ? TO_LOW_HEAP : TO_CMU_HEAP;
+    enum change change = guest->course.address == CMU_ADDRESS ? TO_LOW_HEAP : TO_CMU_HEAP;
     struct variant variant;
     if (reach == PASSED || guest->address_is_known ||
         !vary(&variant, guest, options, change, NO_FAULT))
@@ -216,12 +216,12 @@ static char *settle_width(struct guest *guest, const struct options *options, si
 char *surroundings_settle(struct guest *guest, const struct options *options)
 {
     char *why_not = NULL;
-    if (guest->kind.may_be_32_bit || guest->wants_32_bits) {
+    if (guest->course.may_be_32_bit || guest->wants_32_bits) {
         size_t reach = settle_address(guest, options);
         if (!guest->library && !guest->is_32_bit && width_is_open())
             why_not = settle_width(guest, options, reach);
     }
-    if (!why_not && (guest->kind.id >= KIND_REAL_MALLOC || guest->kind.memory == MEMORY_OWN))
+    if (!why_not && (guest->course.may_leave_heap || guest->course.memory == MEMORY_OWN))
         capacity_measure(guest, options);
     return why_not;
 }
@@ -246,7 +246,7 @@ void search_fairly(struct search *search)
     struct guest *guest = search->guest;
     enum fault_kind fault = search->failure.verdict.fault.kind;
     bool may_depend = search->has_failed && search->failure.trial.topic <= TOPIC_NULLS &&
-                      (fault != FAULT_ALIGNMENT || guest->kind.memory != MEMORY_OWN);
+                      (fault != FAULT_ALIGNMENT || guest->course.memory != MEMORY_OWN);
     for (enum change change = 0; may_depend && change < CHANGE_COUNT; change++) {
         struct variant variant;
         if (!vary(&variant, guest, search->options, change, fault))

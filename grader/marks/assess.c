@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hunt/cases.h"
 #include "hunt/load.h"
 #include "hunt/surroundings.h"
-#include "hunt/syllabus.h"
 #include "report/index.h"
 #include "trace/shapes.h"
 
@@ -113,7 +113,7 @@ static void note_failure(struct grade *grade, const struct search *search)
     const struct verdict *verdict = &search->failure.verdict;
     struct written detail;
     text_begin(&detail);
-    if (kind_is_exact(&search->guest->kind))
+    if (course_is_exact(&search->guest->course))
         fprintf(detail.file, "as %s: ", bs_policy_name(search->options->config.policy));
     fprintf(detail.file, "%s%s", verdict->is_second_run ? "on its second run: " : "",
             verdict->fault.text);
@@ -163,7 +163,7 @@ static bool examine(struct grade *grade, struct guest *guest, const struct optio
 static void assess_guest(struct grade *grade, struct guest *guest, const struct options *options,
                          const struct scripts *traces)
 {
-    bool has_both = kind_is_exact(&guest->kind) && !options_has(options, OPTION_AS);
+    bool has_both = course_is_exact(&guest->course) && !options_has(options, OPTION_AS);
     struct options as = *options;
     bool passes = true;
     for (int turn = 0; passes && turn <= has_both; turn++) {
@@ -171,7 +171,7 @@ static void assess_guest(struct grade *grade, struct guest *guest, const struct 
         passes = examine(grade, guest, &as, (struct scripts){0}) &&
                  (!traces->count || examine(grade, guest, &as, *traces));
     }
-    grade_set(grade, GRADE_KIND, "%s%s%s", guest->kind.title,
+    grade_set(grade, GRADE_KIND, "%s%s%s", guest->course.title,
               has_both ? ", as buddy and as slab" : "", guest->is_32_bit ? ", 32-bit" : "");
     if (passes)
         add_score(grade, guest, options, traces);
@@ -199,7 +199,7 @@ struct grades assess(const char *path, const struct options *options, const stru
             assess_guest(grade, &build->guest, options, traces);
         } else {
             grade_set(grade, GRADE_VERDICT, "unknown");
-            grade_set(grade, GRADE_DETAIL, "the options do not suit %s", build->guest.kind.title);
+            grade_set(grade, GRADE_DETAIL, "the options do not suit %s", build->guest.course.title);
         }
     }
     builds_clear(&builds);

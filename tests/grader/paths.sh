@@ -85,7 +85,8 @@ CC=$scratch/wide-cc check "no compiler for them" gives 1 "" "assumes 32-bit poin
 
 mkdir "$scratch/a b"
 cc -shared -fPIC -fno-builtin "$allocators/real.c" -o "$scratch/a b/libfirst.so.1"
-cc -shared -fPIC -I"$srcdir/grader/courses/headers" "$allocators/mit.c" -o "$scratch/mit.so"
+sh "$srcdir/grader/embed.sh" headers "$scratch/headers"
+cc -shared -fPIC -I"$scratch/headers" "$allocators/mit.c" -o "$scratch/mit.so"
 check "a course's allocator as a library" gives 0 "$four" "" run_allocator "$scratch/mit.so" "$scratch/merge"
 
 # The second block does not fit the hole of the first, so either heap grows to 3 MB for 2 MB.

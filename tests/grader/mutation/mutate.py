@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 HERE = Path(__file__).resolve().parent
 ALLOCATORS = HERE.parent / "allocators"
-COURSE_HEADERS = HERE.parents[2] / "grader/courses/headers"
+EMBED = HERE.parents[2] / "grader/embed.sh"
 REMARK = re.compile(r"^(?:Remark|It seems|run_allocator: note).*", re.M)
 
 
@@ -103,7 +103,9 @@ def ask_oracle(subject: Subject, folder: Path) -> str | None:
     macros = subject.macros.split() + [f"THEIR_START={subject.start}"] * bool(subject.start)
     for role, name in zip(["MALLOC", "FREE", "REALLOC", "CALLOC"], subject.calls.split()):
         macros += [f"THEIR_{role}={'their_' * is_real}{name}", f"HAS_{role}"]
-    builds = [["-c", *flags, f"-I{COURSE_HEADERS}", subject.source, "-o", "mutant.o"],
+    headers = folder / ".headers"  # hidden, so that `test` does not take them for the mutant's
+    subprocess.run(["sh", str(EMBED), "headers", str(headers)], check=True)
+    builds = [["-c", *flags, f"-I{headers}", subject.source, "-o", "mutant.o"],
               ["-O2", *(f"-D{macro}" for macro in macros), str(HERE / "oracle.c"), "mutant.o"]]
     for arguments in builds:
         command = ["cc", "-w", "-fno-builtin", *arguments]

@@ -1,4 +1,4 @@
-#include "hunt/syllabus.h"
+#include "hunt/cases.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -61,29 +61,26 @@ static const uint64_t huge_products[][2] = {{UINT64_C(1) << 32, UINT64_C(1) << 3
 
 static bool applies(const struct trial *trial)
 {
-    const struct kind *kind = &trial->guest->kind;
+    const struct course *course = &trial->guest->course;
     switch (trial->topic) {
     case TOPIC_STRICT:
-        return kind_is_exact(kind) || kind_restarts(kind) || kind->names[ROLE_CHECK];
+        return course_is_exact(course) || course->restarts || course->names[ROLE_CHECK];
     case TOPIC_CALLOC:
-        return kind->names[ROLE_CALLOC] != NULL;
+        return course->names[ROLE_CALLOC] != NULL;
     case TOPIC_STRAYS:
-        return kind->memory != MEMORY_OWN;
-    case TOPIC_ORDINARY:
-    case TOPIC_HUGE:
-        return true;
+        return course->memory != MEMORY_OWN;
     default:
-        return !kind_is_exact(kind);
+        return true;
     }
 }
 
-size_t syllabus_count(const struct trial *trial)
+size_t cases_count(const struct trial *trial)
 {
-    if (!applies(trial))
+    if (!applies(trial) || trial->guest->course.skips & BIT(trial->topic))
         return 0;
     if (trial->topic == TOPIC_HUGE)
         return COUNT_OF(huge_sizes) +
-               (trial->guest->kind.names[ROLE_CALLOC] ? COUNT_OF(huge_products) : 0);
+               (trial->guest->course.names[ROLE_CALLOC] ? COUNT_OF(huge_products) : 0);
     size_t count = 0;
     for (const struct stage *stage = stages_of(trial->topic); stage->traces; stage++)
         count += stage->traces;
@@ -195,7 +192,7 @@ void script_fit(struct script *script, const struct trial *trial)
     uint64_t room = capacity->bytes ? capacity->bytes : trial_config(trial, true).memory_size;
     uint64_t largest = most_of(room / 32, 1);
     largest = capacity->largest_request ? least_of(largest, capacity->largest_request) : largest;
-    uint64_t overhead = most_of(OVERHEAD, trial->guest->kind.geometry.min_chunk);
+    uint64_t overhead = most_of(OVERHEAD, trial->guest->course.geometry.min_chunk);
     uint64_t bytes = 0;
     uint64_t blocks = 0;
     for (size_t index = 0; index < script->count; index++) {
@@ -219,7 +216,7 @@ static bool make_random(const struct trial *trial, size_t number, struct script 
                             .length = stage->length,
                             .shape =
                                 number % 2 ? (enum shape)(number / 2 % SHAPE_COUNT) : SHAPE_MIXED,
-                            .has_ids = !kind_is_exact(&trial->guest->kind),
+                            .has_ids = !course_is_exact(&trial->guest->course),
                             .has_nulls = trial->topic == TOPIC_NULLS};
     if (!recipe.has_ids)
         recipe_add_model(&recipe, trial_config(trial, false), trial->options->config.policy);
@@ -234,17 +231,17 @@ static bool make_random(const struct trial *trial, size_t number, struct script 
     return true;
 }
 
-bool syllabus_make(const struct trial *trial, size_t number, struct script *script)
+bool cases_make(const struct trial *trial, size_t number, struct script *script)
 {
     *script = (struct script){.has_ids = true};
     if (trial->topic == TOPIC_HUGE)
         make_huge(script, number);
     else if (!make_random(trial, number, script))
         return false;
-    const struct kind *kind = &trial->guest->kind;
-    bool has_calloc = kind->names[ROLE_CALLOC] && kind->covers & BIT(TOPIC_CALLOC);
+    const struct course *course = &trial->guest->course;
+    bool has_calloc = course->names[ROLE_CALLOC] && course->covers & BIT(TOPIC_CALLOC);
     if (trial->topic == TOPIC_CALLOC || (trial->topic == TOPIC_FULL && has_calloc && number % 2))
-        turn_to_calloc(script, kind->covers & BIT(TOPIC_NULLS));
+        turn_to_calloc(script, course->covers & BIT(TOPIC_NULLS));
     if (trial->topic == TOPIC_FULL) {
         struct script ordinary = *script;
         *script = (struct script){.has_ids = true};

@@ -1,14 +1,14 @@
 /* The traces that a test generates. They are the same on every run, and so is their number. */
-#ifndef GRADER_SYLLABUS_H
-#define GRADER_SYLLABUS_H
+#ifndef GRADER_CASES_H
+#define GRADER_CASES_H
 
 #include "hunt/judge.h"
 
 /* How many there are on the trial's topic; 0 if it does not apply to that guest. */
-size_t syllabus_count(const struct trial *trial);
+size_t cases_count(const struct trial *trial);
 
 /* False after reporting a failure. It needs script_clear either way. */
-bool syllabus_make(const struct trial *trial, size_t number, struct script *script);
+bool cases_make(const struct trial *trial, size_t number, struct script *script);
 
 /* `rounds` times, a block of this size that is freed at once; or `count` that stay. */
 void script_of_rounds(struct script *script, size_t rounds, uint64_t size);
