@@ -36,10 +36,10 @@ step_fuzz() {
     printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
     mapfile -t sources < <(tracked 'lib/core/*.c' lib/os/posix.c 'lib/zone/*.c' 'lib/arena/*.c' \
-        runner/{run,posix_only}.c 'runner/'{base,trace}'/*.c' runner/report/{html,map,quote,results}.c \
+        runner/run.c grader/absent.c runner/base/{fault,options,output,util}.c 'runner/trace/*.c' runner/report/{html,map,quote,results}.c \
         runner/replay/{allocator,checker,replay}.c)
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
-        -Iinclude -Ilib -Irunner -Igrader -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
+        -Iinclude -Ilib -Irunner -Igrader -Igrader -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
         -o "$work/fuzz"
     cd "$work"
     quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/output.h"
-#include "commands.h"
+#include "grader.h"
 #include "hunt/draw.h"
 #include "hunt/load.h"
 #include "hunt/reuse.h"

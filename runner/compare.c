@@ -2,15 +2,13 @@
 #include <stdlib.h>
 
 #include "commands.h"
-#include "hunt/load.h"
+#include "grader.h"
 #include "report/index.h"
 
 struct comparison {
     const struct options *options;
     struct entrant entrants[POLICY_COUNT + MAX_PATHS];
     size_t entrant_count;
-    struct guest guests[MAX_PATHS];
-    size_t guest_count;
     struct row *rows;
     size_t count;
     size_t capacity;
@@ -58,7 +56,7 @@ static void compare_on(struct comparison *comparison, const char *file)
 {
     const struct options *options = comparison->options;
     struct script script;
-    struct contest contest = {options, &script, .file = file};
+    struct contest contest = {options, &script, .file = file, .weigh_baseline = baseline_weigh};
     size_t rows = comparison->count;
     if (!script_read(&script, file, options->keep_going)) {
         note_status(comparison, EXIT_FAILURE);
@@ -80,15 +78,14 @@ static void add_summary(struct comparison *comparison)
         add_row(comparison, NULL, first, mean_of(comparison->rows + first, count - first, step));
 }
 
-/* A library goes by its file's name, unless another has that too. */
-static const char *name_of(const struct options *options, const struct guest *guest)
+/* Two libraries of one name are told apart by their paths. */
+static bool has_namesake(const struct options *options, const char *path)
 {
-    const char *name = file_name_of(guest->path);
     for (size_t index = 0; index < options->path_count; index++)
-        if (options->paths[index] != guest->path &&
-            !strcmp(file_name_of(options->paths[index]), name))
-            return guest->path;
-    return guest->library ? name : guest->path;
+        if (options->paths[index] != path &&
+            !strcmp(file_name_of(options->paths[index]), file_name_of(path)))
+            return true;
+    return false;
 }
 
 static void add_entrants(struct comparison *comparison)
@@ -97,16 +94,16 @@ static void add_entrants(struct comparison *comparison)
     for (unsigned policy = 0; policy < POLICY_GUEST; policy++)
         if (options->policies >> policy & 1)
             comparison->entrants[comparison->entrant_count++] =
-                (struct entrant){policy_name(policy), policy, NULL};
+                (struct entrant){policy_name(policy), .policy = policy};
     for (size_t index = 0; index < options->path_count; index++) {
-        struct guest *guest = &comparison->guests[comparison->guest_count];
-        int status = guest_load(guest, options->paths[index], options);
-        note_status(comparison, status);
-        if (status != EXIT_SUCCESS)
+        const char *path = options->paths[index];
+        struct guest *guest;
+        note_status(comparison, guest_load(&guest, path, options));
+        if (!guest)
             continue;
-        comparison->guest_count++;
-        comparison->entrants[comparison->entrant_count++] =
-            (struct entrant){name_of(options, guest), POLICY_GUEST, guest};
+        struct entrant entrant = guest_entrant(guest);
+        entrant.name = has_namesake(options, path) ? path : entrant.name;
+        comparison->entrants[comparison->entrant_count++] = entrant;
     }
 }
 
@@ -119,8 +116,8 @@ int command_compare(const struct options *options)
     add_summary(&comparison);
     if (comparison.count)
         report_print(options->format, comparison.rows, comparison.count);
-    while (comparison.guest_count)
-        guest_clear(&comparison.guests[--comparison.guest_count]);
+    for (size_t index = 0; index < comparison.entrant_count; index++)
+        guest_free(comparison.entrants[index].guest);
     free(comparison.rows);
     return comparison.status;
 }

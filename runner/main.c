@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
 #include "commands.h"
-#include "guest/baseline.h"
+#include "grader.h"
 
 static const char usage[] =
     "Usage: run_allocator POLICY FILE [options]          print where each block of a trace lands\n"

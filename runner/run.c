@@ -2,8 +2,7 @@
 #include <stdlib.h>
 
 #include "commands.h"
-#include "guest/remote.h"
-#include "hunt/load.h"
+#include "grader.h"
 #include "replay/checker.h"
 #include "report/html.h"
 #include "report/map.h"
@@ -133,7 +132,7 @@ static bool open_allocator(struct run *run)
         run->config = options_config(options, policy_of(options), has_ids);
         return allocator_open(&run->allocator, options, policy_of(options), has_ids);
     }
-    run->config = remote_open_to_replay(&run->allocator, run->guest, options, has_ids);
+    run->config = guest_open(&run->allocator, run->guest, options, has_ids);
     return true;
 }
 
@@ -166,20 +165,19 @@ static void begin_page(struct run *run)
 
 int command_run(const struct options *options)
 {
-    struct guest guest = {.program = -1};
-    struct run run = {.options = options, .guest = options->path_count ? &guest : NULL};
+    struct run run = {.options = options};
     if (options->html)
         begin_page(&run);
     run.trace = trace_open(text_open(options->operands[0]), options->keep_going);
     int status = run.trace ? EXIT_SUCCESS : EXIT_FAILURE;
-    if (run.trace && run.guest)
-        status = guest_load(&guest, options->paths[0], options);
+    if (run.trace && options->path_count)
+        status = guest_load(&run.guest, options->paths[0], options);
     if (status == EXIT_SUCCESS)
         status = run_trace(&run);
     listen_to_complaints(NULL, NULL);
     if (!html_close(run.html, status == EXIT_SUCCESS ? HTML_DONE : HTML_FAILED))
         status = EXIT_FAILURE;
-    guest_clear(&guest);
+    guest_free(run.guest);
     trace_close(run.trace);
     return status;
 }

@@ -1,7 +1,7 @@
-#include "guest/baseline.h"
-
+/* run_allocator as the host of its own `heap` or `libc`. */
 #include <stdlib.h>
 
+#include "grader.h"
 #include "host/host.h"
 #include "replay/allocator.h"
 

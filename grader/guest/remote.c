@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "grader.h"
 #include "host/mailbox.h"
 
 #define LOW_REGION (UINT64_C(512) << 20)
@@ -208,8 +209,8 @@ void remote_open(struct allocator *allocator, struct guest *guest, const bs_aren
     };
 }
 
-bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
-                                      const struct options *options, bool has_ids)
+bs_arena_config guest_open(struct allocator *allocator, struct guest *guest,
+                           const struct options *options, bool has_ids)
 {
     bs_arena_config config = remote_config(guest, options, has_ids);
     struct limits limits = remote_limits(options, &config);

@@ -19,10 +19,6 @@ struct setup remote_setup(const struct guest *guest, const bs_arena_config *conf
 void remote_open(struct allocator *allocator, struct guest *guest, const bs_arena_config *config,
                  struct limits limits, const struct tape *tape);
 
-/* The same, as the options say. Returns the configuration that it got. */
-bs_arena_config remote_open_to_replay(struct allocator *allocator, struct guest *guest,
-                                      const struct options *options, bool has_ids);
-
 /* Starts the allocator, or starts it anew. */
 void remote_start(struct child *child);
 

@@ -1,6 +1,7 @@
 /* The part of scoring that needs a process for the allocator. */
 #include <stdlib.h>
 
+#include "grader.h"
 #include "guest/remote.h"
 #include "host/mailbox.h"
 #include "replay/attempt.h"
@@ -133,7 +134,7 @@ static bool score_course_work(struct attempt *attempt)
     return done;
 }
 
-bool attempt_guest(struct attempt *attempt)
+static bool score_guest(struct attempt *attempt)
 {
     if (!attempt->entrant->guest->course.follows_libc || attempt->contest->must_repeat)
         return score_course_work(attempt);
@@ -141,7 +142,13 @@ bool attempt_guest(struct attempt *attempt)
     return true;
 }
 
-void attempt_weigh_baseline(struct attempt *attempt)
+struct entrant guest_entrant(struct guest *guest)
+{
+    const char *name = guest->library ? file_name_of(guest->path) : guest->path;
+    return (struct entrant){name, POLICY_GUEST, guest, score_guest};
+}
+
+void baseline_weigh(struct attempt *attempt)
 {
     struct guest baseline;
     if (guest_of_baseline(&baseline, attempt->entrant->name))

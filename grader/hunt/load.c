@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "grader.h"
 #include "guest/tool.h"
 #include "hunt/capacity.h"
 #include "hunt/surroundings.h"
@@ -122,8 +123,11 @@ bool options_fit(const struct guest *guest, const struct options *options)
     return config_suits(&config);
 }
 
-int guest_load(struct guest *guest, const char *path, const struct options *options)
+int guest_load(struct guest **guest, const char *path, const struct options *options)
 {
+    *guest = NULL;
+    if (!course_is_known(options))
+        return EXIT_USAGE;
     struct builds builds = load_all(path, options);
     struct build *first = &builds.items[0];
     int status = EXIT_FAILURE;
@@ -136,11 +140,18 @@ int guest_load(struct guest *guest, const char *path, const struct options *opti
     } else {
         status = options_fit(&first->guest, options) ? EXIT_SUCCESS : EXIT_USAGE;
     }
-    *guest = (struct guest){.program = -1};
     if (status == EXIT_SUCCESS) {
-        *guest = first->guest;
+        *guest = must_have(malloc(sizeof **guest));
+        **guest = first->guest;
         first->guest = (struct guest){.program = -1};
     }
     builds_clear(&builds);
     return status;
+}
+
+void guest_free(struct guest *guest)
+{
+    if (guest)
+        guest_clear(guest);
+    free(guest);
 }

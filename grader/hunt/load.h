@@ -13,7 +13,4 @@ void load_explain(const struct build *build, const struct options *options);
 /* Whether the options make sense for its kind. Reports it if not. */
 bool options_fit(const struct guest *guest, const struct options *options);
 
-/* The one allocator there. Returns an exit status: after any but 0 it has said why. */
-int guest_load(struct guest *guest, const char *path, const struct options *options);
-
 #endif

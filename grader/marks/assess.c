@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "grader.h"
 #include "hunt/cases.h"
 #include "hunt/load.h"
 #include "hunt/surroundings.h"
@@ -48,7 +49,7 @@ static bool score_on(struct guest *guest, const struct options *options,
 {
     struct options alone = *options;
     alone.policies = 0;
-    struct entrant entrant = {guest->path, POLICY_GUEST, guest};
+    struct entrant entrant = guest_entrant(guest);
     struct contest contest = {&alone, script, "", .must_repeat = true};
     bool is_done = score_libc(&contest) && score_entrant(&contest, &entrant, score);
     score->throughput = throughput_of(score, &contest.libc);

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "base/process.h"
-#include "commands.h"
+#include "grader.h"
 #include "guest/tool.h"
 #include "marks/assess.h"
 

@@ -75,6 +75,12 @@ bool reject_line(struct position where, bool keep_going, const char *format, ...
     return false;
 }
 
+int needs_linux(const char *what)
+{
+    complain("%s needs Linux: the README says how to get that on macOS and Windows", what);
+    return EXIT_FAILURE;
+}
+
 void show_progress(const char *format, ...)
 {
     if (!isatty(STDERR_FILENO))

@@ -31,6 +31,9 @@ bool reject_line(struct position where, bool keep_going, const char *format, ...
 typedef void complaint_listener(void *context, struct position where, const char *message);
 void listen_to_complaints(complaint_listener *listener, void *context);
 
+/* Says that this system cannot do `what`. Returns the exit status. */
+int needs_linux(const char *what);
+
 /* On a terminal, a line that the next message or progress replaces. */
 void show_progress(const char *format, ...) PRINTF_LIKE(1);
 void clear_progress(void);

@@ -1,4 +1,4 @@
-/* One entrant on one trace: what score.c shares with score_guest.c. */
+/* One entrant on one trace: what score.c shares with whoever scores a guest. */
 #ifndef RUNNER_ATTEMPT_H
 #define RUNNER_ATTEMPT_H
 
@@ -37,9 +37,5 @@ bool attempt_replay(struct attempt *attempt, bool quiet);
 
 void score_footprint(struct score *score, const struct tape *tape, uint64_t bytes);
 void score_time(struct score *score, const struct tape *tape, double seconds);
-
-/* These two run it in processes of its own. False only for an error in the trace. */
-bool attempt_guest(struct attempt *attempt);
-void attempt_weigh_baseline(struct attempt *attempt);
 
 #endif

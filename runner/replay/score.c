@@ -177,7 +177,7 @@ static bool score_policy(struct attempt *attempt, bool quiet)
     done = has_figures ? measure_policy(attempt) : done;
     attempt->allocator.close(attempt->allocator.calls.self);
     if (has_figures && policy >= POLICY_HEAP && options->policies >> policy & 1)
-        attempt_weigh_baseline(attempt);
+        attempt->contest->weigh_baseline(attempt);
     return done;
 }
 
@@ -197,7 +197,7 @@ static void settle_outcome(const struct attempt *attempt)
 
 bool score_libc(struct contest *contest)
 {
-    struct entrant libc = {policy_name(POLICY_LIBC), POLICY_LIBC, NULL};
+    struct entrant libc = {policy_name(POLICY_LIBC), .policy = POLICY_LIBC};
     struct attempt attempt = {contest, &libc, .score = &contest->libc};
     contest->libc = no_score;
     bool done = score_policy(&attempt, false);
@@ -211,7 +211,7 @@ bool score_entrant(const struct contest *contest, const struct entrant *entrant,
 {
     struct attempt attempt = {contest, entrant, score, .at = {contest->file, 0}};
     *score = no_score;
-    bool done = entrant->guest ? attempt_guest(&attempt) : score_policy(&attempt, true);
+    bool done = entrant->guest ? entrant->score_guest(&attempt) : score_policy(&attempt, true);
     settle_outcome(&attempt);
     tape_clear(&attempt.tape);
     free(attempt.spans);

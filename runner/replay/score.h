@@ -5,12 +5,14 @@
 #include "replay/tape.h"
 #include "trace/script.h"
 
+struct attempt;
 struct guest;
 
 struct entrant {
     const char *name;
     unsigned policy;
-    struct guest *guest; /* for POLICY_GUEST */
+    struct guest *guest; /* for POLICY_GUEST, with the function that scores it... */
+    bool (*score_guest)(struct attempt *attempt); /* ...and is false only for a bad trace */
 };
 
 /* Shares are from 0 to 1. A figure that does not apply is NAN. */
@@ -39,6 +41,7 @@ struct contest {
     const struct script *script;
     const char *file;
     bool must_repeat; /* no footprint is taken from the resident size, which varies */
+    void (*weigh_baseline)(struct attempt *attempt); /* gives the footprint of `heap` or `libc` */
     struct tape libc_tape;
     struct score libc;
 };
