@@ -26,7 +26,7 @@ enum effort {
 
 struct job {
     const char *path;
-    struct wishes wishes;
+    struct settings settings;
     const char *scratch;
 };
 
@@ -91,7 +91,7 @@ static void build_candidate(const struct job *job, struct project *project,
     guest->course = *candidate->course;
     if (candidate->broken)
         log_errors(project, candidate->broken, log);
-    else if (link_guest(guest, project, candidate, job->wishes.is_optimized, log))
+    else if (link_guest(guest, project, candidate, job->settings.is_optimized, log))
         build->standing = STANDING_BUILT;
     build->why_not = text_end(&why);
 }
@@ -151,7 +151,7 @@ static void explain_absence(struct project *project, const struct course *named,
 
 static struct builds build_project(const struct job *job, struct project *project)
 {
-    const char *const *names = job->wishes.options->names;
+    const char *const *names = job->settings.options->names;
     struct course named = courses[course_count - 1];
     for (enum role role = 0; role < ROLE_COUNT; role++)
         if ((named.names[role] = names[role]))
@@ -162,7 +162,7 @@ static struct builds build_project(const struct job *job, struct project *projec
                        : choose_candidates(project, courses, course_count - 1, &candidates);
     struct builds builds = {0};
     for (struct candidate *each = candidates; each < candidates + count; each++)
-        if (!job->wishes.root || strcmp(job->wishes.root, each->root->path) == 0)
+        if (!job->settings.root || strcmp(job->settings.root, each->root->path) == 0)
             build_candidate(job, project, each, add_build(&builds, job->path, STANDING_UNBUILT));
     if (!builds.count)
         explain_absence(project, &named, add_build(&builds, job->path, STANDING_UNKNOWN));
@@ -188,7 +188,7 @@ static struct builds build_sources(const struct job *job, bool is_folder)
     struct builds builds = {0};
     for (enum effort effort = is_folder ? EFFORT_AROUND : EFFORT_BESIDE;
          effort <= EFFORT_THOROUGH && best_of(&builds) != STANDING_BUILT; effort++) {
-        struct project project = {job->scratch, job->wishes.is_32_bit,
+        struct project project = {job->scratch, job->settings.is_32_bit,
                                   .is_thorough = effort == EFFORT_THOROUGH};
         project_open(&project, path, is_folder, effort > EFFORT_BESIDE);
         struct builds next = build_project(job, &project);
@@ -244,7 +244,7 @@ static int remove_entry(const char *path, const struct stat *facts, int type, st
 }
 
 /* Signals wait until the folder is removed. One that is to end us stops the compiler at once. */
-struct builds build_path(const char *path, struct wishes wishes)
+struct builds build_path(const char *path, struct settings settings)
 {
     const char *temporary = getenv("TMPDIR");
     char *scratch = text_of("%s/buddyslab.XXXXXX", temporary && *temporary ? temporary : "/tmp");
@@ -255,7 +255,7 @@ struct builds build_path(const char *path, struct wishes wishes)
     sigprocmask(SIG_BLOCK, &all, &before);
     struct builds builds;
     if (mkdtemp(scratch)) {
-        builds = build_in_scratch(&(struct job){path, wishes, scratch});
+        builds = build_in_scratch(&(struct job){path, settings, scratch});
         nftw(scratch, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
     } else {
         builds = refusal(path, STANDING_UNBUILT, failure_to("make the folder", scratch));

@@ -22,7 +22,7 @@ struct builds {
     size_t count;
 };
 
-struct wishes {
+struct settings {
     const struct options *options;
     bool is_32_bit;
     bool is_optimized;
@@ -30,7 +30,7 @@ struct wishes {
 };
 
 /* Gives one at least. It works in a temporary folder, which is gone when it returns. */
-struct builds build_path(const char *path, struct wishes wishes);
+struct builds build_path(const char *path, struct settings settings);
 
 void builds_clear(struct builds *builds);
 

@@ -9,7 +9,7 @@ static const char memlib_names[] =
     "mem_memcpy mem_memset mm_sbrk mm_heap_lo mm_heap_hi mm_heapsize mm_pagesize mm_memcpy "
     "mm_memset my_heap_lo my_heap_hi my_reset_brk heap_segment_start heap_segment_size";
 
-struct gathering {
+struct selection {
     struct project *project;
     struct candidate *candidate;
     bool has_grown;
@@ -82,102 +82,102 @@ static long merit_of_steps(size_t steps)
     return MERIT_PER_STEP * (FARTHEST - (long)least_of(steps, FARTHEST));
 }
 
-static long rank_as_helper(const struct gathering *gathering, const struct unit *unit)
+static long rank_as_helper(const struct selection *selection, const struct unit *unit)
 {
-    const struct candidate *candidate = gathering->candidate;
+    const struct candidate *candidate = selection->candidate;
     return merit_if(unit->is_named, MERIT_NAMED) + merit_if(!has_main(unit), MERIT_NO_MAIN) +
            merit_of_steps(distance(candidate->root, unit)) +
            merit_if(has_course_name(candidate->course, unit), MERIT_COURSES_HELPER) +
-           merit_if(tree_mentions(&gathering->project->tree, unit->path), MERIT_IN_MAKEFILE);
+           merit_if(tree_mentions(&selection->project->tree, unit->path), MERIT_IN_MAKEFILE);
 }
 
 /* A test's mock of mmap, or another project's printf, must not take the place of libc's. */
-static bool may_replace_libc(const struct gathering *gathering, const struct unit *unit)
+static bool may_replace_libc(const struct selection *selection, const struct unit *unit)
 {
     return !has_main(unit) && !strstr(file_name_of(unit->path), "test") &&
-           (distance(gathering->candidate->root, unit) == 0 ||
-            tree_mentions(&gathering->project->tree, unit->path));
+           (distance(selection->candidate->root, unit) == 0 ||
+            tree_mentions(&selection->project->tree, unit->path));
 }
 
-static bool is_second_allocator(const struct gathering *gathering, const struct unit *unit)
+static bool is_second_allocator(const struct selection *selection, const struct unit *unit)
 {
-    const struct candidate *candidate = gathering->candidate;
+    const struct candidate *candidate = selection->candidate;
     return unit != candidate->root &&
            words_have(&unit->symbols.defined, candidate->course->names[ROLE_MALLOC]);
 }
 
 /* Chooses the best file that defines `name`. With `needs_value`, a tentative one will not do. */
-static bool provide(struct gathering *gathering, const char *name, bool needs_value, bool is_libcs)
+static bool provide(struct selection *selection, const char *name, bool needs_value, bool is_libcs)
 {
     struct unit *best = NULL;
-    FOR_EACH_UNIT (unit, gathering->project) {
-        if (!unit_defines(gathering->project, unit, name) || is_second_allocator(gathering, unit) ||
+    FOR_EACH_UNIT (unit, selection->project) {
+        if (!unit_defines(selection->project, unit, name) || is_second_allocator(selection, unit) ||
             (needs_value && (has_main(unit) || words_have(&unit->symbols.tentative, name))))
             continue;
         if (unit->is_chosen)
             return true;
-        if ((!is_libcs || may_replace_libc(gathering, unit)) &&
-            (!best || rank_as_helper(gathering, unit) > rank_as_helper(gathering, best)))
+        if ((!is_libcs || may_replace_libc(selection, unit)) &&
+            (!best || rank_as_helper(selection, unit) > rank_as_helper(selection, best)))
             best = unit;
     }
-    return best && (gathering->has_grown = best->is_chosen = true);
+    return best && (selection->has_grown = best->is_chosen = true);
 }
 
 /* For these no file of the user's is brought in. */
-static bool is_supplied(const struct gathering *gathering, const char *name)
+static bool is_supplied(const struct selection *selection, const char *name)
 {
     return is_among(name, "malloc calloc realloc free") ||
            (is_among(name, memlib_names) &&
-            (gathering->candidate->course->has_memlib || needs_sbrk(gathering->project)));
+            (selection->candidate->course->has_memlib || needs_sbrk(selection->project)));
 }
 
-static void provide_for(struct gathering *gathering, const struct symbols *symbols)
+static void provide_for(struct selection *selection, const struct symbols *symbols)
 {
     for (size_t index = 0; index < symbols->needed.count; index++) {
         const char *name = symbols->needed.items[index];
-        if (!project_definer(gathering->project, name) && !is_supplied(gathering, name))
-            provide(gathering, name, false, dlsym(RTLD_DEFAULT, name) != NULL);
+        if (!project_definer(selection->project, name) && !is_supplied(selection, name))
+            provide(selection, name, false, dlsym(RTLD_DEFAULT, name) != NULL);
     }
     for (size_t index = 0; index < symbols->tentative.count; index++)
-        provide(gathering, symbols->tentative.items[index], true, true);
+        provide(selection, symbols->tentative.items[index], true, true);
 }
 
 /* Nothing calls a constructor, so its file is known only by its use of the allocator's own names.
  */
-static bool sets_it_up(const struct gathering *gathering, struct unit *unit)
+static bool sets_it_up(const struct selection *selection, struct unit *unit)
 {
-    if (!unit->outline.has_constructor || !unit_compile(gathering->project, unit) ||
-        is_second_allocator(gathering, unit) || !may_replace_libc(gathering, unit))
+    if (!unit->outline.has_constructor || !unit_compile(selection->project, unit) ||
+        is_second_allocator(selection, unit) || !may_replace_libc(selection, unit))
         return false;
     for (size_t index = 0; index < unit->symbols.needed.count; index++) {
         const char *name = unit->symbols.needed.items[index];
-        if (project_definer(gathering->project, name) && !is_supplied(gathering, name))
+        if (project_definer(selection->project, name) && !is_supplied(selection, name))
             return true;
     }
     return false;
 }
 
-static void provide_the_rest(struct gathering *gathering)
+static void provide_the_rest(struct selection *selection)
 {
     do {
-        gathering->has_grown = false;
-        FOR_EACH_UNIT (unit, gathering->project) {
+        selection->has_grown = false;
+        FOR_EACH_UNIT (unit, selection->project) {
             if (unit->is_chosen)
-                provide_for(gathering, &unit->symbols);
-            else if (sets_it_up(gathering, unit))
-                gathering->has_grown = unit->is_chosen = true;
+                provide_for(selection, &unit->symbols);
+            else if (sets_it_up(selection, unit))
+                selection->has_grown = unit->is_chosen = true;
         }
-    } while (gathering->has_grown);
+    } while (selection->has_grown);
 }
 
 /* A file next to the root that would have defined `name`, had it compiled. */
-static struct unit *broken_definer(const struct gathering *gathering, const char *name)
+static struct unit *broken_definer(const struct selection *selection, const char *name)
 {
-    FOR_EACH_UNIT (unit, gathering->project)
+    FOR_EACH_UNIT (unit, selection->project)
         if (unit->errors && words_have(&unit->outline.functions, name) &&
             !words_have(&unit->outline.functions,
-                        gathering->candidate->course->names[ROLE_MALLOC]) &&
-            may_replace_libc(gathering, unit))
+                        selection->candidate->course->names[ROLE_MALLOC]) &&
+            may_replace_libc(selection, unit))
             return unit;
     return NULL;
 }
@@ -188,18 +188,18 @@ static bool is_required(const struct course *course, enum role role)
 }
 
 /* False if one that the course requires is missing. */
-static bool provide_roles(struct gathering *gathering)
+static bool provide_roles(struct selection *selection)
 {
-    struct candidate *candidate = gathering->candidate;
+    struct candidate *candidate = selection->candidate;
     const struct course *course = candidate->course;
-    FOR_EACH_UNIT (unit, gathering->project)
+    FOR_EACH_UNIT (unit, selection->project)
         unit->is_chosen = unit == candidate->root;
     for (enum role role = ROLE_FREE; role < ROLE_COUNT; role++) {
         const char *name = course->names[role];
-        if (!name || project_definer(gathering->project, name) ||
-            provide(gathering, name, false, !is_required(course, role)))
+        if (!name || project_definer(selection->project, name) ||
+            provide(selection, name, false, !is_required(course, role)))
             continue;
-        struct unit *broken = broken_definer(gathering, name);
+        struct unit *broken = broken_definer(selection, name);
         if (!broken && is_required(course, role))
             return false;
         candidate->broken = candidate->broken ? candidate->broken : broken;
@@ -209,9 +209,9 @@ static bool provide_roles(struct gathering *gathering)
 
 void choose_files(struct project *project, struct candidate *candidate)
 {
-    struct gathering gathering = {project, candidate, false};
-    provide_roles(&gathering);
-    provide_the_rest(&gathering);
+    struct selection selection = {project, candidate, false};
+    provide_roles(&selection);
+    provide_the_rest(&selection);
 }
 
 /* Whether a chosen file defines or calls one of these functions. True if there is no list. */
@@ -263,16 +263,16 @@ static bool is_for_its_course(struct project *project, struct candidate *candida
 {
     const struct course *course = candidate->course;
     struct unit *root = candidate->root;
-    struct gathering gathering = {project, candidate, false};
+    struct selection selection = {project, candidate, false};
     if (!unit_defines(project, root, course->names[ROLE_MALLOC])) {
         candidate->broken = root;
         FOR_EACH_UNIT (unit, project)
             unit->is_chosen = unit == root;
         return root->errors && seems_to_be(root, course) && has_named_file(project);
     }
-    if (!provide_roles(&gathering) || !has_shapes_of(project, course))
+    if (!provide_roles(&selection) || !has_shapes_of(project, course))
         return false;
-    provide_the_rest(&gathering);
+    provide_the_rest(&selection);
     return has_named_file(project) && shows_one_of(project, course->signs);
 }
 

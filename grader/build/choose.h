@@ -20,7 +20,7 @@ struct candidate {
 size_t choose_candidates(struct project *project, const struct course *tried, size_t count,
                          struct candidate **candidates);
 
-/* Marks its files, and no others, as chosen. */
+/* Chooses its files, and no others. */
 void choose_files(struct project *project, struct candidate *candidate);
 
 /* Whether a chosen file needs one of the functions of our memlib. */

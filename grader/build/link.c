@@ -121,7 +121,7 @@ static bool write_bindings(const struct guest *guest, const char *scratch, FILE 
     FILE *file = fopen(path, "we");
     if (file) {
         guest_declare(guest, file);
-        fprintf(file, "#define LANDMARK %s\n", guest->course.names[ROLE_MALLOC]);
+        fprintf(file, "#define USERS_FUNCTION %s\n", guest->course.names[ROLE_MALLOC]);
         if (guest->uses_memlib)
             fprintf(file, "#define USES_MEMLIB %d\n", guest->sbrk_is_wide ? 64 : 32);
         if (guest->course.memory == MEMORY_SBRK)

@@ -292,11 +292,11 @@ static void enforce_limits(struct child *child, struct clock *clock, double seco
 
 /* Only now, as many an allocator reserves gigabytes with its first block, and uses little of them.
  */
-static void ration(struct child *child)
+static void limit_growth(struct child *child)
 {
     rlim_t bytes = (rlim_t)(child_memory(child, "VmData:") + child->limits.growth_bytes);
     prlimit(child->id, RLIMIT_DATA, &(struct rlimit){bytes, bytes}, NULL);
-    child->is_rationed = true;
+    child->has_growth_limit = true;
 }
 
 uint64_t child_ask(struct child *child, struct request request)
@@ -337,8 +337,8 @@ uint64_t child_ask(struct child *child, struct request request)
     if (watch)
         watch_note(watch, child->id, request, answer);
     bool gave_block = answer && request.verb >= VERB_ALLOC && request.verb <= VERB_REALLOC;
-    if (gave_block && child->limits.growth_bytes && !child->is_rationed)
-        ration(child);
+    if (gave_block && child->limits.growth_bytes && !child->has_growth_limit)
+        limit_growth(child);
     return answer;
 }
 

@@ -33,8 +33,8 @@ struct child {
     uint32_t asked;
     uint32_t patience;
     double next_look;
-    bool is_rationed; /* growth_bytes is in force */
-    size_t printed;   /* during this request */
+    bool has_growth_limit; /* growth_bytes is in force */
+    size_t printed;        /* during this request */
 };
 
 /* `tape` has the setup's count of calls. A failure is left in the fault, and it needs child_end. */

@@ -66,7 +66,7 @@ static void name_call(const struct child *child, struct request request, char *t
                request.size, names[ROLE_FREE]);
     else if (request.verb == VERB_FREE)
         append(text, size, "%s(%s)", names[ROLE_FREE], block);
-    else if (request.verb == VERB_MARK || request.verb == VERB_FIND_DAMAGE)
+    else if (request.verb == VERB_FILL || request.verb == VERB_FIND_DAMAGE)
         append(text, size, "using %s", block);
     else if (request.verb == VERB_START)
         append(text, size, "%s", names[ROLE_START] ? names[ROLE_START] : "loading it");

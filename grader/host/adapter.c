@@ -11,7 +11,7 @@
 #else
 #define CALL_MALLOC(size) malloc(size)
 #define CALL_FREE(block) free(block)
-#define LANDMARK malloc
+#define USERS_FUNCTION malloc
 #endif
 
 static bool host_start(const struct setup *host_setup, void *heap)
@@ -82,7 +82,7 @@ const struct hosted bs_hosted = {
     .start = host_start,
     .check = host_check,
     .finish = host_finish,
-    .landmark = (void (*)(void))LANDMARK,
+    .users_function = (void (*)(void))USERS_FUNCTION,
 #ifdef CALL_CALLOC
     .calloc = host_calloc,
 #endif

@@ -17,7 +17,8 @@ struct hosted {
     bool (*check)(void);
     void (*finish)(void);
     void (*describe)(struct heap_facts *heap);
-    void (*landmark)(void); /* any function of the user's, to tell which file holds their code */
+    void (*users_function)(
+        void); /* any function of the user's, to tell which file holds their code */
 };
 
 extern const struct hosted bs_hosted;

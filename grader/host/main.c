@@ -33,7 +33,7 @@ static int find_users_code(struct dl_phdr_info *file, size_t size, void *unused)
     for (int index = 0; index < file->dlpi_phnum; index++) {
         uintptr_t start = file->dlpi_addr + file->dlpi_phdr[index].p_vaddr;
         if (file->dlpi_phdr[index].p_type == PT_LOAD &&
-            (uintptr_t)bs_hosted.landmark - start < file->dlpi_phdr[index].p_memsz) {
+            (uintptr_t)bs_hosted.users_function - start < file->dlpi_phdr[index].p_memsz) {
             users_code.start = start;
             users_code.size = file->dlpi_phdr[index].p_memsz;
             users_code.bias = file->dlpi_addr;

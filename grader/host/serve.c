@@ -164,8 +164,8 @@ static uint64_t answer(struct host *host, struct request request)
     case VERB_FINISH:
         host->hosted->finish();
         break;
-    case VERB_MARK:
-        mark_block(block, size, request.other);
+    case VERB_FILL:
+        fill_block(block, size, request.other);
         break;
     case VERB_FIND_DAMAGE:
         return first_damage(block, size, request.other);

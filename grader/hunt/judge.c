@@ -22,7 +22,7 @@ struct model {
     char reasons[sizeof((struct fault *)0)->reasons];
 };
 
-struct hearing {
+struct run {
     const struct trial *trial;
     struct verdict *verdict;
     struct allocator allocator;
@@ -64,10 +64,10 @@ static void follow(struct model *model, const struct event *event)
     model->answer = block ? (uint64_t)(block - (char *)bs_arena_region(model->arena)) : NOWHERE;
 }
 
-static void tell_what_was_due(struct hearing *hearing, const struct event *event,
-                              const struct model *due, const struct model *also)
+static void tell_what_was_due(struct run *run, const struct event *event, const struct model *due,
+                              const struct model *also)
 {
-    struct fault *fault = hearing->allocator.fault;
+    struct fault *fault = run->allocator.fault;
     if (event->failed)
         fault_set(fault, FAULT_PLACEMENT, "my_malloc(%" PRIu64 ") fails", event->size);
     else
@@ -88,14 +88,13 @@ static void tell_what_was_due(struct hearing *hearing, const struct event *event
     memcpy(fault->reasons, due->reasons, sizeof due->reasons);
 }
 
-static void check_placement(struct hearing *hearing, const struct event *event)
+static void check_placement(struct run *run, const struct event *event)
 {
     uint64_t answer = event->failed || event->kind == CALL_FREE ? NOWHERE : event->offset;
     const struct model *parting[MOST_MODELS] = {NULL};
     size_t count = 0;
     bool any_agrees = false;
-    for (struct model *model = hearing->models; model < hearing->models + hearing->model_count;
-         model++) {
+    for (struct model *model = run->models; model < run->models + run->model_count; model++) {
         if (model->has_parted)
             continue;
         follow(model, event);
@@ -103,24 +102,24 @@ static void check_placement(struct hearing *hearing, const struct event *event)
             parting[count++] = model;
         any_agrees |= !model->has_parted;
     }
-    if (!any_agrees && parting[0] && !allocator_has_fault(&hearing->allocator))
-        tell_what_was_due(hearing, event, parting[0], parting[1]);
+    if (!any_agrees && parting[0] && !allocator_has_fault(&run->allocator))
+        tell_what_was_due(run, event, parting[0], parting[1]);
 }
 
-static const char *callee_of(const struct hearing *hearing, const struct event *event)
+static const char *callee_of(const struct run *run, const struct event *event)
 {
     enum operation_kind kind = event->operation->kind;
-    return remote_callee(hearing->trial->guest, kind == OP_REALLOC  ? VERB_REALLOC
-                                                : kind == OP_CALLOC ? VERB_CALLOC
-                                                                    : VERB_ALLOC);
+    return remote_callee(run->trial->guest, kind == OP_REALLOC  ? VERB_REALLOC
+                                            : kind == OP_CALLOC ? VERB_CALLOC
+                                                                : VERB_ALLOC);
 }
 
 /* A request may fail if it is large for the memory. An allocator may waste fifteen sixteenths. */
-static void check_refusal(struct hearing *hearing, const struct event *event)
+static void check_refusal(struct run *run, const struct event *event)
 {
-    const struct allocator *allocator = &hearing->allocator;
-    const struct replay *replay = &hearing->replay;
-    const struct capacity *capacity = &hearing->trial->guest->capacity;
+    const struct allocator *allocator = &run->allocator;
+    const struct replay *replay = &run->replay;
+    const struct capacity *capacity = &run->trial->guest->capacity;
     uint64_t ample = least_of(allocator->memory_size, allocator->largest_request) / 16;
     if (event->size == 0 || event->size > ample || capacity->bytes || capacity->blocks ||
         (capacity->largest_request && event->size > capacity->largest_request) ||
@@ -128,67 +127,66 @@ static void check_refusal(struct hearing *hearing, const struct event *event)
         return;
     fault_set(allocator->fault, FAULT_GAVE_UP,
               "%s of %" PRIu64 " bytes gives NULL, with only %" PRIu64 " bytes live",
-              callee_of(hearing, event), event->size, replay->live_bytes);
+              callee_of(run, event), event->size, replay->live_bytes);
     remote_tell_of_refusal(allocator->remote.child);
 }
 
 /* However short memory is, and however it is cut up, some requests can be served from what it has.
  */
-static void check_refusal_at_edge(struct hearing *hearing, const struct event *event)
+static void check_refusal_at_edge(struct run *run, const struct event *event)
 {
-    const struct replay *replay = &hearing->replay;
-    const struct capacity *capacity = &hearing->trial->guest->capacity;
-    struct fault *fault = hearing->allocator.fault;
+    const struct replay *replay = &run->replay;
+    const struct capacity *capacity = &run->trial->guest->capacity;
+    struct fault *fault = run->allocator.fault;
     uint64_t size = event->size;
-    if (size == 0 || size > hearing->allocator.largest_request || hearing->trial->allows_bump)
+    if (size == 0 || size > run->allocator.largest_request || run->trial->allows_bump)
         return;
-    if (replay->live_blocks == 0 && size == hearing->last_freed)
+    if (replay->live_blocks == 0 && size == run->last_freed)
         fault_set(fault, FAULT_NO_REUSE,
                   "%s of %" PRIu64 " bytes gives NULL, though a block of that size was just freed "
                   "and none is live",
-                  callee_of(hearing, event), size);
-    else if (size == hearing->last_left && size <= SCARCE_BYTES / 2 / FEW_BLOCKS &&
-             hearing->times_left > FEW_BLOCKS && replay->live_blocks < FEW_BLOCKS &&
+                  callee_of(run, event), size);
+    else if (size == run->last_left && size <= SCARCE_BYTES / 2 / FEW_BLOCKS &&
+             run->times_left > FEW_BLOCKS && replay->live_blocks < FEW_BLOCKS &&
              replay->live_bytes == replay->live_blocks * size && !capacity->bytes)
         fault_set(fault, FAULT_NO_REUSE,
                   "%s of %" PRIu64 " bytes gives NULL with only %" PRIu64
                   " blocks live, after %s enlarged %" PRIu64
                   " of that size: it seems not to free the old ones",
-                  callee_of(hearing, event), size, replay->live_blocks,
-                  remote_callee(hearing->trial->guest, VERB_REALLOC), hearing->times_left);
+                  callee_of(run, event), size, replay->live_blocks,
+                  remote_callee(run->trial->guest, VERB_REALLOC), run->times_left);
 }
 
-static void note_sizes(struct hearing *hearing, const struct event *event)
+static void note_sizes(struct run *run, const struct event *event)
 {
-    hearing->verdict->marked_bytes += event->failed ? 0 : least_of(event->size, DENSE_BYTES);
+    run->verdict->filled_bytes += event->failed ? 0 : least_of(event->size, DENSE_BYTES);
     if (event->kind == CALL_FREE)
-        hearing->last_freed = event->old_size;
+        run->last_freed = event->old_size;
     if (event->kind == CALL_REALLOC && !event->failed && event->size > event->old_size) {
-        hearing->times_left = event->old_size == hearing->last_left ? hearing->times_left + 1 : 1;
-        hearing->last_left = event->old_size;
+        run->times_left = event->old_size == run->last_left ? run->times_left + 1 : 1;
+        run->last_left = event->old_size;
     }
 }
 
 static bool on_event(void *context, const struct event *event)
 {
-    struct hearing *hearing = context;
-    const struct spectator *spectator = hearing->trial->spectator;
+    struct run *run = context;
+    const struct spectator *spectator = run->trial->spectator;
     if (spectator)
-        spectator->call(spectator->context, &hearing->replay, event);
-    note_sizes(hearing, event);
-    if (hearing->model_count)
-        check_placement(hearing, event);
-    else if (allocator_has_fault(&hearing->allocator) || hearing->trial->is_bare)
+        spectator->call(spectator->context, &run->replay, event);
+    note_sizes(run, event);
+    if (run->model_count)
+        check_placement(run, event);
+    else if (allocator_has_fault(&run->allocator) || run->trial->is_bare)
         return true;
-    else if (event->failed && topic_is_at_edge(hearing->trial->topic))
-        check_refusal_at_edge(hearing, event);
+    else if (event->failed && topic_is_at_edge(run->trial->topic))
+        check_refusal_at_edge(run, event);
     else if (event->failed)
-        check_refusal(hearing, event);
+        check_refusal(run, event);
     return true;
 }
 
-static void open_models(struct hearing *hearing, const struct trial *trial,
-                        const bs_arena_config *config)
+static void open_models(struct run *run, const struct trial *trial, const bs_arena_config *config)
 {
     struct recipe recipe = {0};
     if (course_is_exact(&trial->guest->course))
@@ -197,32 +195,31 @@ static void open_models(struct hearing *hearing, const struct trial *trial,
         if (recipe.model_count > 1 && options_has(trial->options, OPTION_SLAB_ORDER) &&
             recipe.models[index].order != config->order)
             continue;
-        struct model *model = &hearing->models[hearing->model_count++];
+        struct model *model = &run->models[run->model_count++];
         model->arena = must_have(bs_arena_create(&recipe.models[index]));
         bs_arena_observe(model->arena, NULL, on_reason, model);
     }
 }
 
-static bool make_call(struct hearing *hearing, const struct operation *operation)
+static bool make_call(struct run *run, const struct operation *operation)
 {
-    struct verdict *verdict = hearing->verdict;
+    struct verdict *verdict = run->verdict;
     uint64_t bytes = least_of(operation_bytes(operation), UINT64_MAX / 2);
-    verdict->peak_bytes = most_of(verdict->peak_bytes, hearing->replay.live_bytes + bytes);
-    if (hearing->trial->watch)
-        hearing->trial->watch->line = verdict->operations;
-    return replay_step(&hearing->replay, operation);
+    verdict->peak_bytes = most_of(verdict->peak_bytes, run->replay.live_bytes + bytes);
+    if (run->trial->watch)
+        run->trial->watch->line = verdict->operations;
+    return replay_step(&run->replay, operation);
 }
 
-static void make_calls(struct hearing *hearing, const struct script *script,
-                       struct checker *checker)
+static void make_calls(struct run *run, const struct script *script, struct checker *checker)
 {
-    const struct trial *trial = hearing->trial;
-    struct allocator *allocator = &hearing->allocator;
-    struct verdict *verdict = hearing->verdict;
+    const struct trial *trial = run->trial;
+    struct allocator *allocator = &run->allocator;
+    struct verdict *verdict = run->verdict;
     bool goes_on = !allocator_has_fault(allocator);
     verdict->operations = 0;
     while (goes_on && verdict->operations < script->count)
-        goes_on = make_call(hearing, &script->operations[verdict->operations++]);
+        goes_on = make_call(run, &script->operations[verdict->operations++]);
     verdict->is_bad_trace = !goes_on && !allocator_has_fault(allocator);
     if (!(verdict->is_at_end = goes_on))
         return;
@@ -233,20 +230,19 @@ static void make_calls(struct hearing *hearing, const struct script *script,
         remote_ask(allocator->remote.child, (struct request){.verb = VERB_FINISH});
 }
 
-static void run_once(struct hearing *hearing, const struct script *script, struct checker *checker)
+static void run_once(struct run *run, const struct script *script, struct checker *checker)
 {
-    const struct trial *trial = hearing->trial;
+    const struct trial *trial = run->trial;
     const struct spectator *spectator = trial->spectator;
-    hearing->replay =
-        (struct replay){&hearing->allocator, on_event, hearing, .quiet = !trial->tells_of_lines,
-                        .keep_going = trial->options->keep_going};
+    run->replay = (struct replay){&run->allocator, on_event, run, .quiet = !trial->tells_of_lines,
+                                  .keep_going = trial->options->keep_going};
     bs_arena_config config = trial_config(trial, script->has_ids);
     if (spectator)
-        spectator->start(spectator->context, &hearing->replay, &config);
-    make_calls(hearing, script, checker);
-    if (spectator && allocator_has_fault(&hearing->allocator))
-        spectator->fault(spectator->context, &hearing->replay);
-    replay_end(&hearing->replay);
+        spectator->start(spectator->context, &run->replay, &config);
+    make_calls(run, script, checker);
+    if (spectator && allocator_has_fault(&run->allocator))
+        spectator->fault(spectator->context, &run->replay);
+    replay_end(&run->replay);
 }
 
 bs_arena_config trial_config(const struct trial *trial, bool has_ids)
@@ -264,10 +260,10 @@ uint64_t trial_growth_limit(const struct trial *trial)
     return is_limited && !user_gave_flag("-fsanitize") ? SCARCE_BYTES : 0;
 }
 
-static void open_allocator(struct hearing *hearing, const bs_arena_config *config)
+static void open_allocator(struct run *run, const bs_arena_config *config)
 {
-    const struct trial *trial = hearing->trial;
-    struct allocator *allocator = &hearing->allocator;
+    const struct trial *trial = run->trial;
+    struct allocator *allocator = &run->allocator;
     struct limits limits = remote_limits(trial->options, config);
     limits.call_seconds = trial->call_seconds;
     limits.deadline = trial->deadline;
@@ -288,14 +284,14 @@ static void open_allocator(struct hearing *hearing, const bs_arena_config *confi
 }
 
 /* CMPSC 473's driver never writes to a block. */
-static struct checker *open_checker(struct hearing *hearing)
+static struct checker *open_checker(struct run *run)
 {
-    const struct trial *trial = hearing->trial;
-    if (trial->is_bare || (hearing->model_count && trial->topic == TOPIC_ORDINARY))
+    const struct trial *trial = run->trial;
+    if (trial->is_bare || (run->model_count && trial->topic == TOPIC_ORDINARY))
         return NULL;
-    struct checker *checker = checker_wrap(&hearing->allocator);
+    struct checker *checker = checker_wrap(&run->allocator);
     struct scrutiny scrutiny = trial->scrutiny;
-    scrutiny.seeks_strays = trial->topic == TOPIC_STRAYS && hearing->allocator.origin;
+    scrutiny.seeks_strays = trial->topic == TOPIC_STRAYS && run->allocator.origin;
     checker_adjust(checker, scrutiny);
     return checker;
 }
@@ -311,26 +307,26 @@ static bool is_at_fault(const struct trial *trial, enum fault_kind kind)
 bool judge(const struct trial *trial, const struct script *script, struct verdict *verdict)
 {
     *verdict = (struct verdict){0};
-    struct hearing hearing = {.trial = trial, .verdict = verdict};
-    struct allocator *allocator = &hearing.allocator;
+    struct run run = {.trial = trial, .verdict = verdict};
+    struct allocator *allocator = &run.allocator;
     bs_arena_config config = trial_config(trial, script->has_ids);
-    open_allocator(&hearing, &config);
-    open_models(&hearing, trial, &config);
-    struct checker *checker = open_checker(&hearing);
-    run_once(&hearing, script, checker);
+    open_allocator(&run, &config);
+    open_models(&run, trial, &config);
+    struct checker *checker = open_checker(&run);
+    run_once(&run, script, checker);
     if (trial->topic == TOPIC_STRICT && trial->guest->course.restarts && verdict->is_at_end &&
         !allocator_has_fault(allocator)) {
         verdict->is_second_run = true;
         remote_start(allocator->remote.child);
-        run_once(&hearing, script, checker);
+        run_once(&run, script, checker);
     }
     verdict->fault = *allocator->fault;
     verdict->origin = allocator->origin;
     verdict->requests = allocator->remote.child->asked;
     allocator->close(allocator->calls.self);
-    for (size_t index = 0; index < hearing.model_count; index++) {
-        bs_arena_destroy(hearing.models[index].arena);
-        free(hearing.models[index].blocks);
+    for (size_t index = 0; index < run.model_count; index++) {
+        bs_arena_destroy(run.models[index].arena);
+        free(run.models[index].blocks);
     }
     return is_at_fault(trial, verdict->fault.kind);
 }

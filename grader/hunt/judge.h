@@ -48,7 +48,7 @@ struct verdict {
     uint64_t extent;     /* of that, at the end */
     uint64_t peak_bytes; /* that were live or asked for */
     uint64_t requests;
-    uint64_t marked_bytes; /* roughly */
+    uint64_t filled_bytes; /* roughly */
 };
 
 /* At the edge, memory is scarce, any size may be asked for, and any request may be refused. */

@@ -19,13 +19,13 @@ static bool has_built(const struct builds *builds)
 /* Old code may not even compile with 64-bit pointers. */
 static struct builds build_at_either_width(const char *path, const struct options *options)
 {
-    struct wishes wishes = {options, user_gave_flag("-m32"),
-                            .is_optimized = options->command == COMMAND_COMPARE};
-    struct builds builds = build_path(path, wishes);
+    struct settings settings = {options, user_gave_flag("-m32"),
+                                .is_optimized = options->command == COMMAND_COMPARE};
+    struct builds builds = build_path(path, settings);
     if (has_built(&builds) || !builds.items[0].guest.root || !width_is_open())
         return builds;
-    wishes.is_32_bit = true;
-    struct builds narrow = build_path(path, wishes);
+    settings.is_32_bit = true;
+    struct builds narrow = build_path(path, settings);
     bool is_better = has_built(&narrow);
     builds_clear(is_better ? &builds : &narrow);
     return is_better ? narrow : builds;

@@ -48,7 +48,7 @@ static bool serves_again(const struct watch *watch, size_t index, uint64_t size)
 }
 
 /* Whether there are blocks that this call gave up, and none of them serves again. */
-static bool shuns(const struct watch *watch, enum verb verb, uint64_t size)
+static bool never_reuses(const struct watch *watch, enum verb verb, uint64_t size)
 {
     size_t count = 0;
     for (size_t index = 0; index < watch->count; index++) {
@@ -66,24 +66,26 @@ static bool shuns(const struct watch *watch, enum verb verb, uint64_t size)
 static void suspect_free(struct suspicion *suspicion, const struct trial *trial)
 {
     static const uint64_t sizes[] = {24, 1000, 32 << 10, 1 << 20, 64 << 20};
-    uint64_t shunned = 0;
-    for (size_t index = 0; index < COUNT_OF(sizes) && (index < 3 || shunned == sizes[index - 1]);
-         index++) {
+    uint64_t unused_size = 0;
+    for (size_t index = 0;
+         index < COUNT_OF(sizes) && (index < 3 || unused_size == sizes[index - 1]); index++) {
         struct script script;
         script_of_rounds(&script, ROUNDS, sizes[index]);
         struct history history = history_of(*trial, &script);
-        shunned = shuns(&history.watch, VERB_FREE, sizes[index]) ? sizes[index] : shunned;
-        bool is_proof = shunned == sizes[index] && history.runs_out; /* the larger, the shorter */
+        unused_size =
+            never_reuses(&history.watch, VERB_FREE, sizes[index]) ? sizes[index] : unused_size;
+        bool is_proof =
+            unused_size == sizes[index] && history.runs_out; /* the larger, the shorter */
         script_clear(is_proof ? &suspicion->proof : &script);
         suspicion->proof = is_proof ? script : suspicion->proof;
         watch_clear(&history.watch);
     }
-    if (shunned)
+    if (unused_size)
         suspicion->remark =
             text_of("it seems not to use freed memory again.\n  A block of %" PRIu64
                     " bytes was allocated and freed over and over, and never lay in "
                     "the same place.\n",
-                    shunned);
+                    unused_size);
 }
 
 /*
@@ -97,7 +99,7 @@ static void suspect_realloc(struct suspicion *suspicion, const struct trial *tri
     struct script script;
     script_of_moves(&script, ROUNDS_OF_MOVES, sizes[0], 8 * ROUNDS_OF_MOVES);
     struct history history = history_of(*trial, &script);
-    bool is_suspect = shuns(&history.watch, VERB_REALLOC, sizes[0]);
+    bool is_suspect = never_reuses(&history.watch, VERB_REALLOC, sizes[0]);
     for (size_t index = 0; is_suspect && !suspicion->proof.count && index < count; index++) {
         watch_clear(&history.watch);
         script_of_moves(&suspicion->proof, ROUNDS_OF_PROOF, sizes[index], FEW_BLOCKS);

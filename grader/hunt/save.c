@@ -11,7 +11,7 @@
 #include "guest/tool.h"
 #include "report/quote.h"
 
-#define SECTION_MARK "\n@"
+#define SECTION_START "\n@"
 
 struct program {
     const struct finding *finding;
@@ -27,11 +27,11 @@ static void print_section(FILE *file, const char *name)
     const struct host_file *each = host_files;
     while (strcmp(each->name, "host/repro.in") != 0)
         each++;
-    char *mark = text_of(SECTION_MARK "%s\n", name);
-    const char *start = strstr(each->text, mark) + strlen(mark);
-    const char *end = strstr(start, SECTION_MARK);
+    char *heading = text_of(SECTION_START "%s\n", name);
+    const char *start = strstr(each->text, heading) + strlen(heading);
+    const char *end = strstr(start, SECTION_START);
     fprintf(file, "\n%.*s\n", (int)(end ? end - start : (ptrdiff_t)strlen(start) - 1), start);
-    free(mark);
+    free(heading);
 }
 
 static bool has_verb(const struct watch *watch, enum verb verb)
@@ -76,7 +76,7 @@ static void print_helpers(const struct program *program, struct setup setup)
     if (has_verb(&program->watch, VERB_REALLOC) && !course->names[ROLE_REALLOC])
         print_section(file, "move");
     if (trial_growth_limit(&program->finding->trial))
-        print_section(file, "ration");
+        print_section(file, "limit_growth");
 }
 
 static size_t number_of(const struct program *program, uint64_t address)
@@ -206,7 +206,7 @@ static void print_main(struct program *program, struct setup setup)
         fputs("    end_endless_loops();\n", program->file);
     program->count = 0;
     for (const struct exchange *exchange = program->watch.log; exchange < end; exchange++) {
-        if (exchange->request.verb >= VERB_MARK)
+        if (exchange->request.verb >= VERB_FILL)
             continue;
         bool is_new = exchange->line != line && exchange->request.verb != VERB_START;
         if (is_new)

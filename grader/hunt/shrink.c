@@ -149,7 +149,7 @@ static enum fault_kind class_of(enum fault_kind kind)
 int64_t effort_of(const struct verdict *verdict)
 {
     bool has_hung = class_of(verdict->fault.kind) == FAULT_HANG;
-    return (int64_t)(verdict->requests + verdict->marked_bytes / BYTES_PER_EFFORT) +
+    return (int64_t)(verdict->requests + verdict->filled_bytes / BYTES_PER_EFFORT) +
            EFFORT_OF_A_PROCESS + (has_hung ? EFFORT_OF_A_HANG : 0);
 }
 
@@ -276,33 +276,38 @@ static void edit_pairs(struct shrinker *shrinker, pair_edit *edit, size_t reach)
     }
 }
 
-/* Sets line `index`'s count, or its size; with `all`, the size of each line that shares that. */
-static bool try_number(struct shrinker *shrinker, size_t index, uint64_t value, bool is_count,
-                       bool all)
+/* Which number of a line is lowered. */
+enum field {
+    FIELD_COUNT,
+    FIELD_SIZE,
+    FIELD_EQUAL_SIZES /* its size, and that of each line that has the same */
+};
+
+static bool try_number(struct shrinker *shrinker, size_t index, uint64_t value, enum field field)
 {
     if (index >= shrinker->best.count)
         return false;
     struct operation *draft = start_draft(shrinker);
     uint64_t old = draft[index].size;
-    if (is_count)
+    if (field == FIELD_COUNT)
         draft[index].number = value;
-    for (size_t each = 0; !is_count && each < shrinker->draft.count; each++)
-        if (each == index || (all && draft[each].size == old))
+    for (size_t each = 0; field != FIELD_COUNT && each < shrinker->draft.count; each++)
+        if (each == index || (field == FIELD_EQUAL_SIZES && draft[each].size == old))
             draft[each].size = value;
     return try_draft(shrinker);
 }
 
 /* By bisection, which finds the edge if there is one. */
-static void lower_number(struct shrinker *shrinker, size_t index, bool is_count, bool all)
+static void lower_number(struct shrinker *shrinker, size_t index, enum field field)
 {
     size_t lines = shrinker->best.count;
     const struct operation *line = &shrinker->best.operations[index];
-    uint64_t fails = is_count ? line->number : line->size;
+    uint64_t fails = field == FIELD_COUNT ? line->number : line->size;
     for (uint64_t passes = 0; passes + 1 < fails && shrinker->best.count == lines;) {
         uint64_t value = passes == 0 ? 1 : passes + (fails - passes) / 2;
         if (passes > 0 && fails / 4 > passes)
             value = passes * 4;
-        *(try_number(shrinker, index, value, is_count, all) ? &fails : &passes) = value;
+        *(try_number(shrinker, index, value, field) ? &fails : &passes) = value;
     }
 }
 
@@ -323,11 +328,11 @@ static void lower_numbers(struct shrinker *shrinker)
             continue; /* a product that no longer wraps would have gigabytes cleared */
         if (first_with_size(best, size, 0) == index &&
             first_with_size(best, size, index + 1) < best->count)
-            lower_number(shrinker, index, false, true);
+            lower_number(shrinker, index, FIELD_EQUAL_SIZES);
         if (index < best->count)
-            lower_number(shrinker, index, false, false);
+            lower_number(shrinker, index, FIELD_SIZE);
         if (index < best->count && has_count(&best->operations[index]))
-            lower_number(shrinker, index, true, false);
+            lower_number(shrinker, index, FIELD_COUNT);
     }
 }
 

@@ -40,17 +40,17 @@ bool width_is_open(void)
 }
 
 /* What was learnt by running it carries over. */
-static bool rebuild(const struct guest *guest, struct wishes wishes, struct guest *other)
+static bool rebuild(const struct guest *guest, struct settings settings, struct guest *other)
 {
-    wishes.root = guest->root;
-    struct builds builds = build_path(guest->path, wishes);
+    settings.root = guest->root;
+    struct builds builds = build_path(guest->path, settings);
     bool is_built = builds.items[0].standing == STANDING_BUILT;
     if (is_built) {
         *other = builds.items[0].guest;
         builds.items[0].guest = (struct guest){.program = -1};
         size_t alignment = other->course.alignment;
         other->course = guest->course;
-        other->course.alignment = wishes.options->align ? guest->course.alignment : alignment;
+        other->course.alignment = settings.options->align ? guest->course.alignment : alignment;
         other->capacity = guest->capacity;
     }
     builds_clear(&builds);
@@ -62,7 +62,7 @@ bool guest_optimize(struct guest *guest, const struct options *options)
     struct guest fast;
     if (guest->library || course_is_exact(&guest->course))
         return true;
-    if (!rebuild(guest, (struct wishes){options, guest->is_32_bit, .is_optimized = true}, &fast))
+    if (!rebuild(guest, (struct settings){options, guest->is_32_bit, .is_optimized = true}, &fast))
         return false;
     guest_clear(guest);
     *guest = fast;
@@ -87,10 +87,11 @@ static bool change_width(struct variant *variant, const struct guest *guest)
            guest->is_32_bit ? 64 : 32, guest->is_32_bit ? 64 : 32);
     return variant->is_rebuilt =
                width_is_open() && !guest->library &&
-               rebuild(guest,
-                       (struct wishes){&variant->options, !guest->is_32_bit,
-                                       .is_optimized = variant->options.command == COMMAND_COMPARE},
-                       &variant->guest);
+               rebuild(
+                   guest,
+                   (struct settings){&variant->options, !guest->is_32_bit,
+                                     .is_optimized = variant->options.command == COMMAND_COMPARE},
+                   &variant->guest);
 }
 
 /* CS107's heap is known to be 4 GiB, but its driver has no limit on time or memory as we have. */

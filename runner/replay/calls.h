@@ -1,6 +1,6 @@
 /*
  * An allocator's calls, and the two things that are done with them on either side of the process
- * boundary: playing a tape, and marking blocks to see whether their contents survive.
+ * boundary: playing a tape, and filling blocks to see whether their contents survive.
  */
 #ifndef RUNNER_CALLS_H
 #define RUNNER_CALLS_H
@@ -57,14 +57,14 @@ static inline void *move_block(const struct calls *calls, void *block, size_t ol
     return moved;
 }
 
-/* A block is marked this far, and then at single bytes that lie ever further apart. */
+/* A block is filled this far, and then at single bytes that lie ever further apart. */
 #define DENSE_BYTES ((size_t)1 << 20)
 
-/* The seed whose mark is all zeros, as calloc leaves a block. */
+/* The seed whose pattern is all zeros, as calloc leaves a block. */
 #define ZERO_SEED 0
 
-/* No byte of any other mark is zero, so fresh memory never passes for one. */
-static inline uint64_t mark_word(uint64_t seed, size_t at)
+/* No byte of any other pattern is zero, so fresh memory never passes for one. */
+static inline uint64_t pattern_word(uint64_t seed, size_t at)
 {
     if (seed == ZERO_SEED)
         return 0;
@@ -72,37 +72,37 @@ static inline uint64_t mark_word(uint64_t seed, size_t at)
            UINT64_C(0x1010101010101010);
 }
 
-static inline unsigned char mark_byte(uint64_t seed, size_t at)
+static inline unsigned char pattern_byte(uint64_t seed, size_t at)
 {
-    uint64_t word = mark_word(seed, at);
+    uint64_t word = pattern_word(seed, at);
     return ((const unsigned char *)&word)[at % 8];
 }
 
-static inline size_t next_marked(size_t at)
+static inline size_t next_filled(size_t at)
 {
     return at + (at < DENSE_BYTES ? 1 : at / 16);
 }
 
-static inline void mark_block(unsigned char *block, size_t size, uint64_t seed)
+static inline void fill_block(unsigned char *block, size_t size, uint64_t seed)
 {
     size_t at = 0;
     for (; at + 8 <= size && at < DENSE_BYTES; at += 8)
-        memcpy(block + at, &(uint64_t){mark_word(seed, at)}, 8);
-    for (; at < size; at = next_marked(at))
-        block[at] = mark_byte(seed, at);
+        memcpy(block + at, &(uint64_t){pattern_word(seed, at)}, 8);
+    for (; at < size; at = next_filled(at))
+        block[at] = pattern_byte(seed, at);
 }
 
-/* The first byte that has lost its mark, or `size`. */
+/* The first byte that has lost its pattern, or `size`. */
 static inline size_t first_damage(const unsigned char *block, size_t size, uint64_t seed)
 {
     size_t at = 0;
     for (uint64_t word; at + 8 <= size && at < DENSE_BYTES; at += 8) {
         memcpy(&word, block + at, 8);
-        if (word != mark_word(seed, at))
+        if (word != pattern_word(seed, at))
             break;
     }
-    while (at < size && block[at] == mark_byte(seed, at))
-        at = next_marked(at);
+    while (at < size && block[at] == pattern_byte(seed, at))
+        at = next_filled(at);
     return at < size ? at : size;
 }
 

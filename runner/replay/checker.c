@@ -20,7 +20,7 @@ struct tracked {
     unsigned char *start;
     size_t size;
     uint64_t seed;
-    size_t marked;
+    size_t filled;
     struct tracked *older; /* in a ring */
     struct tracked *newer;
 };
@@ -33,7 +33,7 @@ struct checker {
     struct tracked ring;
     uint64_t live_blocks;
     uint64_t blocks_made;
-    uint64_t marks_made;
+    uint64_t fills_made;
     uint64_t calls_since_check;
     uint64_t bytes_watched;
 };
@@ -66,16 +66,16 @@ static uint64_t ask_about(const struct checker *checker, enum verb verb,
 {
     const struct remote *remote = &checker->inner.remote;
     return remote->ask(remote->child,
-                       (struct request){verb, (uintptr_t)block->start, block->marked, block->seed});
+                       (struct request){verb, (uintptr_t)block->start, block->filled, block->seed});
 }
 
-/* False if a byte has lost its mark, and then that is the fault's wrong byte. */
+/* False if a byte has lost its pattern, and then that is the fault's wrong byte. */
 static bool is_intact(struct checker *checker, const struct tracked *block)
 {
     uint64_t at = checker->inner.remote.child
                       ? ask_about(checker, VERB_FIND_DAMAGE, block)
-                      : first_damage(block->start, block->marked, block->seed);
-    if (at >= block->marked || !is_clean(checker))
+                      : first_damage(block->start, block->filled, block->seed);
+    if (at >= block->filled || !is_clean(checker))
         return true;
     checker->inner.fault->wrong_byte = (uintptr_t)block->start + at;
     checker->inner.fault->wrong_at = at;
@@ -141,8 +141,8 @@ static bool accept_block(struct checker *checker, const struct tracked *block)
 
 static void track(struct checker *checker, struct tracked block)
 {
-    bool is_spared = ++checker->marks_made == checker->scrutiny.spared_mark;
-    block.marked =
+    bool is_spared = ++checker->fills_made == checker->scrutiny.spared_fill;
+    block.filled =
         is_spared ? (size_t)least_of(block.size, checker->scrutiny.spared_from) : block.size;
     block.older = checker->ring.older;
     block.newer = &checker->ring;
@@ -152,9 +152,9 @@ static void track(struct checker *checker, struct tracked block)
     must_have(tsearch(copy, &checker->tree, compare_blocks));
     checker->live_blocks++;
     if (checker->inner.remote.child)
-        ask_about(checker, VERB_MARK, copy);
+        ask_about(checker, VERB_FILL, copy);
     else
-        mark_block(block.start, block.marked, block.seed);
+        fill_block(block.start, block.filled, block.seed);
 }
 
 static struct tracked forget(struct checker *checker, struct tracked *found)
@@ -205,7 +205,7 @@ static void after_call(struct checker *checker)
     bool is_watching = checker->scrutiny.is_vigilant && checker->bytes_watched < VIGILANCE_BYTES;
     for (struct tracked *block = checker->ring.newer; is_watching && block != &checker->ring;
          block = block->newer) {
-        checker->bytes_watched += BYTES_PER_REQUEST + least_of(block->marked, DENSE_BYTES);
+        checker->bytes_watched += BYTES_PER_REQUEST + least_of(block->filled, DENSE_BYTES);
         check_contents(checker, block, FAULT_OVERWRITTEN);
     }
     if (checker->scrutiny.seeks_strays)
@@ -218,7 +218,7 @@ static void after_call(struct checker *checker)
 
 static void *take_new(struct checker *checker, void *start, size_t size, bool is_zeroed)
 {
-    struct tracked block = {start, size, ZERO_SEED, .marked = size};
+    struct tracked block = {start, size, ZERO_SEED, .filled = size};
     checker->blocks_made += start != NULL;
     if (accept_block(checker, &block)) {
         if (is_zeroed)
@@ -262,8 +262,8 @@ static void *checked_realloc(void *self, void *start, size_t old_size, size_t si
         return take_new(checker, moved, size, false);
     struct tracked now = moved ? (struct tracked){moved, size, .seed = block.seed} : block;
     if (size > 0 && accept_block(checker, &now)) {
-        size_t kept = (size_t)least_of(block.marked, now.size);
-        check_contents(checker, &(struct tracked){now.start, kept, now.seed, .marked = kept},
+        size_t kept = (size_t)least_of(block.filled, now.size);
+        check_contents(checker, &(struct tracked){now.start, kept, now.seed, .filled = kept},
                        FAULT_LOST_BYTES);
         now.seed = most_of(now.seed, 1);
         track(checker, now);
@@ -314,6 +314,6 @@ void checker_finish(struct checker *checker)
 {
     while (checker->tree)
         untrack(checker, (*(struct tracked **)checker->tree)->start);
-    checker->marks_made = 0;
+    checker->fills_made = 0;
     check_invariants(checker);
 }

@@ -11,9 +11,8 @@ struct scrutiny {
     bool is_vigilant;  /* looks at every live block after each call, for as long as that is cheap */
     bool seeks_strays; /* and at the bytes next to a guest's heap */
 
-    /* Each block that is handed out is marked. One mark, counted from 1 in each run, can be cut
-     * short. */
-    uint64_t spared_mark;
+    /* Each new block is filled with a pattern. One fill, from 1 in each run, can be cut short. */
+    uint64_t spared_fill;
     uint64_t spared_from;
 };
 

@@ -17,7 +17,7 @@ enum verb {
     VERB_FREE,
     VERB_CHECK, /* gives whether the allocator finds itself sound */
     VERB_FINISH,
-    VERB_MARK, /* From here on the work is the host's own. For these two, `other` is the seed */
+    VERB_FILL, /* From here on the work is the host's own. For these two, `other` is the seed */
     VERB_FIND_DAMAGE,
     VERB_FIND_STRAY, /* gives the address of a byte next to the heap that is no longer zero, or 0 */
     VERB_TIME,       /* plays the tape, empties the heap, and gives the playing's nanoseconds */
