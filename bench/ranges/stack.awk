@@ -51,6 +51,9 @@ END {
     calls_by_pointer("bsi_zone_take", "take_plain")
     calls_by_pointer("bsi_zone_take", "bsi_zone_take_aligned")
     calls_by_pointer("bsi_zone_make_room", "reclaim")
+    calls_by_pointer("bsi_zone_make_room", "ask_handler")
+    calls_by_pointer("bsi_zone_make_room", "ask_reclaimer")
+    calls_by_pointer("describe", "describe_slot")
     calls_by_pointer("obtain_block", "obtain_checked")
     calls_by_pointer("free_anywhere", "free_checked")
     for (call = 1; call <= public_count; call++) {

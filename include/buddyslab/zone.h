@@ -107,12 +107,37 @@ bs_status bs_zone_add(bs_zone *zone, void *memory, size_t size);
 bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks);
 
 /*
+ * Makes `banks` a last resort, in place of any before. A stretch with one of them then serves a
+ * request that does not ask for it only if no other can, even with the empty slabs given back.
+ */
+void bs_zone_set_last_resort(bs_zone *zone, unsigned banks);
+
+/*
  * Has `handler` called, without the lock, before an allocation of `size` bytes fails; NULL ends
  * that. It may call the zone, and returns true to have the allocation tried again. While it runs,
  * other calls that find no room fail without it.
+ *
+ * For a request that no stretch could hold even if it were empty, it is called again only if it
+ * has added memory. It is not called at all for one of half the address space or more.
  */
 typedef bool bs_zone_shortage_handler(size_t size, void *context);
 void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context);
+
+/* What an allocation lacks. For an object, that is the pages of a slab. */
+typedef struct bs_zone_need {
+    size_t size;
+    size_t alignment;
+    unsigned banks;
+    bool could_fit; /* if false, freeing will not help, and only bs_zone_add can */
+} bs_zone_need;
+
+/*
+ * The same for several processors: a reclaimer is called by every allocation that finds no room,
+ * so it may run on many at once, and inside an allocation of its own. After it returns false, the
+ * allocation is tried one last time. A zone has a handler or a reclaimer: each call replaces both.
+ */
+typedef bool bs_zone_reclaimer(const bs_zone_need *need, void *context);
+void bs_zone_set_reclaimer(bs_zone *zone, bs_zone_reclaimer *reclaimer, void *context);
 
 /* These return NULL if nothing fits. Size 0 counts as 1. */
 void *bs_zone_alloc(bs_zone *zone, size_t size);
@@ -128,9 +153,10 @@ void *bs_zone_alloc_in(bs_zone *zone, unsigned banks, size_t alignment, size_t s
 void *bs_zone_alloc_pages(bs_zone *zone, size_t count);
 
 /*
- * Resizes a block where it is if it can, which shrinking always does, and else moves it, aligned
- * to 16, to a stretch with all the banks of its own. A NULL `block` allocates. Returns NULL, and
- * leaves the block as it was, if nothing fits or bs_zone_free would refuse it.
+ * Resizes a block where it is if it can, and else moves it, aligned to 16, to a stretch with all
+ * the banks of its own. Shrinking never moves it, unless pages are left with no room for a guard.
+ * A NULL `block` allocates. Returns NULL, and leaves the block as it was, if nothing fits or
+ * bs_zone_free would refuse it.
  */
 void *bs_zone_realloc(bs_zone *zone, void *block, size_t size);
 
@@ -173,7 +199,8 @@ size_t bs_zone_cache_shrink(bs_zone_cache *cache);
 
 /*
  * BS_IN_USE, with nothing changed, if an object is live or another thread is constructing or
- * destructing some. No call on the cache may follow success. NULL is BS_OK.
+ * destructing some. Its own destructors get NULL from it meanwhile. No call on the cache may follow
+ * success. NULL is BS_OK.
  */
 bs_status bs_zone_cache_destroy(bs_zone_cache *cache);
 

@@ -103,7 +103,8 @@ static struct run first_in_tree(const struct runs *runs, size_t count, uint16_t 
     size_t index = tree_first(&runs->longest, key);
     const struct mark_word *word = &runs->marks.words[index];
     word_t starts = run_starts(word);
-    word_t fits = starts & (starts - 1) && count < WORD_BITS ? rows_of(run_grains(word), count) : 0;
+    word_t fits =
+        starts & (starts - 1) && count < WORD_BITS ? starts_of_ones(run_grains(word), count) : 0;
     return run_at(runs, index * WORD_BITS + (fits ? first_one(fits) : last_one(starts)));
 }
 
@@ -211,7 +212,7 @@ static size_t cut_top(struct runs *runs, size_t count)
 }
 
 /* Ends the live block that covers `grain` there, and makes another of the rest. */
-static void split(struct runs *runs, size_t grain)
+static void split_block(struct runs *runs, size_t grain)
 {
     add_mark(&runs->marks, spot_in(runs, grain));
     flip_idle(spot_in(runs, grain));
@@ -228,6 +229,11 @@ BSI_TINY bool holds(const struct runs *runs, struct run room, size_t count, size
     return gap_in(runs, room, alignment) + count <= room.end - room.start;
 }
 
+bool bsi_runs_could_hold(const struct runs *runs, size_t count, size_t alignment)
+{
+    return holds(runs, (struct run){runs->first, runs->end}, count, alignment);
+}
+
 /* Makes an aligned live block in an idle one, if that is a run or the top and is long enough. */
 static size_t cut_aligned(struct runs *runs, struct run room, size_t count, size_t alignment)
 {
@@ -241,7 +247,7 @@ static size_t cut_aligned(struct runs *runs, struct run room, size_t count, size
     else
         return 0;
     if (gap > 0) {
-        split(runs, room.start + gap);
+        split_block(runs, room.start + gap);
         flip_idle(spot_in(runs, room.start));
         enter_bin(runs, (struct run){room.start, room.start + gap});
     }
@@ -401,7 +407,7 @@ void bsi_runs_give(struct runs *runs, struct spot block, size_t *count)
 bool bsi_runs_move_end(struct runs *runs, size_t end, size_t new_end)
 {
     if (new_end < end) {
-        split(runs, new_end);
+        split_block(runs, new_end);
         size_t freed = 0;
         bsi_runs_give(runs, spot_in(runs, new_end), &freed);
     } else if (new_end > end) {
@@ -466,7 +472,7 @@ void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count
     tree_start(&runs->longest, (uint16_t *)(runs->tight.words + runs->tight.base), words);
     set_flip(&runs->tight, (runs->end >> page_order) + 1);
     for (size_t grain = runs->first - 1; grain <= runs->first; grain++) {
-        split(runs, grain);
+        split_block(runs, grain);
         flip_idle(spot_in(runs, grain));
     }
 }

@@ -71,6 +71,9 @@ size_t bsi_runs_take_aligned(struct runs *runs, size_t count, size_t alignment);
 size_t bsi_runs_search(struct runs *runs, size_t count);
 size_t bsi_runs_search_aligned(struct runs *runs, size_t count, size_t alignment);
 
+/* Whether such a block would fit if all grains were free. */
+bool bsi_runs_could_hold(const struct runs *runs, size_t count, size_t alignment);
+
 /* Frees a live block, and adds its length to `count`. */
 void bsi_runs_give(struct runs *runs, struct spot block, size_t *count);
 

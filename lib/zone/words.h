@@ -42,14 +42,6 @@ BSI_TINY word_t bits_before(word_t word, size_t index)
     return word << ~index % WORD_BITS << 1;
 }
 
-/* The bits at which `count` ones in a row start. `count` is at most WORD_BITS. */
-BSI_TINY word_t rows_of(word_t ones, size_t count)
-{
-    for (size_t half; (half = count / 2) > 0; count -= half)
-        ones &= ones >> half;
-    return ones;
-}
-
 /* The length of the longest row in `ones`, which is neither all zeros nor all ones. */
 BSI_TINY size_t longest_row(word_t ones)
 {

@@ -60,8 +60,9 @@ uintptr_t bsi_zone_take(bs_zone *zone, const struct request *request)
 {
     bool may_search = request->effort != EFFORT_QUICK && !is_bounded(zone);
     for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next) {
-        size_t grain =
-            request->banks & ~stretch->banks ? 0 : request->take(stretch, request, may_search);
+        size_t grain = (stretch->banks ^ request->banks) & request->heeded
+                           ? 0
+                           : request->take(stretch, request, may_search);
         if (grain) {
             zone->free_grains -= request->grains;
             return grain_address(stretch, grain);
@@ -70,46 +71,23 @@ uintptr_t bsi_zone_take(bs_zone *zone, const struct request *request)
     return 0;
 }
 
-/* Whether the caller's handler has made room. It is never entered twice. */
-static bool ask_handler(bs_zone *zone, size_t size)
-{
-    bs_zone_shortage_handler *handler = zone->on_shortage;
-    void *context = zone->shortage_context;
-    if (!handler || zone->is_handling)
-        return false;
-    zone->is_handling = true;
-    zone_unlock(zone);
-    bool has_helped = handler(size, context);
-    zone_lock(zone);
-    zone->is_handling = false;
-    return has_helped;
-}
-
 bool bsi_zone_make_room(bs_zone *zone, struct request *request)
 {
     bool may_fit = request->grains <= zone->total_grains;
     if (may_fit && request->effort == EFFORT_QUICK && !is_bounded(zone)) {
         request->effort = EFFORT_MERGED;
-    } else if (may_fit && request->effort != EFFORT_RECLAIMED && zone->reclaim &&
-               zone->reclaim(zone)) {
+    } else if (may_fit && request->effort < EFFORT_RECLAIMED && zone->slab_calls &&
+               zone->slab_calls->reclaim(zone)) {
         request->effort = EFFORT_RECLAIMED;
-    } else if (ask_handler(zone, request->size)) {
-        request->effort = EFFORT_QUICK;
-        return true;
+    } else if (request->heeded != request->banks) {
+        request->heeded = request->banks;
     } else {
-        zone->failures++;
-        return false;
+        bool tries_again = zone->ask_for_room && zone->ask_for_room(zone, request);
+        zone->failures += !tries_again;
+        return tries_again;
     }
     bsi_zone_release_spares(zone);
     return true;
-}
-
-void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context)
-{
-    zone_lock(zone);
-    zone->on_shortage = handler;
-    zone->shortage_context = context;
-    zone_unlock(zone);
 }
 
 /* Allocating */
@@ -125,13 +103,14 @@ uintptr_t bsi_zone_obtain(bs_zone *zone, struct request *request)
 
 BSI_STEP void *obtain_block(bs_zone *zone, struct request *request)
 {
-    return (void *)(zone->checks ? zone->obtain_checked(zone, request)
-                                 : bsi_zone_obtain(zone, request));
+    return (void *)(zone->layer ? zone->layer->obtain(zone, request)
+                                : bsi_zone_obtain(zone, request));
 }
 
 static void *allocate(bs_zone *zone, struct request *request)
 {
     zone_lock(zone);
+    avoid_last_resort(zone, request);
     void *block = obtain_block(zone, request);
     zone_unlock(zone);
     return block;
@@ -139,7 +118,8 @@ static void *allocate(bs_zone *zone, struct request *request)
 
 BSI_TINY struct request block_request(size_t size, unsigned banks)
 {
-    return (struct request){size, grains_for(size), 1, take_plain, banks, EFFORT_QUICK, false};
+    return (struct request){size,  grains_for(size), 1,     take_plain, banks,
+                            banks, EFFORT_QUICK,     false, false};
 }
 
 void *bs_zone_alloc_in(bs_zone *zone, unsigned banks, size_t alignment, size_t size)
@@ -171,7 +151,8 @@ static BSI_NOINLINE void *alloc_anywhere(bs_zone *zone, size_t size)
 {
     struct request request = block_request(size, BS_BANK_DEFAULT);
     zone_lock(zone);
-    bool has_short_cut = BSI_FOR_SPEED && (zone->stretch.banks & BS_BANK_DEFAULT);
+    avoid_last_resort(zone, &request);
+    bool has_short_cut = BSI_FOR_SPEED && is_ordinary(zone, &zone->stretch);
     size_t grain = has_short_cut ? take_spare(&zone->stretch, request.grains) : 0;
     void *block = grain ? count_block(zone, grain, request.grains) : obtain_block(zone, &request);
     zone_unlock(zone);
@@ -222,7 +203,7 @@ void *bs_zone_alloc_pages(bs_zone *zone, size_t count)
 /* Whether a live block that is no object starts at `spot`. */
 BSI_TINY bool is_block(const bs_zone *zone, const struct stretch *stretch, struct spot spot)
 {
-    return is_live(spot) && !(zone->caches_seen && page_of(stretch, spot.grain)->owner);
+    return is_live(spot) && !(zone->slab_calls && page_of(stretch, spot.grain)->owner);
 }
 
 BSI_TINY bs_status free_block(bs_zone *zone, struct stretch *stretch, struct spot block)
@@ -252,7 +233,7 @@ static BSI_NOINLINE bs_status free_anywhere(bs_zone *zone, uintptr_t address)
         return BS_OK;
     zone_lock(zone);
     bs_status status =
-        zone->checks ? zone->free_checked(zone, address) : free_or_refuse(zone, address);
+        zone->layer ? zone->layer->free(zone, address) : free_or_refuse(zone, address);
     zone_unlock(zone);
     return status;
 }
@@ -288,6 +269,7 @@ bool bsi_zone_resize(bs_zone *zone, const struct place *block, size_t grains)
 static uintptr_t find_room(bs_zone *zone, const struct place *block, size_t size)
 {
     struct request request = block_request(size, block->stretch->banks);
+    avoid_last_resort(zone, &request);
     bsi_zone_add_guard(zone, &request);
     uintptr_t address = block->address;
     while (!bsi_zone_resize(zone, block, request.grains)) {
@@ -314,7 +296,7 @@ void *bs_zone_realloc(bs_zone *zone, void *block, size_t size)
     void *result = is_block ? (void *)find_room(zone, &old, size) : NULL;
     zone_unlock(zone);
     if (result && result != block) {
-        memcpy(result, block, old.usable);
+        memcpy(result, block, size < old.usable ? size : old.usable);
         bs_zone_free(zone, block);
     }
     return result;

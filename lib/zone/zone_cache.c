@@ -3,7 +3,7 @@
 
 enum {
     MOST_SLOTS = (1 << SLOT_BITS) - 1,
-    MOST_RECLAIMERS = 2 /* a destructor's allocation looks the same as another thread's */
+    MOST_DESTRUCTING = 2 /* a destructor's allocation looks the same as another thread's */
 };
 
 struct slab_ref {
@@ -76,59 +76,68 @@ static void *object_in(const bs_zone_cache *cache, const struct slab_ref *slab, 
     return (void *)(grain_address(slab->stretch, slab->grain) + slot * cache->stride);
 }
 
-/* Gives back a busy slab, after destructing its first `constructed` objects. */
-static void drop_slab(bs_zone_cache *cache, page_number number, size_t constructed)
+/* Gives back a busy slab, after destructing up to `constructed` objects. Returns its bytes. */
+static size_t drop_slab(bs_zone_cache *cache, page_number number, size_t constructed)
 {
     bs_zone *zone = cache->zone;
     struct slab_ref slab = slab_numbered(zone, number);
+    size_t slots = slab.page->vacant, grains = slab_grains_for(cache, slots);
+    BSI_ASSERT(slab.page->owner == owner_for(cache) && cache->slabs > cache->empty_slabs);
+    BSI_ASSERT(slots == slots_in(cache, slab.stretch, slab.grain));
     if (cache->destruct) {
         zone_unlock(zone);
-        while (constructed-- > 0)
-            cache->destruct(object_in(cache, &slab, constructed), cache->context);
+        for (size_t slot = constructed < slots ? constructed : slots; slot-- > 0;)
+            cache->destruct(object_in(cache, &slab, slot), cache->context);
         zone_lock(zone);
+    }
+    if (zone->checks) {
+        bsi_zone_unguard_slab(cache, grain_address(slab.stretch, slab.grain), slots);
+        bsi_zone_poison(zone, grain_address(slab.stretch, slab.grain), grains * GRAIN);
     }
     slab.page->owner = 0;
     cache->slabs--;
-    zone->idle_grains -= cache->slab_grains;
-    bsi_runs_flip_row(&slab.stretch->runs, slab.grain, cache->slots);
+    zone->idle_grains -= grains;
+    bsi_runs_flip_row(&slab.stretch->runs, slab.grain, slots);
     bsi_runs_give(&slab.stretch->runs, spot_of(slab.stretch, slab.grain), &zone->free_grains);
-    bsi_zone_poison(zone, grain_address(slab.stretch, slab.grain), cache->slab_grains * GRAIN);
+    return grains * GRAIN;
 }
 
-/* Makes an empty slab of the pages at `address`, unless a constructor fails. */
-static void make_slab(bs_zone_cache *cache, uintptr_t address)
+/* Makes an empty slab of the `grains` at `address`, unless a constructor fails. */
+static void make_slab(bs_zone_cache *cache, uintptr_t address, size_t grains)
 {
     bs_zone *zone = cache->zone;
     struct stretch *stretch = stretch_at(zone, address);
     page_number number = number_of(stretch, grain_at(stretch, address));
-    struct slab_ref slab = slab_numbered(zone, number);
+    struct slab_ref slab = slab_in(stretch, number - stretch->first_page);
+    size_t slots = cache->slots - (grains < cache->slab_grains ? cache->shortfall : 0U);
+    BSI_ASSERT(!slab.page->owner && grains == slab_grains_for(cache, slots));
     slab.page->owner = owner_for(cache) & ((1U << OWNER_BITS) - 1);
-    bsi_zone_unpoison(zone, address, cache->slab_grains * GRAIN);
+    slab.page->vacant = slots & MOST_SLOTS;
+    if (zone->checks) {
+        bsi_zone_unpoison(zone, address, grains * GRAIN);
+        bsi_zone_guard_slab(cache, address, slots);
+    }
     cache->slabs++;
-    zone->idle_grains += cache->slab_grains;
+    zone->idle_grains += grains;
     note_extremes(zone);
-    bsi_runs_flip_row(&stretch->runs, slab.grain, cache->slots);
-    size_t done = cache->construct ? 0 : cache->slots;
+    bsi_runs_flip_row(&stretch->runs, slab.grain, slots);
+    size_t done = cache->construct ? 0 : slots;
     if (cache->construct) {
         zone_unlock(zone);
-        while (done < cache->slots &&
-               cache->construct(object_in(cache, &slab, done), cache->context))
+        while (done < slots && cache->construct(object_in(cache, &slab, done), cache->context))
             done++;
         zone_lock(zone);
     }
-    if (done == cache->slots)
+    if (done == slots)
         keep_empty(cache, number);
     else
         drop_slab(cache, number, done);
 }
 
-/* Gives back up to `most` empty slabs, and returns how many. */
-static size_t drop_empty(bs_zone_cache *cache, size_t most)
+/* Gives back the first empty slab, which there is, and returns its bytes. */
+BSI_TINY size_t drop_empty(bs_zone_cache *cache)
 {
-    size_t count = 0;
-    for (; count < most && cache->empty; count++)
-        drop_slab(cache, take_empty(cache), cache->slots);
-    return count;
+    return drop_slab(cache, take_empty(cache), MOST_SLOTS);
 }
 
 /*
@@ -140,39 +149,59 @@ static bool reclaim(bs_zone *zone)
     size_t most = is_bounded(zone) ? BS_ZONE_BOUNDED_SLABS : 0;
     for (size_t index = 0; !is_bounded(zone) && index < zone->caches_seen; index++)
         most += zone->caches[index].slabs;
-    bool may_destruct = zone->reclaimers < MOST_RECLAIMERS;
+    bool may_destruct = zone->destructing < MOST_DESTRUCTING;
     size_t count = 0;
     size_t before;
-    zone->reclaimers += may_destruct;
+    zone->destructing += may_destruct;
     do {
         before = count;
-        for (size_t index = 0; count < most && index < zone->caches_seen; index++)
-            if (zone->caches[index].empty && (may_destruct || !zone->caches[index].destruct))
-                count += drop_empty(&zone->caches[index], most - count);
-    } while (count > before);
-    zone->reclaimers -= may_destruct;
+        for (bs_zone_cache *cache = zone->caches; cache < zone->caches + zone->caches_seen; cache++)
+            for (; cache->empty && count < most && (may_destruct || !cache->destruct); count++)
+                drop_empty(cache);
+    } while (count > before && count < most);
+    zone->destructing -= may_destruct;
     return count > 0;
 }
 
-/* The calls */
-
-/* The fewest pages that waste no more than an eighth. */
-static size_t slab_bytes_for(size_t stride, size_t page_size)
+/* `place` has the stretch, and one of the marks of the slab that covers `address`. */
+static void describe_slot(const bs_zone *zone, uintptr_t address, struct place *place)
 {
-    size_t bytes = (stride + page_size - 1) & (0 - page_size);
-    while (bytes % stride > bytes / 8)
-        bytes += page_size;
-    return bytes;
+    const struct stretch *stretch = place->stretch;
+    size_t first = place->mark >> stretch->runs.page_order << stretch->runs.page_order;
+    bs_zone_cache *cache = (bs_zone_cache *)&zone->caches[page_of(stretch, first)->owner - 1];
+    uintptr_t start = grain_address(stretch, first);
+    size_t slot = (address - start) / cache->stride, slots = slots_in(cache, stretch, first);
+    place->address = start + slot * cache->stride;
+    if (slot < slots) {
+        place->size = cache->stride;
+        place->mark = first + slot;
+        place->cache = cache;
+        place->is_live = is_live(spot_of(stretch, first + slot));
+    } else {
+        place->size = slab_grains_for(cache, slots) * GRAIN - slot * cache->stride;
+        place->mark = first;
+        place->cache = NULL;
+        place->is_live = false;
+    }
 }
 
+static const struct slab_calls slab_calls = {reclaim, describe_slot};
+
+/* The calls */
+
+/* A usual slab is the fewest pages that waste no more than an eighth. */
 static void shape_slabs(bs_zone_cache *cache, size_t size, size_t alignment)
 {
     size_t guard = cache->zone->checks & BS_ZONE_GUARDS ? LEAST_GUARD : 0;
     cache->stride = (size_t)align_up(size + guard, max_u64(alignment, GRAIN));
     cache->padding = (uint32_t)(cache->stride - size);
-    size_t bytes = slab_bytes_for(cache->stride, page_size_of(cache->zone));
+    size_t bytes = short_slab_bytes(cache), fewest_slots = bytes / cache->stride;
+    while (bytes % cache->stride > bytes / 8)
+        bytes += page_size_of(cache->zone);
+    cache->shortfall = (uint8_t)(bytes / cache->stride - fewest_slots);
     cache->slab_grains = bytes / GRAIN;
     cache->slots = (uint16_t)min_u64(bytes / cache->stride, MOST_SLOTS);
+    BSI_ASSERT(!cache->shortfall || cache->slots <= page_size_of(cache->zone) / GRAIN);
 }
 
 bs_zone_cache *bs_zone_cache_create(bs_zone *zone, size_t size, size_t alignment,
@@ -189,12 +218,13 @@ bs_zone_cache *bs_zone_cache_create(bs_zone *zone, size_t size, size_t alignment
     bs_zone_cache *cache = index < zone->max_caches ? &zone->caches[index] : NULL;
     if (cache) {
         zone->caches_seen += index == zone->caches_seen;
-        zone->reclaim = reclaim;
+        zone->slab_calls = &slab_calls;
         cache->zone = zone;
         cache->construct = construct;
         cache->destruct = destruct;
         cache->context = context;
         cache->name = NULL;
+        cache->state = CACHE_OPEN;
         shape_slabs(cache, size, alignment);
     }
     zone_unlock(zone);
@@ -223,11 +253,14 @@ static BSI_NOINLINE bool refill(bs_zone_cache *cache)
 {
     bs_zone *zone = cache->zone;
     struct request request = pages_request(zone, cache->slab_grains * GRAIN);
+    avoid_last_resort(zone, &request);
     uintptr_t address = 0;
-    while (!address && !cache->partial && !cache->empty) {
+    while (!address && !cache->partial && !cache->empty && cache->state != CACHE_CLOSING) {
         address = bsi_zone_take(zone, &request);
         if (address)
-            make_slab(cache, address);
+            make_slab(cache, address, request.grains);
+        else if (request.size > short_slab_bytes(cache))
+            request.grains = (request.size = short_slab_bytes(cache)) / GRAIN;
         else if (!bsi_zone_make_room(zone, &request))
             return false;
     }
@@ -240,14 +273,15 @@ static BSI_NOINLINE bool refill(bs_zone_cache *cache)
 BSI_TINY void *take_object(bs_zone *zone, bs_zone_cache *cache)
 {
     struct slab_ref slab = slab_numbered(zone, cache->partial);
+    BSI_ASSERT(slab.page->owner == owner_for(cache) && slab.page->vacant > 0);
     size_t slot = 0;
     word_t held;
     while (!(held = spot_of(slab.stretch, slab.grain + slot).word->idle >> slab.grain % WORD_BITS))
         slot += WORD_BITS;
     slot += first_one(held);
     flip_idle(spot_of(slab.stretch, slab.grain + slot));
-    slab.page->live++;
-    if (slab.page->live == cache->slots)
+    slab.page->vacant--;
+    if (slab.page->vacant == 0)
         list_remove(zone, &cache->partial, slab.page);
     zone->idle_grains -= cache->stride / GRAIN;
     note_extremes(zone);
@@ -259,8 +293,6 @@ void *bs_zone_cache_alloc(bs_zone_cache *cache)
     bs_zone *zone = cache->zone;
     zone_lock(zone);
     void *object = cache->partial || refill(cache) ? take_object(zone, cache) : NULL;
-    if (BSI_UNLIKELY(zone->checks) && object)
-        bsi_zone_guard_object(cache, (uintptr_t)object);
     zone_unlock(zone);
     return object;
 }
@@ -282,10 +314,15 @@ BSI_INLINE bs_status give_slot(bs_zone_cache *cache, struct stretch *stretch, si
 {
     bs_zone *zone = cache->zone;
     struct page *page = page_of(stretch, grain);
-    bool was_full = page->live-- == cache->slots;
+    BSI_ASSERT(page->owner == owner_for(cache) && is_live(spot_of(stretch, grain)));
+    size_t vacant = page->vacant + 1U;
+    size_t first = grain >> stretch->runs.page_order << stretch->runs.page_order;
+    bool was_full = vacant == 1;
+    page->vacant++;
     flip_idle(spot_of(stretch, grain));
     zone->idle_grains += cache->stride / GRAIN;
-    if (BSI_UNLIKELY(page->live == 0)) {
+    if (BSI_UNLIKELY(vacant + cache->shortfall >= cache->slots) &&
+        vacant == slots_in(cache, stretch, first)) {
         if (!was_full)
             list_remove(zone, &cache->partial, page);
         retire(cache, number_of(stretch, grain));
@@ -308,7 +345,7 @@ static BSI_NOINLINE bs_status find_and_give(bs_zone_cache *cache, uintptr_t addr
 BSI_INLINE bs_status give_object(bs_zone_cache *cache, uintptr_t address)
 {
     struct stretch *stretch =
-        BSI_FOR_SPEED && !cache->zone->checks ? stretch_at(cache->zone, address) : NULL;
+        BSI_FOR_SPEED && !cache->zone->layer ? stretch_at(cache->zone, address) : NULL;
     if (stretch) {
         size_t offset = address & (page_size_of(cache->zone) - 1);
         size_t first = grain_at(stretch, address - offset);
@@ -333,14 +370,14 @@ bs_status bs_zone_cache_free(bs_zone_cache *cache, void *object)
 
 size_t bs_zone_cache_shrink(bs_zone_cache *cache)
 {
-    size_t slabs = 0;
+    size_t bytes = 0;
     zone_lock(cache->zone);
-    if (!cache->is_shrinking) {
-        cache->is_shrinking = true;
-        slabs = drop_empty(cache, cache->slabs);
-        cache->is_shrinking = false;
+    if (cache->state == CACHE_OPEN) {
+        cache->state = CACHE_SHRINKING;
+        for (size_t most = cache->slabs; most > 0 && cache->empty; most--)
+            bytes += drop_empty(cache);
+        cache->state = CACHE_OPEN;
     }
-    size_t bytes = slabs * cache->slab_grains * GRAIN;
     zone_unlock(cache->zone);
     return bytes;
 }
@@ -348,15 +385,18 @@ size_t bs_zone_cache_shrink(bs_zone_cache *cache)
 /*
  * The empty slabs first leave the cache's list, all at once. An allocation that is short of memory
  * could otherwise start on one of them while the lock is dropped, and outlast the cache.
+ * So could a slab that was made for a destructor, and so none is.
  */
 static void empty_out(bs_zone_cache *cache)
 {
     page_number next = cache->empty;
     cache->empty = cache->empty_slabs = 0;
+    cache->state = CACHE_CLOSING;
     for (page_number number; (number = next);) {
         next = slab_numbered(cache->zone, number).page->next;
-        drop_slab(cache, number, cache->slots);
+        drop_slab(cache, number, MOST_SLOTS);
     }
+    BSI_ASSERT(cache->slabs == 0 && !cache->partial && !cache->empty);
 }
 
 bs_status bs_zone_cache_destroy(bs_zone_cache *cache)
@@ -376,15 +416,17 @@ bs_status bs_zone_cache_destroy(bs_zone_cache *cache)
 
 /* Checking */
 
-/* Counts a list of the cache's slabs, each with `fewest` to `most` live slots; or SIZE_MAX. */
-static size_t count_list(const bs_zone_cache *cache, page_number number, size_t fewest, size_t most)
+/* Counts the cache's partial or empty slabs; SIZE_MAX if the list has another. */
+static size_t count_list(const bs_zone_cache *cache, const page_number *list)
 {
     size_t count = 0;
-    for (page_number previous = 0; number; count++) {
+    for (page_number number = *list, previous = 0; number; count++) {
         struct slab_ref slab = slab_numbered(cache->zone, number);
         if (number - slab.stretch->first_page >= page_count(slab.stretch) ||
             slab.page->previous != previous || slab.page->owner != owner_for(cache) ||
-            slab.page->live < fewest || slab.page->live > most)
+            slab.page->vacant == 0 ||
+            (slab.page->vacant == slots_in(cache, slab.stretch, slab.grain)) !=
+                (list == &cache->empty))
             return SIZE_MAX;
         previous = number;
         number = slab.page->next;
@@ -394,7 +436,7 @@ static size_t count_list(const bs_zone_cache *cache, page_number number, size_t 
 
 bool bsi_zone_check_lists(const bs_zone_cache *cache, size_t *listed)
 {
-    size_t partial = count_list(cache, cache->partial, 1, cache->slots - 1U);
+    size_t partial = count_list(cache, &cache->partial);
     *listed += partial;
-    return partial != SIZE_MAX && count_list(cache, cache->empty, 0, 0) == cache->empty_slabs;
+    return partial != SIZE_MAX && count_list(cache, &cache->empty) == cache->empty_slabs;
 }

@@ -21,19 +21,22 @@ static size_t check_slab(const bs_zone *zone, const struct stretch *stretch, siz
     if (page->owner > zone->caches_seen || (start * GRAIN & (page_size_of(zone) - 1)))
         return 0;
     const bs_zone_cache *cache = &zone->caches[page->owner - 1];
-    if (!cache->zone || cache->slab_grains > runs->top - start)
+    if (!cache->zone || cache->slots > runs->top - start)
+        return 0;
+    size_t slots = slots_in(cache, stretch, start), grains = slab_grains_for(cache, slots);
+    if (grains > runs->top - start)
         return 0;
     size_t live = 0;
-    for (size_t grain = start; grain < start + cache->slots; grain++) {
-        if (!is_live(spot_at(&runs->marks, grain)) && !is_held(spot_at(&runs->marks, grain)))
+    for (size_t grain = start; grain < start + slots; grain++) {
+        if (!is_taken(spot_at(&runs->marks, grain)))
             return 0;
         live += is_live(spot_at(&runs->marks, grain));
     }
-    tally->idle_grains += cache->slab_grains - live * cache->stride / GRAIN;
+    tally->idle_grains += grains - live * cache->stride / GRAIN;
     tally->slabs++;
-    tally->partial_slabs += live > 0 && live < cache->slots;
-    size_t end = bsi_runs_end_of(runs, start + cache->slots - 1);
-    return live == page->live && end == start + cache->slab_grains ? end : 0;
+    tally->partial_slabs += live > 0 && live < slots;
+    size_t end = bsi_runs_end_of(runs, start + slots - 1);
+    return slots - live == page->vacant && end == start + grains ? end : 0;
 }
 
 /* Whether each entry of the stacks is a spare of its size, and none is there twice. */

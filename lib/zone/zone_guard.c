@@ -54,13 +54,24 @@ void bsi_zone_guard_block(const bs_zone *zone, uintptr_t address, const struct r
     guard[length - 1] = (unsigned char)(length + LENGTH_BIAS);
 }
 
-void bsi_zone_guard_object(const bs_zone_cache *cache, uintptr_t address)
+void bsi_zone_guard_slab(const bs_zone_cache *cache, uintptr_t address, size_t slots)
 {
-    if (cache->zone->checks & BS_ZONE_GUARDS)
-        memset((void *)(address + cache->stride - cache->padding), GUARD_BYTE, cache->padding);
+    for (; (cache->zone->checks & BS_ZONE_GUARDS) && slots > 0; slots--)
+        memset((void *)(address + slots * cache->stride - cache->padding), GUARD_BYTE,
+               cache->padding);
 }
 
-uintptr_t bsi_zone_test_guard(const bs_zone *zone, struct place *place)
+void bsi_zone_unguard_slab(const bs_zone_cache *cache, uintptr_t address, size_t slots)
+{
+    bs_zone *zone = cache->zone;
+    for (; (zone->checks & BS_ZONE_GUARDS) && !zone->damage && slots > 0; slots--)
+        zone->damage = first_other(address + slots * cache->stride - cache->padding, cache->padding,
+                                   GUARD_BYTE);
+}
+
+/* Sets `usable` in a live block or any slot, and returns the first spoilt byte of its guard, or 0.
+ */
+static uintptr_t test_guard(const bs_zone *zone, struct place *place)
 {
     place->usable = place->size;
     if (place->cache && (zone->checks & BS_ZONE_GUARDS)) {
@@ -98,8 +109,8 @@ uintptr_t bsi_zone_find_damage(const bs_zone *zone)
         while (zone->checks && !damage && stretch_has(stretch, address)) {
             struct place place;
             bsi_zone_describe(zone, (struct stretch *)stretch, address, &place);
-            if (place.is_live)
-                damage = bsi_zone_test_guard(zone, &place);
+            if (place.is_live || place.cache)
+                damage = test_guard(zone, &place);
             else if ((zone->checks & BS_ZONE_POISON) && !page_of(stretch, place.mark)->owner)
                 damage = first_other(address, place.size, POISON_BYTE);
             address += place.size;
@@ -127,16 +138,29 @@ static uintptr_t obtain_checked(bs_zone *zone, struct request *request)
     return address;
 }
 
+static bs_status find_checked(const bs_zone *zone, uintptr_t address, struct place *place)
+{
+    bs_status status = bsi_zone_find(zone, address, place);
+    return status == BS_OK && test_guard(zone, place) ? BS_CORRUPT : status;
+}
+
 static bs_status free_checked(bs_zone *zone, uintptr_t address)
 {
     struct place block;
-    bs_status status = find_intact(zone, address, &block);
+    bs_status status = find_checked(zone, address, &block);
     if (status != BS_OK || block.cache)
         return status != BS_OK ? status : BS_WRONG_CACHE;
     bsi_runs_give(&block.stretch->runs, spot_of(block.stretch, block.mark), &zone->free_grains);
     bsi_zone_poison(zone, address, block.size);
     return BS_OK;
 }
+
+static void poison_stretch(bs_zone *zone, struct stretch *stretch)
+{
+    bsi_zone_poison(zone, grain_address(stretch, stretch->runs.first), stretch_bytes(stretch));
+}
+
+static const struct layer checking = {obtain_checked, find_checked, free_checked, poison_stretch};
 
 static bool is_unused(const bs_zone *zone)
 {
@@ -155,13 +179,11 @@ bs_status bs_zone_set_checks(bs_zone *zone, unsigned checks)
     if (may_change) {
         bsi_zone_release_spares(zone);
         zone->checks = (uint8_t)checks;
-        zone->obtain_checked = obtain_checked;
-        zone->free_checked = free_checked;
+        zone->layer = checks ? &checking : NULL;
         zone->damage = 0;
         choose_path(zone);
-        for (const struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
-            bsi_zone_poison(zone, grain_address(stretch, stretch->runs.first),
-                            stretch_bytes(stretch));
+        for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
+            poison_stretch(zone, stretch);
     }
     zone_unlock(zone);
     return may_change ? BS_OK : BS_IN_USE;

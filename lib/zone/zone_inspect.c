@@ -1,21 +1,6 @@
 /* Looking into a zone: what lies at an address, the statistics and the walk. */
 #include "zone/zone_state.h"
 
-/* `place` has the stretch, and one of the marks of the slab that covers `address`. */
-BSI_TINY void describe_slot(bs_zone_cache *cache, uintptr_t address, struct place *place)
-{
-    const struct runs *runs = &place->stretch->runs;
-    size_t first = place->mark >> runs->page_order << runs->page_order;
-    uintptr_t start = grain_address(place->stretch, first);
-    size_t slot = (address - start) / cache->stride;
-    bool is_slot = slot < cache->slots;
-    place->address = start + slot * cache->stride;
-    place->size = is_slot ? cache->stride : cache->slab_grains * GRAIN - slot * cache->stride;
-    place->mark = first + (is_slot ? slot : 0);
-    place->cache = is_slot ? cache : NULL;
-    place->is_live = is_slot && is_live(spot_at(&runs->marks, place->mark));
-}
-
 BSI_INLINE void describe(const bs_zone *zone, struct stretch *stretch, uintptr_t address,
                          struct place *place)
 {
@@ -25,9 +10,8 @@ BSI_INLINE void describe(const bs_zone *zone, struct stretch *stretch, uintptr_t
         mark = bsi_runs_start_of(runs, mark);
     place->stretch = stretch;
     place->mark = mark;
-    size_t owner = page_of(stretch, mark)->owner;
-    if (owner) {
-        describe_slot((bs_zone_cache *)&zone->caches[owner - 1], address, place);
+    if (page_of(stretch, mark)->owner) {
+        zone->slab_calls->describe(zone, address, place);
         return;
     }
     place->address = grain_address(stretch, mark);

@@ -65,7 +65,7 @@ static void start_stretch(bs_zone *zone, struct stretch *stretch, const struct p
     table += bsi_runs_table_size(grains, plan->page_order);
     stretch->origin = stretch->runs.skew * GRAIN;
     stretch->pages = (struct page *)table;
-    stretch->spare_depth = (unsigned)spare_depth_for(plan, grains);
+    stretch->spare_depth = (uint8_t)spare_depth_for(plan, grains);
     if (stretch->spare_depth)
         stretch->spares = (struct spares *)(table + pages_size(plan, grains));
     stretch->banks = BS_BANK_DEFAULT;
@@ -110,6 +110,20 @@ static bool divide(const struct plan *plan, size_t flags, page_number first_page
     return parts->grains > 0;
 }
 
+BSI_TINY void note_given(struct stretch *stretch, uintptr_t memory, size_t size)
+{
+    stretch->lead = (uint8_t)((uintptr_t)stretch - memory);
+    stretch->trail = (memory + size) % GRAIN;
+}
+
+/* Whether any of the memory that was given for the stretch lies in the `size` bytes at `memory`. */
+static bool overlaps(const struct stretch *stretch, uintptr_t memory, size_t size)
+{
+    uintptr_t given = (uintptr_t)stretch - stretch->lead;
+    uintptr_t end = grain_address(stretch, stretch->runs.end) + stretch->trail;
+    return memory - given < end - given || given - memory < size;
+}
+
 static bool is_addressable(const void *memory, size_t size)
 {
     return memory && size <= 0 - (uintptr_t)memory;
@@ -151,8 +165,7 @@ bs_zone *bs_zone_init(void *memory, size_t size, const bs_zone_config *config)
     bs_zone *zone = parts.table;
     start_stretch(zone, &zone->stretch, &plan, parts.start, parts.grains);
     zone->stretch.first_page = 1;
-    zone->stretch.given = parts.memory;
-    zone->stretch.given_size = size;
+    note_given(&zone->stretch, parts.memory, size);
     zone->lock = config->lock;
     zone->unlock = config->unlock;
     zone->context = config->context;
@@ -166,7 +179,7 @@ static bs_status add_stretch(bs_zone *zone, uintptr_t memory, size_t size)
 {
     struct stretch *last = &zone->stretch;
     for (;; last = last->next) {
-        if (memory - last->given < last->given_size || last->given - memory < size)
+        if (overlaps(last, memory, size))
             return BS_IN_USE;
         if (!last->next)
             break;
@@ -181,10 +194,10 @@ static bs_status add_stretch(bs_zone *zone, uintptr_t memory, size_t size)
     struct stretch *stretch = parts.table;
     start_stretch(zone, stretch, &plan, parts.start, parts.grains);
     stretch->first_page = first_page;
-    stretch->given = memory;
-    stretch->given_size = size;
-    bsi_zone_poison(zone, parts.start, stretch_bytes(stretch));
+    note_given(stretch, memory, size);
     last->next = stretch;
+    if (zone->layer)
+        zone->layer->add(zone, stretch);
     return BS_OK;
 }
 
@@ -202,7 +215,7 @@ bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks)
 {
     zone_lock(zone);
     struct stretch *stretch = &zone->stretch;
-    while (stretch && (uintptr_t)memory - stretch->given >= stretch->given_size)
+    while (stretch && !overlaps(stretch, (uintptr_t)memory, 1))
         stretch = stretch->next;
     if (stretch) {
         stretch->banks = banks;
@@ -210,6 +223,14 @@ bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks)
     }
     zone_unlock(zone);
     return stretch ? BS_OK : BS_FOREIGN;
+}
+
+void bs_zone_set_last_resort(bs_zone *zone, unsigned banks)
+{
+    zone_lock(zone);
+    zone->last_resort = banks;
+    choose_path(zone);
+    zone_unlock(zone);
 }
 
 static struct plan bare_plan(size_t size)

@@ -11,7 +11,8 @@
  * Only a large stretch has such stacks, and a bounded zone leaves them empty.
  *
  * A slab is a block of whole pages that a cache has cut into slots. The marks of its first grains
- * stand for its slots, live or held, so that a struct page needs no bitmap of its own.
+ * stand for its slots, live or held, so that a struct page needs no bitmap of its own. Where no
+ * run holds a cache's usual slab, it makes a short one: the fewest pages that hold an object.
  *
  * Invariants, which bs_zone_check tests, beside those of the runs:
  *     a held mark outside the slabs is on the stack of its size, once
@@ -36,12 +37,12 @@ enum {
 /* Pages are numbered from 1 through all stretches, in the order given. */
 typedef uint32_t page_number;
 
-/* Describes the slab that starts in a page. If none does, `owner` and `live` are 0. */
+/* Describes the slab that starts in a page. If none does, `owner` is 0. */
 struct page {
     page_number next;
     page_number previous;
     unsigned owner : OWNER_BITS; /* the index of the cache, plus 1 */
-    unsigned live : SLOT_BITS;
+    unsigned vacant : SLOT_BITS; /* slots that are not live */
 };
 
 /* The stacks are interleaved, so a stack's depth is all that differs between stretches. */
@@ -55,36 +56,61 @@ struct stretch {
     uintptr_t origin; /* the address of grain 0 */
     struct page *pages;
     struct spares *spares; /* NULL if spare_depth is 0 */
-    unsigned spare_depth;
+    struct stretch *next;
     unsigned banks;
     page_number first_page; /* the number of pages[0] */
-    struct stretch *next;
-    uintptr_t given; /* the memory that the caller gave */
-    size_t given_size;
+    uint8_t spare_depth;
+    uint8_t lead; /* the bytes of the caller's memory before the table, and after the blocks */
+    uint8_t trail;
+};
+
+enum cache_state {
+    CACHE_OPEN,
+    CACHE_SHRINKING,
+    CACHE_CLOSING /* it is being destroyed, and makes no slab */
 };
 
 struct bs_zone_cache {
     bs_zone *zone; /* NULL while this entry is unused */
     size_t stride;
-    size_t slab_grains;
+    size_t slab_grains;  /* of a usual slab */
     page_number partial; /* the first of each list, or 0 */
     page_number empty;
     uint32_t slabs;
     uint32_t empty_slabs;
-    uint32_t padding; /* the stride less the size that was asked for */
-    uint16_t slots;   /* in each slab */
-    bool is_shrinking;
+    uint32_t padding;  /* the stride less the size that was asked for */
+    uint16_t slots;    /* in a usual slab */
+    uint8_t shortfall; /* how many fewer a short one has */
+    uint8_t state;
     bool (*construct)(void *object, void *context);
     void (*destruct)(void *object, void *context);
     void *context;
     const char *name;
 };
 
+struct place;
 struct request;
+
+/*
+ * What stands between the calls and the runs, in a zone that has checks. This and the other
+ * pointers to the zone's own functions keep their code out of a program that does not use it.
+ */
+struct layer {
+    uintptr_t (*obtain)(bs_zone *zone, struct request *request);
+    bs_status (*find)(const bs_zone *zone, uintptr_t address, struct place *place);
+    bs_status (*free)(bs_zone *zone, uintptr_t address);
+    void (*add)(bs_zone *zone, struct stretch *stretch); /* hears of a new stretch */
+};
+
+/* What the rest of the zone asks of the caches. */
+struct slab_calls {
+    bool (*reclaim)(bs_zone *zone); /* gives back empty slabs; false if it gave none */
+    void (*describe)(const bs_zone *zone, uintptr_t address, struct place *place);
+};
 
 struct bs_zone {
     struct stretch stretch; /* the first */
-    size_t plain_end; /* the first stretch's end, or 0 if a lock, a check or a bank is in the way */
+    size_t plain_end; /* the first stretch's end, or 0 if a lock, a layer or a bank is in the way */
     size_t free_grains;
     size_t idle_grains;  /* in slabs, but in no live object */
     size_t least_free;   /* the least that free_grains has been */
@@ -94,19 +120,23 @@ struct bs_zone {
     void (*lock)(void *context);
     void (*unlock)(void *context);
     void *context;
-    bs_zone_shortage_handler *on_shortage;
+    const struct layer *layer;           /* or NULL */
+    const struct slab_calls *slab_calls; /* NULL until the first cache */
+    /* Runs one of the two handlers, and says whether to try again. NULL if there is none. */
+    bool (*ask_for_room)(bs_zone *zone, struct request *request);
+    union {
+        bs_zone_shortage_handler *on_shortage;
+        bs_zone_reclaimer *reclaimer;
+    };
     void *shortage_context;
-    /* The first cache and bs_zone_set_checks set these, so only their users link that code. */
-    bool (*reclaim)(bs_zone *zone); /* gives back empty slabs; false if it gave none */
-    uintptr_t (*obtain_checked)(bs_zone *zone, struct request *request);
-    bs_status (*free_checked)(bs_zone *zone, uintptr_t address);
-    uintptr_t damage; /* a spoilt byte of poison that has since been handed out, or 0 */
+    uintptr_t damage;     /* a spoilt byte of poison or of a guard that is since gone, or 0 */
+    unsigned last_resort; /* banks */
     uint32_t max_caches;
     uint32_t caches_seen; /* no entry from this one on has been used */
     uint8_t flags;
     uint8_t checks;
-    uint8_t reclaimers; /* allocations that are running destructors */
-    bool is_handling;   /* on_shortage is running */
+    uint8_t destructing; /* allocations that are running destructors */
+    bool is_handling;    /* on_shortage is running */
     bs_zone_cache caches[];
 };
 
@@ -135,8 +165,10 @@ struct request {
     /* A pointer, so that a program with no aligned blocks links no code for them. */
     size_t (*take)(struct stretch *stretch, const struct request *request, bool may_search);
     unsigned banks;
+    unsigned heeded; /* in these banks a stretch must equal `banks`: those, and any it avoids */
     enum effort effort;
-    bool is_pages; /* and so has no guard */
+    bool is_pages;    /* and so has no guard */
+    bool is_last_try; /* the reclaimer has no more to give */
 };
 
 BSI_TINY void zone_lock(const bs_zone *zone)
@@ -221,12 +253,38 @@ BSI_TINY void note_extremes(bs_zone *zone)
         zone->least_unused = zone->free_grains + zone->idle_grains;
 }
 
+/* Whether an ordinary request tries the stretch at once. */
+BSI_TINY bool is_ordinary(const bs_zone *zone, const struct stretch *stretch)
+{
+    return (stretch->banks & (zone->last_resort | BS_BANK_DEFAULT)) == BS_BANK_DEFAULT;
+}
+
 /* Calls read plain_end before they lock, so with a lock it is never written. */
 static inline void choose_path(bs_zone *zone)
 {
-    bool is_plain = !zone->checks && (zone->stretch.banks & BS_BANK_DEFAULT);
+    bool is_plain = !zone->layer && is_ordinary(zone, &zone->stretch);
     if (!zone->lock)
         zone->plain_end = is_plain ? zone->stretch.runs.end : 0;
+}
+
+/* Slabs, by their first grain */
+
+/* A short slab lacks the mark of a usual one's last slot. */
+BSI_TINY size_t slots_in(const bs_zone_cache *cache, const struct stretch *stretch, size_t first)
+{
+    bool is_short = cache->shortfall && !is_taken(spot_of(stretch, first + cache->slots - 1));
+    return is_short ? (size_t)cache->slots - cache->shortfall : cache->slots;
+}
+
+static inline size_t short_slab_bytes(const bs_zone_cache *cache)
+{
+    size_t page_size = page_size_of(cache->zone);
+    return (cache->stride + page_size - 1) & (0 - page_size);
+}
+
+BSI_TINY size_t slab_grains_for(const bs_zone_cache *cache, size_t slots)
+{
+    return slots == cache->slots ? cache->slab_grains : short_slab_bytes(cache) / GRAIN;
 }
 
 /* zone_layout.c */
@@ -252,8 +310,15 @@ static inline struct request pages_request(const bs_zone *zone, size_t size)
                             page_size_of(zone) / GRAIN,
                             bsi_zone_take_aligned,
                             BS_BANK_DEFAULT,
+                            BS_BANK_DEFAULT,
                             EFFORT_QUICK,
-                            true};
+                            true,
+                            false};
+}
+
+BSI_TINY void avoid_last_resort(const bs_zone *zone, struct request *request)
+{
+    request->heeded |= zone->last_resort;
 }
 
 /* One attempt on each stretch in turn. Returns an address, or 0. */
@@ -288,6 +353,12 @@ void bsi_zone_describe(const bs_zone *zone, struct stretch *stretch, uintptr_t a
 /* Describes the block or object that starts at `address`, or says why none does. */
 bs_status bsi_zone_find(const bs_zone *zone, uintptr_t address, struct place *place);
 
+/* The same, with what the layer knows: BS_CORRUPT if the guard is spoilt. */
+BSI_TINY bs_status find_intact(const bs_zone *zone, uintptr_t address, struct place *place)
+{
+    return (zone->layer ? zone->layer->find : bsi_zone_find)(zone, address, place);
+}
+
 /* zone_guard.c: each does nothing unless its check is on. */
 
 enum {
@@ -300,20 +371,12 @@ void bsi_zone_add_guard(const bs_zone *zone, struct request *request);
 /* The other way round: the greatest size whose block fits in `grains`, or 0. */
 size_t bsi_zone_room_in(const bs_zone *zone, size_t grains);
 
-/* Write the guard of a new block or object. */
+/* Writes the guard of a new block. */
 void bsi_zone_guard_block(const bs_zone *zone, uintptr_t address, const struct request *request);
-void bsi_zone_guard_object(const bs_zone_cache *cache, uintptr_t address);
 
-/* Sets `usable` in a live place, and returns the first spoilt byte of its guard, or 0. */
-uintptr_t bsi_zone_test_guard(const bs_zone *zone, struct place *place);
-
-/* As bsi_zone_find, but BS_CORRUPT if the guard is spoilt. */
-BSI_TINY bs_status find_intact(const bs_zone *zone, uintptr_t address, struct place *place)
-{
-    bs_status status = bsi_zone_find(zone, address, place);
-    return status == BS_OK && zone->checks && bsi_zone_test_guard(zone, place) ? BS_CORRUPT
-                                                                               : status;
-}
+/* An object has its guard from before its constructor until after its destructor. */
+void bsi_zone_guard_slab(const bs_zone_cache *cache, uintptr_t address, size_t slots);
+void bsi_zone_unguard_slab(const bs_zone_cache *cache, uintptr_t address, size_t slots);
 
 /* For memory that becomes free, and that stops being so. */
 void bsi_zone_poison(const bs_zone *zone, uintptr_t address, size_t size);

@@ -1,5 +1,5 @@
 /* The zone's object caches, and its lock. */
-#include <pthread.h>
+#include <sched.h>
 
 #include "zone_support.h"
 
@@ -150,6 +150,44 @@ START_TEST(destructors_that_call_the_zone_neither_nest_deeply_nor_go_on_for_ever
 }
 END_TEST
 
+START_TEST(destructors_may_call_their_cache_while_it_is_destroyed)
+{
+    start(1);
+    depth = destructed = 0;
+    ck_assert_int_eq(bs_zone_cache_destroy(cache), BS_OK);
+    cache = bs_zone_cache_create(zone, 200, 0, NULL, destruct_and_call, &_i);
+    int count = fill_and_empty();
+    ck_assert(bs_zone_cache_destroy(cache) == BS_OK && destructed == count);
+    ck_assert(!bs_zone_check(zone) && stats_of(zone).free_bytes == stats_of(zone).total_bytes);
+    ck_assert(bs_zone_cache_alloc(bs_zone_cache_create(zone, 200, 0, NULL, NULL, NULL)));
+}
+END_TEST
+
+/* Only every other pair of pages is free. */
+START_TEST(a_cache_makes_do_with_the_fewest_pages_that_hold_an_object)
+{
+    static void *pages[256], *objects[2048];
+    const size_t page = _i ? 256 : KIB;
+    size_t count = 0;
+    zone = bs_zone_init(dirty_memory(64 * page), 64 * page, &(bs_zone_config){.page_size = page});
+    while ((pages[count] = bs_zone_alloc_pages(zone, 1)))
+        count++;
+    size_t pairs = count / 4;
+    for (size_t at = 0; at < 4 * pairs; at += 4)
+        REQUIRE(!bs_zone_free(zone, pages[at + 1]) && !bs_zone_free(zone, pages[at + 2]));
+    for (size_t size = 16; size <= 2 * page; size += 16) {
+        cache = bs_zone_cache_create(zone, size, 0, NULL, NULL, NULL);
+        for (count = 0; (objects[count] = bs_zone_cache_alloc(cache)); count++)
+            REQUIRE(bs_zone_usable_size(zone, objects[count]) == size);
+        REQUIRE(count >= pairs * (size > page ? 1 : 2 * (page / size)) && !bs_zone_check(zone));
+        REQUIRE(bs_zone_cache_free(cache, (char *)objects[0] + 2 * page) != BS_OK);
+        while (count > 0)
+            REQUIRE(bs_zone_cache_free(cache, objects[--count]) == BS_OK);
+        REQUIRE(bs_zone_cache_shrink(cache) == 2 * pairs * page && !bs_zone_cache_destroy(cache));
+    }
+}
+END_TEST
+
 static void count_destructed(void *object, void *context)
 {
     (void)object, (void)context;
@@ -193,16 +231,6 @@ START_TEST(the_wrong_cache_and_bad_arguments_are_refused)
 }
 END_TEST
 
-static void lock_mutex(void *mutex)
-{
-    REQUIRE(pthread_mutex_lock(mutex) == 0);
-}
-
-static void unlock_mutex(void *mutex)
-{
-    REQUIRE(pthread_mutex_unlock(mutex) == 0);
-}
-
 /* The zone is small, so that the threads often reclaim each other's slabs and caches. */
 static void *churn(void *argument)
 {
@@ -226,9 +254,7 @@ static void *churn(void *argument)
 
 START_TEST(threads_share_a_zone_through_its_lock)
 {
-    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-    bs_zone_config config = {lock_mutex, unlock_mutex, &mutex, 0, THREADS + 1, 0};
-    zone = bs_zone_init(dirty_memory(32768), 32768, &config);
+    zone = make_shared_zone(32768, 0);
     cache = bs_zone_cache_create(zone, 100, 0, construct, destruct, &zone);
     constructed = 0;
     pthread_t threads[THREADS];
@@ -249,6 +275,8 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, the_zone_is_sound_and_the_cache_is_busy_inside_a_callback);
     tcase_add_loop_test(
         tests, destructors_that_call_the_zone_neither_nest_deeply_nor_go_on_for_ever, 0, 3);
+    tcase_add_loop_test(tests, destructors_may_call_their_cache_while_it_is_destroyed, 0, 3);
+    tcase_add_loop_test(tests, a_cache_makes_do_with_the_fewest_pages_that_hold_an_object, 0, 2);
     tcase_add_test(tests, a_bounded_allocation_gives_back_only_a_few_slabs);
     tcase_add_test(tests, the_wrong_cache_and_bad_arguments_are_refused);
     tcase_add_test(tests, threads_share_a_zone_through_its_lock);

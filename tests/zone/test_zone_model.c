@@ -61,7 +61,7 @@ static const struct held *holder_of(const char *start, size_t size)
     return NULL;
 }
 
-static bool lies_in(const char *start, size_t size, const char *stretch, size_t length)
+static bool fits_in(const char *start, size_t size, const char *stretch, size_t length)
 {
     return size <= length && (uintptr_t)start - (uintptr_t)stretch <= length - size;
 }
@@ -86,8 +86,8 @@ static void hold(struct held *held, char *start, size_t size, size_t alignment,
     size_t usable = bs_zone_usable_size(zone, start), extent = extent_at(start);
     REQUIRE(usable >= size && (uintptr_t)start % alignment == 0 && (uintptr_t)start % 16 == 0);
     REQUIRE(shape->checks ? usable == size : usable == extent && (cache || usable < size + 16));
-    REQUIRE(lies_in(start, extent, stretches[0], shape->size) ||
-            lies_in(start, extent, stretches[1], shape->added));
+    REQUIRE(fits_in(start, extent, stretches[0], shape->size) ||
+            fits_in(start, extent, stretches[1], shape->added));
     REQUIRE(!holder_of(start, extent));
     *held = (struct held){memset(start, mark_of(held), usable), usable, extent, cache};
     count_in(extent);
@@ -122,8 +122,10 @@ static void try_alloc(struct held *held, size_t size)
         start = bs_zone_alloc_pages(zone, 1 + which);
     } else if (call == 3) {
         start = bs_zone_cache_alloc(caches[which]);
-        size = start ? object_sizes[which] : 8 * object_sizes[which] + 2 * stats_of(zone).page_size;
+        size = object_sizes[which];
         alignment = start ? alignment << which : stats_of(zone).page_size;
+        if (!start) /* the fewest pages that hold it */
+            size = (size + (shape->checks ? 8 : 0) + alignment - 1) / alignment * alignment;
     } else {
         start = bs_zone_alloc(zone, size);
     }

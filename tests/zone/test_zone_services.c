@@ -1,12 +1,7 @@
-/* What the zone offers beside blocks: figures, the shortage handler, banks, guards and names. */
+/* What the zone offers beside blocks: figures, banks, guards and names. */
 #include "zone_support.h"
 
 static bs_zone *zone;
-
-static bool lies_in(const void *block, const char *memory, size_t size)
-{
-    return (uintptr_t)block - (uintptr_t)memory < size;
-}
 
 START_TEST(the_low_water_mark_counts_slabs_and_can_be_reset)
 {
@@ -19,36 +14,6 @@ START_TEST(the_low_water_mark_counts_slabs_and_can_be_reset)
     ck_assert(bs_zone_low_water(zone) == total - 112 && stats_of(zone).peak_bytes == 112);
     ck_assert(bs_zone_cache_alloc(bs_zone_cache_create(zone, 32, 0, NULL, NULL, NULL)));
     ck_assert(bs_zone_low_water(zone) == total - 112 - KIB && stats_of(zone).peak_bytes == 144);
-}
-END_TEST
-
-static void *hoard[3];
-static size_t hoarded, asked, calls;
-
-static bool give_up_one(size_t size, void *context)
-{
-    REQUIRE(context == hoard && !bs_zone_alloc(zone, SIZE_MAX));
-    asked = size;
-    calls++;
-    return hoarded > 0 && bs_zone_free(zone, hoard[--hoarded]) == BS_OK;
-}
-
-START_TEST(the_handler_is_asked_until_there_is_room_and_never_twice_at_once)
-{
-    static bool is_locked;
-    bs_zone_config config = {strict_lock, strict_unlock, &is_locked, 0, 0, (size_t)_i};
-    zone = bs_zone_init(dirty_memory(64 * KIB), 64 * KIB, &config);
-    char *block = bs_zone_alloc(zone, 16);
-    for (hoarded = calls = 0; hoarded < 3; hoarded++)
-        hoard[hoarded] = bs_zone_alloc(zone, 19000);
-    bs_zone_on_shortage(zone, give_up_one, hoard);
-    ck_assert(bs_zone_free(zone, bs_zone_alloc(zone, 30001)) == BS_OK && hoarded == 1);
-    ck_assert(asked == 30001 && calls == 2 && stats_of(zone).failures == 2);
-    ck_assert(bs_zone_realloc(zone, block, 57000) == block && calls == 3);
-    ck_assert(!bs_zone_cache_alloc(bs_zone_cache_create(zone, 9000, 0, NULL, NULL, NULL)));
-    ck_assert(!bs_zone_alloc_pages(zone, 9) && calls == 5);
-    bs_zone_on_shortage(zone, NULL, NULL);
-    ck_assert(!bs_zone_alloc(zone, 9000) && calls == 5);
 }
 END_TEST
 
@@ -112,6 +77,50 @@ START_TEST(a_guard_shows_an_overrun_of_one_byte)
 }
 END_TEST
 
+START_TEST(pages_that_move_to_make_room_for_a_guard_copy_only_the_new_size)
+{
+    zone = make_zone(64 * KIB, 0);
+    bs_zone_set_checks(zone, BS_ZONE_GUARDS | BS_ZONE_POISON);
+    for (size_t size = KIB - 32; size <= KIB + 32; size++) {
+        char *page = memset(bs_zone_alloc_pages(zone, 1), 1, KIB);
+        char *next = bs_zone_alloc_pages(zone, 1), *block = bs_zone_realloc(zone, page, size);
+        REQUIRE(is_filled(block, 1, size < KIB ? size : KIB) && bs_zone_check(zone) == BS_OK);
+        REQUIRE(bs_zone_free(zone, block) == BS_OK && bs_zone_free(zone, next) == BS_OK);
+    }
+}
+END_TEST
+
+static char *overrun;
+
+static bool construct_too_much(void *object, void *context)
+{
+    (void)context;
+    overrun = overrun ? overrun : memset((char *)object + 40, 0, 1);
+    return true;
+}
+
+static void destruct_too_much(void *object, void *context)
+{
+    construct_too_much(object, context);
+}
+
+START_TEST(a_guard_shows_an_overrun_by_a_callback_or_of_a_free_object)
+{
+    zone = make_zone(8 * KIB, 0);
+    bs_zone_set_checks(zone, BS_ZONE_GUARDS);
+    overrun = NULL;
+    bs_zone_cache *cache = bs_zone_cache_create(zone, 40, 0, _i ? construct_too_much : NULL,
+                                                _i ? NULL : destruct_too_much, NULL);
+    char *object = bs_zone_cache_alloc(cache);
+    ck_assert_int_eq(bs_zone_cache_free(cache, object), _i ? BS_CORRUPT : BS_OK);
+    if (!_i) {
+        require_damage_at(object + 40);
+        ck_assert_int_eq(bs_zone_cache_destroy(cache), BS_OK);
+    }
+    ck_assert(bs_zone_check(zone) == BS_CORRUPT && bs_zone_find_damage(zone) == overrun);
+}
+END_TEST
+
 START_TEST(poison_shows_a_write_after_a_free_even_once_the_memory_is_reused)
 {
     zone = make_zone(8 * KIB, 0);
@@ -147,10 +156,10 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_low_water_mark_counts_slabs_and_can_be_reset);
-    tcase_add_loop_test(tests, the_handler_is_asked_until_there_is_room_and_never_twice_at_once, 0,
-                        2);
     tcase_add_test(tests, a_block_comes_from_its_bank_and_stays_in_it);
     tcase_add_test(tests, a_guard_shows_an_overrun_of_one_byte);
+    tcase_add_test(tests, pages_that_move_to_make_room_for_a_guard_copy_only_the_new_size);
+    tcase_add_loop_test(tests, a_guard_shows_an_overrun_by_a_callback_or_of_a_free_object, 0, 2);
     tcase_add_test(tests, poison_shows_a_write_after_a_free_even_once_the_memory_is_reused);
     tcase_add_test(tests, the_walk_leads_to_the_name_of_a_cache);
 }

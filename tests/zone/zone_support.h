@@ -2,6 +2,8 @@
 #ifndef TESTS_ZONE_SUPPORT_H
 #define TESTS_ZONE_SUPPORT_H
 
+#include <pthread.h>
+
 #include <buddyslab/zone.h>
 
 #include "support.h"
@@ -36,6 +38,36 @@ static inline void strict_unlock(void *held)
 {
     REQUIRE(*(bool *)held);
     *(bool *)held = false;
+}
+
+static inline bs_zone *make_locked_zone(size_t size, size_t flags)
+{
+    static bool is_locked;
+    bs_zone_config config = {strict_lock, strict_unlock, &is_locked, 0, 0, flags};
+    return bs_zone_init(dirty_memory(size), size, &config);
+}
+
+static inline void lock_mutex(void *mutex)
+{
+    REQUIRE(pthread_mutex_lock(mutex) == 0);
+}
+
+static inline void unlock_mutex(void *mutex)
+{
+    REQUIRE(pthread_mutex_unlock(mutex) == 0);
+}
+
+/* For several threads. */
+static inline bs_zone *make_shared_zone(size_t size, size_t flags)
+{
+    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    bs_zone_config config = {lock_mutex, unlock_mutex, &mutex, 0, 8, flags};
+    return bs_zone_init(dirty_memory(size), size, &config);
+}
+
+static inline bool lies_in(const void *block, const char *memory, size_t size)
+{
+    return (uintptr_t)block - (uintptr_t)memory < size;
 }
 
 static inline bs_zone_stats stats_of(const bs_zone *zone)
