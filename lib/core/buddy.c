@@ -15,7 +15,8 @@
 #include "core/buddy_buckets.h"
 
 /* Halves the block at `unit` from one order down to another. Each upper half becomes free. */
-static BSI_NOINLINE bs_status split(bs_buddy *buddy, unit_t unit, unsigned order, unsigned wanted)
+static BSI_NOINLINE bs_status split_down(bs_buddy *buddy, unit_t unit, unsigned order,
+                                         unsigned wanted)
 {
     BSI_ASSERT(wanted < order);
     while (order-- > wanted)
@@ -41,11 +42,11 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
     *tag_of(buddy, unit) = (uint8_t)(wanted + 1);
     buddy->live_blocks++;
     *address = address_of(buddy, unit);
-    return order == wanted ? BS_OK : split(buddy, unit, order, wanted);
+    return order == wanted ? BS_OK : split_down(buddy, unit, order, wanted);
 }
 
 /* Frees the block of `order` around `unit`, joined with its buddy, and so on up. */
-static BSI_NOINLINE bs_status merge(bs_buddy *buddy, unit_t unit, unsigned order)
+static BSI_NOINLINE bs_status merge_up(bs_buddy *buddy, unit_t unit, unsigned order)
 {
     for (; buddy_is_free(buddy, order, unit); order++)
         bucket_remove(buddy, order, unit ^ units_in(order));
@@ -75,7 +76,7 @@ bs_status bs_buddy_free(bs_buddy *buddy, uint64_t address)
     unsigned order = tag_order(tag);
     *place = 0;
     if (buddy_is_free(buddy, order, unit))
-        return merge(buddy, unit, order);
+        return merge_up(buddy, unit, order);
     bucket_add(buddy, order, unit);
     return BS_OK;
 }
