@@ -114,7 +114,7 @@ function showTree() {
 
 // This step's slab comes first. More are added as the list is scrolled.
 function showSlabs(colours) {
-  const slabs = slabsOf(model, state.blocks, state.step), width = byId("slabs").clientWidth, current = currentBlock();
+  const slabs = slabsOf(model, state.blocks, state.step), width = byId("slabs").clientWidth - 6, current = currentBlock();
   const mine = slabs.findIndex(slab => slab.block === current?.slab);
   if (mine > 0) slabs.unshift(...slabs.splice(mine, 1));
   const partial = slabs.filter(slab => slab.place).length;

@@ -78,7 +78,7 @@ function drawTree(svg, model, blocks, {current, focus, pick}) {
   const chunks = blocks.filter(block => block.kind <= SLAB), {top, roots, skipped} = treeRoots(model, chunks);
   const levels = Math.log2(top / Math.min(model.smallest, top)) + 1, rowHeight = Math.max(17, Math.min(34, 240 / levels));
   const first = skipped ? 44 : 12, yOf = size => first + rowHeight * Math.log2(top / size);
-  svg.style.height = `${first + rowHeight * (levels - 1) + 26}px`;
+  svg.style.height = svg.parentNode.style.height = `${first + rowHeight * (levels - 1) + 34}px`;
   svg.replaceChildren();
   for (let size = top; size >= top / 2 ** (levels - 1); size /= 2) {
     shape(svg, "line", {class: "level", x1: GUTTER, x2: "100%", y1: yOf(size), y2: yOf(size)});
