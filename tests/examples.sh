@@ -18,4 +18,6 @@ check device_buffer gives 0 "3072 bytes at 0
 1200128 bytes at 524288" "" example device_buffer
 if [ -x examples/shared_cache ]; then
     check shared_cache gives 0 "served 40000 requests" "" example shared_cache
+else
+    skip_part "shared_cache needs the heap"
 fi

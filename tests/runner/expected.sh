@@ -30,6 +30,7 @@ for policy in buddy slab; do
     done
     for seed in 1 2 3 4 5; do
         random_trace "$seed" >"$scratch/trace"
+        check "seed $seed frees something" grep -q '^freed' <(model "$policy" "$scratch/trace")
         check "$policy, seed $seed" gives 0 "$(model "$policy" "$scratch/trace")" "" \
             run_allocator "$policy" "$scratch/trace"
     done

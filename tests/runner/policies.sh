@@ -40,11 +40,14 @@ random_script() {
     }'
 }
 
+# A policy that refused everything would break no rule.
 passes_check() {
-    run_allocator "$@" --check --memory-size=300K >/dev/null
+    run_allocator "$@" --check --memory-size=300K >"$scratch/lines" && grep -q '^freed' "$scratch/lines"
 }
 
-for policy in $(run_allocator '?' - 2>&1 | sed -n 's/,//g; s/.*one of//p'); do
+read -ra policies < <(run_allocator '?' - 2>&1 | sed -n 's/,//g; s/.*one of//p')
+check "the policies are listed" test "${#policies[@]}" -ge 10
+for policy in "${policies[@]}"; do
     for seed in 1 2; do
         random_script "$seed" >"$scratch/random"
         check "$policy, seed $seed" passes_check "$policy" "$scratch/random"
