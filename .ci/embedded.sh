@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2154,SC2034 # .ci/run sets and uses the variables
 # The steps for what runs with no operating system.
-embedded_steps=(freestanding other_builds bare_metal)
+embedded_steps=(freestanding other_builds zone_threads bare_metal)
 packages+=(cmake tcc gcc-arm-none-eabi libnewlib-arm-none-eabi gcc-riscv64-unknown-elf
     qemu-system-arm qemu-system-misc)
 
@@ -71,6 +71,17 @@ step_other_builds() {
                 -o "$work/test"
             quietly "$work/test"
         done
+    done
+}
+
+step_zone_threads() {
+    local check test
+    read -ra check < <(pkg-config --cflags --libs check)
+    local compile=(gcc -std=c11 -O1 -g -pthread -fsanitize=thread "${includes[@]}")
+    "${compile[@]}" -r -nostdlib "$core/buddyslab-core.c" tests/support.c -o "$work/zone.o"
+    for test in test_zone_cpu_model test_zone_shortage; do
+        "${compile[@]}" "tests/zone/$test.c" "$work/zone.o" "${check[@]}" -o "$work/test"
+        "$work/test"
     done
 }
 

@@ -48,7 +48,7 @@ BEGIN { FS = "\"" }
 /^edge/ { calls[name_in($2)] = calls[name_in($2)] " " name_in($4) }
 
 END {
-    calls_by_pointer("bsi_zone_take", "take_plain")
+    calls_by_pointer("bsi_zone_take", "bsi_zone_take_plain")
     calls_by_pointer("bsi_zone_take", "bsi_zone_take_aligned")
     calls_by_pointer("bsi_zone_make_room", "reclaim")
     calls_by_pointer("bsi_zone_make_room", "ask_handler")
@@ -56,6 +56,16 @@ END {
     calls_by_pointer("describe", "describe_slot")
     calls_by_pointer("obtain_block", "obtain_checked")
     calls_by_pointer("free_anywhere", "free_checked")
+    calls_by_pointer("free_anywhere", "free_lent")
+    calls_by_pointer("refill", "bsi_zone_make_room")
+    calls_by_pointer("bs_zone_add", "add_ledger")
+    calls_by_pointer("bs_zone_check", "has_no_damage")
+    calls_by_pointer("bs_zone_check", "ledgers_are_sound")
+    split("bs_zone_usable_size bs_zone_realloc find_and_give free_checked free_lent", finders, " ")
+    for (call in finders) {
+        calls_by_pointer(finders[call], "find_checked")
+        calls_by_pointer(finders[call], "find_unless_waiting")
+    }
     for (call = 1; call <= public_count; call++) {
         bytes = deepest(public[call])
         print public[call], bytes

@@ -62,42 +62,73 @@ static uint32_t draw(uint32_t *seed, uint32_t limit)
     return (*seed >> 12) % limit;
 }
 
-static void replace(bs_zone *zone, struct held *held, unsigned char mark, size_t size, bool resize)
+/* A processor's way to its memory. */
+struct heap {
+    bs_zone *zone;
+    bs_zone_cpu *cpu; /* or NULL */
+};
+
+static void *alloc_block(struct heap heap, size_t size)
+{
+    return heap.cpu ? bs_zone_cpu_alloc(heap.cpu, size) : bs_zone_alloc(heap.zone, size);
+}
+
+static void free_block(struct heap heap, void *block)
+{
+    bs_status status =
+        heap.cpu ? bs_zone_cpu_free(heap.cpu, block) : bs_zone_free(heap.zone, block);
+    require(status == BS_OK, "a live block can be freed");
+}
+
+/* A task and its stack come and go. */
+static void run_task(struct heap heap, bs_zone_cache *tasks, size_t stack_pages)
+{
+    struct task *task =
+        heap.cpu ? bs_zone_cpu_cache_alloc(heap.cpu, tasks) : bs_zone_cache_alloc(tasks);
+    void *stack = heap.cpu && stack_pages == 1 ? bs_zone_cpu_alloc_page(heap.cpu)
+                                               : bs_zone_alloc_pages(heap.zone, stack_pages);
+    require(!task || task->state == TASK_READY, "a task stays constructed");
+    bs_status status =
+        heap.cpu ? bs_zone_cpu_cache_free(heap.cpu, tasks, task) : bs_zone_cache_free(tasks, task);
+    require(status == BS_OK, "a task can be freed");
+    free_block(heap, stack);
+}
+
+static void replace(struct heap heap, struct held *held, unsigned char fill, size_t size,
+                    bool resize)
 {
     if (!resize) {
-        require(bs_zone_free(zone, held->bytes) == BS_OK, "a live block can be freed");
+        free_block(heap, held->bytes);
         held->bytes = NULL;
         held->size = 0;
     }
-    unsigned char *bytes = bs_zone_realloc(zone, held->bytes, size);
+    unsigned char *bytes =
+        resize ? bs_zone_realloc(heap.zone, held->bytes, size) : alloc_block(heap, size);
     if (!bytes)
         return;
     for (size_t at = 0; at < size; at++) {
-        require(at >= held->size || bytes[at] == mark, "a block keeps its contents");
-        bytes[at] = mark;
+        require(at >= held->size || bytes[at] == fill, "a block keeps its contents");
+        bytes[at] = fill;
     }
     held->bytes = bytes;
     held->size = size;
 }
 
-void churn(bs_zone *zone, bs_zone_cache *tasks, uint32_t seed, unsigned size_bits)
+void churn(bs_zone *zone, bs_zone_cpu *cpu, bs_zone_cache *tasks, uint32_t seed, unsigned size_bits)
 {
+    struct heap heap = {zone, cpu};
     struct held *blocks = bs_zone_calloc(zone, BLOCKS, sizeof *blocks);
     require(blocks, "there is room for the table of blocks");
-    unsigned char first_mark = (unsigned char)(seed * BLOCKS);
+    unsigned char first_fill = (unsigned char)(seed * BLOCKS);
     for (int step = 0; step < STEPS; step++) {
-        struct task *task = bs_zone_cache_alloc(tasks);
-        void *stack = bs_zone_alloc_pages(zone, 1 + draw(&seed, 2));
+        run_task(heap, tasks, 1 + draw(&seed, 2));
         uint32_t index = draw(&seed, BLOCKS);
         size_t size = 1 + draw(&seed, 2U << draw(&seed, size_bits));
-        replace(zone, &blocks[index], (unsigned char)(first_mark + index), size, draw(&seed, 2));
-        require(!task || task->state == TASK_READY, "a task stays constructed");
-        require(bs_zone_cache_free(tasks, task) == BS_OK && bs_zone_free(zone, stack) == BS_OK,
-                "a task and its stack can be freed");
+        replace(heap, &blocks[index], (unsigned char)(first_fill + index), size, draw(&seed, 2));
     }
     for (int index = 0; index < BLOCKS; index++)
-        bs_zone_free(zone, blocks[index].bytes);
-    bs_zone_free(zone, blocks);
+        free_block(heap, blocks[index].bytes);
+    free_block(heap, blocks);
 }
 
 _Noreturn void finish(bs_zone *zone, bs_zone_cache *tasks)

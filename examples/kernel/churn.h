@@ -21,9 +21,10 @@ bs_zone_cache *create_task_cache(bs_zone *zone);
 
 /*
  * Allocates, resizes and frees blocks of up to 2^size_bits bytes, pages and tasks at random, and
- * tests their contents. Frees all of them at the end.
+ * tests their contents. Frees all of them at the end. `cpu` is the processor's handle, or NULL.
  */
-void churn(bs_zone *zone, bs_zone_cache *tasks, uint32_t seed, unsigned size_bits);
+void churn(bs_zone *zone, bs_zone_cpu *cpu, bs_zone_cache *tasks, uint32_t seed,
+           unsigned size_bits);
 
 /* Once nobody churns: tries bad frees, requires that all memory is back, and halts. */
 _Noreturn void finish(bs_zone *zone, bs_zone_cache *tasks);

@@ -30,8 +30,7 @@ _Noreturn void halt(bool success)
         *RESET_CONTROL = RESET_SYSTEM;
 }
 
-/* The heap is the only variable, and a zone takes dirty memory: there is no .data or .bss to set.
- */
+/* The heap is the only variable, and a zone takes dirty memory, so nothing needs clearing. */
 static void reset(void)
 {
     static char heap[64 << 10];
@@ -39,7 +38,7 @@ static void reset(void)
     bs_zone *zone = bs_zone_init(heap, sizeof heap, NULL);
     require(zone, "the zone starts");
     bs_zone_cache *tasks = create_task_cache(zone);
-    churn(zone, tasks, 1, 12);
+    churn(zone, NULL, tasks, 1, 12);
     finish(zone, tasks);
 }
 

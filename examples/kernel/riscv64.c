@@ -1,4 +1,7 @@
-/* A kernel for QEMU's virt board: all its RAM goes to one zone, which two harts churn at once. */
+/*
+ * A kernel for QEMU's virt board. All its RAM goes to one zone, which two harts churn at once, each
+ * through a handle of its own.
+ */
 #include <stdatomic.h>
 
 #include "churn.h"
@@ -19,8 +22,9 @@ extern char free_ram[], ram_end[]; /* riscv64.ld */
 static bs_zone *zone;
 static bs_zone_cache *tasks;
 static atomic_uint zone_lock;
-static atomic_uint started;
-static atomic_uint finished;
+static atomic_uint arrivals;
+static void *contested;
+static atomic_uint good_frees;
 
 void put_char(char character)
 {
@@ -35,7 +39,7 @@ _Noreturn void halt(bool success)
         *POWER = success ? POWER_OFF : POWER_OFF_WITH_ERROR;
 }
 
-/* A kernel that allocates in interrupt handlers would also mask interrupts here. */
+/* A kernel that allocates in interrupt handlers masks them here, and around a handle's calls. */
 static void lock(void *word)
 {
     while (atomic_exchange_explicit((atomic_uint *)word, 1, memory_order_acquire))
@@ -46,6 +50,13 @@ static void lock(void *word)
 static void unlock(void *word)
 {
     atomic_store_explicit((atomic_uint *)word, 0, memory_order_release);
+}
+
+/* Returns once all harts have come to their `meeting`th call of this. */
+static void meet(unsigned meeting)
+{
+    for (arrivals++; arrivals < meeting * HARTS;)
+        continue;
 }
 
 /* Every hart comes here from riscv64_start.S, with a stack of its own. */
@@ -60,10 +71,19 @@ void kernel_main(unsigned hart)
         require(zone, "the zone starts");
         tasks = create_task_cache(zone);
     }
-    started++;
-    while (started < HARTS)
-        continue;
-    churn(zone, tasks, hart + 1, 13);
-    if (++finished == HARTS)
+    meet(1);
+    bs_zone_cpu *cpu = bs_zone_cpu_create(zone, 0);
+    require(cpu, "there is room for a handle");
+    churn(zone, cpu, tasks, hart + 1, 13);
+    require(bs_zone_cpu_held(cpu) > 0, "a handle keeps what is freed");
+
+    if (hart == 0)
+        contested = bs_zone_cpu_alloc_page(cpu);
+    meet(2);
+    good_frees += bs_zone_cpu_free(cpu, contested) == BS_OK;
+    bs_zone_cpu_destroy(cpu);
+    meet(3);
+    require(good_frees == 1, "only one hart can free a page");
+    if (hart == 0)
         finish(zone, tasks);
 }

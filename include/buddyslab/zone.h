@@ -24,6 +24,7 @@ BS_BEGIN_API
 
 typedef struct bs_zone bs_zone;
 typedef struct bs_zone_cache bs_zone_cache;
+typedef struct bs_zone_cpu bs_zone_cpu;
 
 /* The bytes at the start of each stretch that the zone leaves unused, for an overrun to land in. */
 #define BS_ZONE_MARGIN 32
@@ -203,6 +204,46 @@ size_t bs_zone_cache_shrink(bs_zone_cache *cache);
  * success. NULL is BS_OK.
  */
 bs_status bs_zone_cache_destroy(bs_zone_cache *cache);
+
+/*
+ * Makes a handle for one processor, or returns NULL if the zone has no room for it. It holds free
+ * pages, short blocks and objects, `limit` bytes at most, so that most calls through it take no
+ * lock. With 0, the limit is 1 MiB, or 1/32 of the zone if that is less.
+ *
+ * Calls on one handle must not overlap, so keep interrupts and preemption off around them. The
+ * zone's callbacks may use the handle whose call they run in.
+ *
+ * The statistics and the walk count what handles hold as live, and it keeps its cache from being
+ * destroyed. So do the handles themselves (a tenth of the limit each), and while any exists, 1.7%
+ * of each stretch. In a zone with checks, and on a target with no atomic instructions, a handle
+ * holds nothing and passes every call on.
+ */
+bs_zone_cpu *bs_zone_cpu_create(bs_zone *zone, size_t limit);
+
+/*
+ * As bs_zone_alloc, bs_zone_alloc_pages for one page, and bs_zone_cache_alloc. A block of more than
+ * 1 KiB (512 bytes with 32-bit words) always takes the lock. If the zone has no room, these drain
+ * their own handle, but no other, before they try all that the zone's own calls do.
+ */
+void *bs_zone_cpu_alloc(bs_zone_cpu *cpu, size_t size);
+void *bs_zone_cpu_alloc_page(bs_zone_cpu *cpu);
+void *bs_zone_cpu_cache_alloc(bs_zone_cpu *cpu, bs_zone_cache *cache);
+
+/*
+ * As bs_zone_free and bs_zone_cache_free, and with the same checks. Anything may be freed through
+ * any handle or the zone, wherever it came from; of two frees at once, only one succeeds.
+ */
+bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block);
+bs_status bs_zone_cpu_cache_free(bs_zone_cpu *cpu, bs_zone_cache *cache, void *object);
+
+/* The bytes that the handle holds. This alone may be called while another processor uses it. */
+size_t bs_zone_cpu_held(const bs_zone_cpu *cpu);
+
+/* Gives the zone all that the handle holds, and returns those bytes. It runs no callback. */
+size_t bs_zone_cpu_drain(bs_zone_cpu *cpu);
+
+/* Drains the handle and ends it. What it has handed out stays live. NULL is ignored. */
+void bs_zone_cpu_destroy(bs_zone_cpu *cpu);
 
 /* O(1). */
 void bs_zone_get_stats(const bs_zone *zone, bs_zone_stats *stats);

@@ -39,7 +39,7 @@ void bsi_zone_release_spares(bs_zone *zone)
 
 /* Finding room */
 
-static size_t take_plain(struct stretch *stretch, const struct request *request, bool may_search)
+size_t bsi_zone_take_plain(struct stretch *stretch, const struct request *request, bool may_search)
 {
     size_t grain = take_spare(stretch, request->grains);
     if (!grain)
@@ -114,12 +114,6 @@ static void *allocate(bs_zone *zone, struct request *request)
     void *block = obtain_block(zone, request);
     zone_unlock(zone);
     return block;
-}
-
-BSI_TINY struct request block_request(size_t size, unsigned banks)
-{
-    return (struct request){size,  grains_for(size), 1,     take_plain, banks,
-                            banks, EFFORT_QUICK,     false, false};
 }
 
 void *bs_zone_alloc_in(bs_zone *zone, unsigned banks, size_t alignment, size_t size)
@@ -214,6 +208,12 @@ BSI_TINY bs_status free_block(bs_zone *zone, struct stretch *stretch, struct spo
     return BS_OK;
 }
 
+void bsi_zone_give_block(bs_zone *zone, const struct place *block)
+{
+    BSI_ASSERT(is_block(zone, block->stretch, spot_of(block->stretch, block->mark)));
+    free_block(zone, block->stretch, spot_of(block->stretch, block->mark));
+}
+
 BSI_TINY bs_status free_or_refuse(bs_zone *zone, uintptr_t address)
 {
     struct stretch *stretch = stretch_at(zone, address);
@@ -292,7 +292,7 @@ void *bs_zone_realloc(bs_zone *zone, void *block, size_t size)
         return bs_zone_alloc(zone, size);
     struct place old;
     zone_lock(zone);
-    bool is_block = find_intact(zone, (uintptr_t)block, &old) == BS_OK && !old.cache;
+    bool is_block = find_to_change(zone, (uintptr_t)block, NULL, &old) == BS_OK;
     void *result = is_block ? (void *)find_room(zone, &old, size) : NULL;
     zone_unlock(zone);
     if (result && result != block) {

@@ -248,20 +248,34 @@ const char *bs_zone_cache_name(const bs_zone_cache *cache)
     return name;
 }
 
-/* Whether the cache has a partial slab afterwards. Another thread may have brought one. */
-static BSI_NOINLINE bool refill(bs_zone_cache *cache)
+/* Pages for a usual slab, or failing that for a short one, which `request` then stays. */
+BSI_TINY uintptr_t take_slab_pages(bs_zone_cache *cache, struct request *request)
+{
+    uintptr_t address;
+    while (!(address = bsi_zone_take(cache->zone, request)) &&
+           request->size > short_slab_bytes(cache)) {
+        request->size = short_slab_bytes(cache);
+        request->grains = request->size / GRAIN;
+    }
+    return address;
+}
+
+/*
+ * Whether the cache has a partial slab afterwards. Another thread may have brought one.
+ * `make_room` is bsi_zone_make_room, or NULL for one attempt.
+ */
+static BSI_NOINLINE bool refill(bs_zone_cache *cache,
+                                bool (*make_room)(bs_zone *, struct request *))
 {
     bs_zone *zone = cache->zone;
     struct request request = pages_request(zone, cache->slab_grains * GRAIN);
     avoid_last_resort(zone, &request);
     uintptr_t address = 0;
     while (!address && !cache->partial && !cache->empty && cache->state != CACHE_CLOSING) {
-        address = bsi_zone_take(zone, &request);
+        address = take_slab_pages(cache, &request);
         if (address)
             make_slab(cache, address, request.grains);
-        else if (request.size > short_slab_bytes(cache))
-            request.grains = (request.size = short_slab_bytes(cache)) / GRAIN;
-        else if (!bsi_zone_make_room(zone, &request))
+        else if (!make_room || !make_room(zone, &request))
             return false;
     }
     if (!cache->partial && cache->empty)
@@ -288,11 +302,17 @@ BSI_TINY void *take_object(bs_zone *zone, bs_zone_cache *cache)
     return object_in(cache, &slab, slot);
 }
 
+uintptr_t bsi_zone_take_object(bs_zone_cache *cache)
+{
+    return cache->partial || refill(cache, NULL) ? (uintptr_t)take_object(cache->zone, cache) : 0;
+}
+
 void *bs_zone_cache_alloc(bs_zone_cache *cache)
 {
     bs_zone *zone = cache->zone;
     zone_lock(zone);
-    void *object = cache->partial || refill(cache) ? take_object(zone, cache) : NULL;
+    void *object =
+        cache->partial || refill(cache, bsi_zone_make_room) ? take_object(zone, cache) : NULL;
     zone_unlock(zone);
     return object;
 }
@@ -332,13 +352,18 @@ BSI_INLINE bs_status give_slot(bs_zone_cache *cache, struct stretch *stretch, si
     return BS_OK;
 }
 
+void bsi_zone_give_object(const struct place *object)
+{
+    give_slot(object->cache, object->stretch, object->mark);
+}
+
 static BSI_NOINLINE bs_status find_and_give(bs_zone_cache *cache, uintptr_t address)
 {
     struct place place;
-    bs_status status = find_intact(cache->zone, address, &place);
-    if (status != BS_OK || place.cache != cache)
-        return status != BS_OK ? status : BS_WRONG_CACHE;
-    return give_slot(cache, place.stretch, place.mark);
+    bs_status status = find_to_change(cache->zone, address, cache, &place);
+    if (status == BS_OK)
+        bsi_zone_give_object(&place);
+    return status;
 }
 
 /* The short cut is for a live object in the first page of its slab. */

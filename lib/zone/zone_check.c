@@ -108,7 +108,7 @@ static bool check_zone(const bs_zone *zone)
 bs_status bs_zone_check(const bs_zone *zone)
 {
     zone_lock(zone);
-    bool is_sound = check_zone(zone) && !bsi_zone_find_damage(zone);
+    bool is_sound = check_zone(zone) && (!zone->layer || zone->layer->is_sound(zone));
     zone_unlock(zone);
     return is_sound ? BS_OK : BS_CORRUPT;
 }

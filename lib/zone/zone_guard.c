@@ -101,7 +101,7 @@ void bsi_zone_unpoison(bs_zone *zone, uintptr_t address, size_t size)
 }
 
 /* A free slot holds an object, and so is not poisoned; nor is the rest of its slab. */
-uintptr_t bsi_zone_find_damage(const bs_zone *zone)
+static uintptr_t first_damage(const bs_zone *zone)
 {
     uintptr_t damage = zone->damage;
     for (const struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next) {
@@ -122,7 +122,7 @@ uintptr_t bsi_zone_find_damage(const bs_zone *zone)
 void *bs_zone_find_damage(const bs_zone *zone)
 {
     zone_lock(zone);
-    uintptr_t damage = bsi_zone_find_damage(zone);
+    uintptr_t damage = first_damage(zone);
     zone_unlock(zone);
     return (void *)damage;
 }
@@ -147,9 +147,9 @@ static bs_status find_checked(const bs_zone *zone, uintptr_t address, struct pla
 static bs_status free_checked(bs_zone *zone, uintptr_t address)
 {
     struct place block;
-    bs_status status = find_checked(zone, address, &block);
-    if (status != BS_OK || block.cache)
-        return status != BS_OK ? status : BS_WRONG_CACHE;
+    bs_status status = find_to_change(zone, address, NULL, &block);
+    if (status != BS_OK)
+        return status;
     bsi_runs_give(&block.stretch->runs, spot_of(block.stretch, block.mark), &zone->free_grains);
     bsi_zone_poison(zone, address, block.size);
     return BS_OK;
@@ -160,7 +160,23 @@ static void poison_stretch(bs_zone *zone, struct stretch *stretch)
     bsi_zone_poison(zone, grain_address(stretch, stretch->runs.first), stretch_bytes(stretch));
 }
 
-static const struct layer checking = {obtain_checked, find_checked, free_checked, poison_stretch};
+static bool recall_nothing(bs_zone *zone, const struct place *place)
+{
+    (void)zone, (void)place;
+    return true;
+}
+
+static bool has_no_damage(const bs_zone *zone)
+{
+    return !first_damage(zone);
+}
+
+static const struct layer checking = {.obtain = obtain_checked,
+                                      .find = find_checked,
+                                      .recall = recall_nothing,
+                                      .free = free_checked,
+                                      .add = poison_stretch,
+                                      .is_sound = has_no_damage};
 
 static bool is_unused(const bs_zone *zone)
 {

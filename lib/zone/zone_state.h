@@ -88,18 +88,23 @@ struct bs_zone_cache {
     const char *name;
 };
 
+struct ledger;
 struct place;
 struct request;
 
 /*
- * What stands between the calls and the runs, in a zone that has checks. This and the other
- * pointers to the zone's own functions keep their code out of a program that does not use it.
+ * What stands between the calls and the runs, in a zone that has checks (zone_guard.c) or handles
+ * (ledger.c), never both. This and the other pointers to the zone's own functions keep their code
+ * out of a program that does not use it.
  */
 struct layer {
     uintptr_t (*obtain)(bs_zone *zone, struct request *request);
     bs_status (*find)(const bs_zone *zone, uintptr_t address, struct place *place);
+    /* Before what was found is freed or resized. False if it has been freed since. */
+    bool (*recall)(bs_zone *zone, const struct place *place);
     bs_status (*free)(bs_zone *zone, uintptr_t address);
     void (*add)(bs_zone *zone, struct stretch *stretch); /* hears of a new stretch */
+    bool (*is_sound)(const bs_zone *zone);               /* given that the tables are */
 };
 
 /* What the rest of the zone asks of the caches. */
@@ -129,8 +134,9 @@ struct bs_zone {
         bs_zone_reclaimer *reclaimer;
     };
     void *shortage_context;
-    uintptr_t damage;     /* a spoilt byte of poison or of a guard that is since gone, or 0 */
-    unsigned last_resort; /* banks */
+    uintptr_t damage;       /* a spoilt byte of poison or of a guard that is since gone, or 0 */
+    struct ledger *ledgers; /* NULL unless handles exist, and the zone lends to them */
+    unsigned last_resort;   /* banks */
     uint32_t max_caches;
     uint32_t caches_seen; /* no entry from this one on has been used */
     uint8_t flags;
@@ -302,18 +308,26 @@ bs_zone *bsi_zone_start_bare(void *table, uintptr_t start, size_t size);
 size_t bsi_zone_take_aligned(struct stretch *stretch, const struct request *request,
                              bool may_search);
 
+size_t bsi_zone_take_plain(struct stretch *stretch, const struct request *request, bool may_search);
+
+BSI_TINY struct request block_request(size_t size, unsigned banks)
+{
+    return (struct request){.size = size,
+                            .grains = grains_for(size),
+                            .alignment = 1,
+                            .take = bsi_zone_take_plain,
+                            .banks = banks,
+                            .heeded = banks};
+}
+
 /* `size` is whole pages. */
 static inline struct request pages_request(const bs_zone *zone, size_t size)
 {
-    return (struct request){size,
-                            grains_for(size),
-                            page_size_of(zone) / GRAIN,
-                            bsi_zone_take_aligned,
-                            BS_BANK_DEFAULT,
-                            BS_BANK_DEFAULT,
-                            EFFORT_QUICK,
-                            true,
-                            false};
+    struct request request = block_request(size, BS_BANK_DEFAULT);
+    request.alignment = page_size_of(zone) / GRAIN;
+    request.take = bsi_zone_take_aligned;
+    request.is_pages = true;
+    return request;
 }
 
 BSI_TINY void avoid_last_resort(const bs_zone *zone, struct request *request)
@@ -336,10 +350,19 @@ bool bsi_zone_make_room(bs_zone *zone, struct request *request);
 /* Those two in turn, until one of them settles it. */
 uintptr_t bsi_zone_obtain(bs_zone *zone, struct request *request);
 
+/* Frees a live block, which is no object, with no word to the layer. */
+void bsi_zone_give_block(bs_zone *zone, const struct place *block);
+
 /* Resizes a live block, which is no object, where it is, if it can. */
 bool bsi_zone_resize(bs_zone *zone, const struct place *block, size_t grains);
 
 /* zone_cache.c */
+
+/* As bsi_zone_take, for an object. It drops the lock around any constructors. */
+uintptr_t bsi_zone_take_object(bs_zone_cache *cache);
+
+/* As bsi_zone_give_block, for an object. It runs no destructor, and so keeps the lock. */
+void bsi_zone_give_object(const struct place *object);
 
 /* Whether a cache's lists are sound. Adds the slabs on them to `listed`. */
 bool bsi_zone_check_lists(const bs_zone_cache *cache, size_t *listed);
@@ -357,6 +380,16 @@ bs_status bsi_zone_find(const bs_zone *zone, uintptr_t address, struct place *pl
 BSI_TINY bs_status find_intact(const bs_zone *zone, uintptr_t address, struct place *place)
 {
     return (zone->layer ? zone->layer->find : bsi_zone_find)(zone, address, place);
+}
+
+/* The same, for a call that will free or resize an object of `cache`, or with NULL a block. */
+BSI_TINY bs_status find_to_change(bs_zone *zone, uintptr_t address, const bs_zone_cache *cache,
+                                  struct place *place)
+{
+    bs_status status = find_intact(zone, address, place);
+    if (status != BS_OK || place->cache != cache)
+        return status != BS_OK ? status : BS_WRONG_CACHE;
+    return !zone->layer || zone->layer->recall(zone, place) ? BS_OK : BS_ALREADY_FREE;
 }
 
 /* zone_guard.c: each does nothing unless its check is on. */
@@ -381,8 +414,5 @@ void bsi_zone_unguard_slab(const bs_zone_cache *cache, uintptr_t address, size_t
 /* For memory that becomes free, and that stops being so. */
 void bsi_zone_poison(const bs_zone *zone, uintptr_t address, size_t size);
 void bsi_zone_unpoison(bs_zone *zone, uintptr_t address, size_t size);
-
-/* The first spoilt byte of any guard or poison, or 0. The tables are sound. */
-uintptr_t bsi_zone_find_damage(const bs_zone *zone);
 
 #endif

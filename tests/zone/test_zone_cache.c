@@ -254,7 +254,7 @@ static void *churn(void *argument)
 
 START_TEST(threads_share_a_zone_through_its_lock)
 {
-    zone = make_shared_zone(32768, 0);
+    zone = share_zone(dirty_memory(32768), 32768, 0);
     cache = bs_zone_cache_create(zone, 100, 0, construct, destruct, &zone);
     constructed = 0;
     pthread_t threads[THREADS];

@@ -122,7 +122,7 @@ static void *allocate_a_page(void *unused)
 
 START_TEST(a_reclaimer_runs_on_several_processors_at_once)
 {
-    zone = make_shared_zone(64 * KIB, 0);
+    zone = share_zone(dirty_memory(64 * KIB), 64 * KIB, 0);
     for (size_t count = 0; (hoard[PROCESSORS] = bs_zone_alloc_pages(zone, 1)); count++)
         hoard[count % PROCESSORS] = hoard[PROCESSORS];
     arrived = 0;

@@ -58,11 +58,21 @@ static inline void unlock_mutex(void *mutex)
 }
 
 /* For several threads. */
-static inline bs_zone *make_shared_zone(size_t size, size_t flags)
+static inline bs_zone *share_zone(char *memory, size_t size, size_t flags)
 {
     static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
     bs_zone_config config = {lock_mutex, unlock_mutex, &mutex, 0, 8, flags};
-    return bs_zone_init(dirty_memory(size), size, &config);
+    return bs_zone_init(memory, size, &config);
+}
+
+/* Through a handle, or with NULL the zone; an object of `cache`, or with NULL a block. */
+static inline bs_status free_through(bs_zone *zone, bs_zone_cpu *cpu, bs_zone_cache *cache,
+                                     void *address)
+{
+    if (cache)
+        return cpu ? bs_zone_cpu_cache_free(cpu, cache, address)
+                   : bs_zone_cache_free(cache, address);
+    return cpu ? bs_zone_cpu_free(cpu, address) : bs_zone_free(zone, address);
 }
 
 static inline bool lies_in(const void *block, const char *memory, size_t size)
