@@ -98,12 +98,16 @@ check "a quadratic policy runs out of time" gives 0 "done out of time" "implicit
 if [ -z "${EMULATOR-}" ]; then
     bytes=$(column footprint_bytes - --policies=libc <<<'a 1 30000000')
     check "a malloc's memory: $bytes" test $((bytes >= 30000000 && bytes < 45000000)) -eq 1
+else
+    skip_part "an emulator cannot weigh a malloc"
 fi
 if [ -z "${EMULATOR-}" ] && is_64_bit && [ -x /usr/bin/time ]; then
     seq -f 'r 1 %.0f' 1000 1000 1000000 >"$scratch/growth" # its copies add up to 500 MB
     ASAN_OPTIONS=quarantine_size_mb=0 \
         /usr/bin/time -f %M -o "$scratch/peak" ./run_allocator compare "$scratch/growth" --policies=implicit >/dev/null
     check "old copies do not stay resident" test "$(cat "$scratch/peak")" -lt 200000
+else
+    skip_part "the resident size needs a native 64-bit build, and /usr/bin/time"
 fi
 
 check "--map" gives 0 "0 16 0 16" "peak, line 2*0 ####"$'\n'"*" \
