@@ -228,6 +228,7 @@ void search_run(struct search *search)
                               .effort = !is_covered(search->guest, topic) ? EFFORT_FOR_A_REMARK
                                         : search->given.count             ? EFFORT_FOR_A_FILE
                                                                           : EFFORT_FOR_A_FAILURE};
+        round.effort = search->effort ? search->effort : round.effort;
         round.trial.deadline = deadline_of(search, began, topic);
         round.trial.allows_bump = allows_bump;
         if (topic == TOPIC_STRICT)
@@ -276,5 +277,6 @@ void search_clear(struct search *search)
     finding_clear(&search->failure);
     words_clear(&search->remarks);
     free(search->dependence);
-    *search = (struct search){search->guest, search->options, .given = search->given};
+    *search =
+        (struct search){search->guest, search->options, search->given, .effort = search->effort};
 }

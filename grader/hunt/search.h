@@ -8,6 +8,7 @@ struct search {
     struct guest *guest;
     const struct options *options;
     struct scripts given; /* the user's traces; with none, they are generated */
+    int64_t effort;       /* that shrinking may take; 0 for the usual */
 
     size_t traces;
     uint64_t lines;

@@ -13,7 +13,13 @@ static bool progress_is_shown;
 static struct {
     complaint_listener *listen;
     void *context;
+    bool are_muted;
 } complaints;
+
+void mute_complaints(bool are_muted)
+{
+    complaints.are_muted = are_muted;
+}
 
 void listen_to_complaints(complaint_listener *listener, void *context)
 {
@@ -28,6 +34,8 @@ static void print_message(struct position where, const char *before, const char 
 static void print_message(struct position where, const char *before, const char *after,
                           const char *format, va_list arguments)
 {
+    if (complaints.are_muted)
+        return;
     clear_progress();
     fflush(stdout);
     char *message = NULL;

@@ -31,6 +31,9 @@ bool reject_line(struct position where, bool keep_going, const char *format, ...
 typedef void complaint_listener(void *context, struct position where, const char *message);
 void listen_to_complaints(complaint_listener *listener, void *context);
 
+/* While they are muted, none is printed. That lets a reader be tried on a file. */
+void mute_complaints(bool are_muted);
+
 /* Says that this system cannot do `what`. Returns the exit status. */
 int needs_linux(const char *what);
 

@@ -11,6 +11,7 @@
 #include "replay/attempt.h"
 
 #define UTILIZATION_FLOOR 40960.0
+#define FAIR_OVERHEAD 32 /* bytes of header, footer and padding for a block */
 #define BASE_SECONDS 4.0
 #define SECONDS_PER_CALL 1e-6
 #define GUEST_ALLOWANCE 3 /* its first replay is checked, and crosses to another process */
@@ -56,6 +57,14 @@ static void note_pages(struct attempt *attempt, const struct event *event)
         event->offset / SPAN_BYTES, (event->offset + event->size - 1) / SPAN_BYTES + 1};
 }
 
+static bool is_roomless(const struct attempt *attempt, const struct event *event)
+{
+    const struct replay *replay = &attempt->replay;
+    uint64_t memory = attempt->allocator.memory_size;
+    uint64_t taken = replay->live_bytes + FAIR_OVERHEAD * (replay->live_blocks + 1);
+    return taken > memory || event->size > memory - taken;
+}
+
 static bool note_event(void *context, const struct event *event)
 {
     struct attempt *attempt = context;
@@ -69,6 +78,7 @@ static bool note_event(void *context, const struct event *event)
     } else if (event->size > 0) {
         score->failed++;
         score->hopeless += event->size > attempt->allocator.memory_size;
+        score->roomless += is_roomless(attempt, event);
     }
     if (!is_in_time(attempt))
         score->outcome = OUTCOME_OUT_OF_TIME;

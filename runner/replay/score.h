@@ -24,6 +24,7 @@ struct score {
     } outcome;
     uint64_t failed;
     uint64_t hopeless; /* those of the failed that are larger than the whole memory */
+    uint64_t roomless; /* those for which it is too small beside the blocks that were live */
     uint64_t served;
     double footprint; /* bytes */
     double utilization;

@@ -18,7 +18,7 @@ const char *results_reasons(const struct results *results)
     return results->reasons_length ? results->reasons : "";
 }
 
-static void format_line(struct results *results, const struct event *event, char *line, size_t size)
+void results_format(struct results *results, const struct event *event, char *line, size_t size)
 {
     const struct operation *operation = event->operation;
     if (!event->failed && !results->first_line)
@@ -81,8 +81,8 @@ bool results_expected_address(const struct results *results, const struct event 
 
 bool results_add(struct results *results, const struct event *event)
 {
-    char line[MAX_NAME_BYTES + 64];
-    format_line(results, event, line, sizeof line);
+    char line[MAX_RESULT_BYTES];
+    results_format(results, event, line, sizeof line);
     results->lines++;
     if (results->explain) {
         fflush(stdout);

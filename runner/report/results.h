@@ -4,6 +4,10 @@
 
 #include "replay/replay.h"
 
+enum {
+    MAX_RESULT_BYTES = MAX_NAME_BYTES + 64
+};
+
 struct results {
     const struct trace *trace;
     struct text *expected; /* NULL: print */
@@ -19,6 +23,9 @@ struct results {
 
 void results_add_reason(struct results *results, const char *sentence);
 const char *results_reasons(const struct results *results);
+
+/* The line for the next event. */
+void results_format(struct results *results, const struct event *event, char *line, size_t size);
 
 /* False at a difference, which it reports, and at a failed write, which it leaves to be. */
 bool results_add(struct results *results, const struct event *event);

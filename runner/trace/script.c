@@ -64,23 +64,28 @@ static void write_rep_header(const struct script *script, FILE *file)
     fprintf(file, "1\n%zu\n%zu\n0\n", script->names.count - 1, script->count);
 }
 
+void operation_write(const struct operation *operation, FILE *file)
+{
+    if (operation->kind == OP_ALLOC_MANY || operation->kind == OP_FREE_INDEX)
+        fprintf(file, "%s %" PRIu64 " %c %" PRIu64, operation->name, operation->number,
+                operation->kind == OP_ALLOC_MANY ? 'M' : 'F', operation->size);
+    else if (operation->kind == OP_FREE)
+        fprintf(file, "f %s", operation->name);
+    else if (operation->kind == OP_CALLOC)
+        fprintf(file, "c %s %" PRIu64 " %" PRIu64, operation->name, operation->number,
+                operation->size);
+    else
+        fprintf(file, "%c %s %" PRIu64, ID_LETTERS[operation->kind - OP_ALLOC], operation->name,
+                operation->size);
+}
+
 void script_write(const struct script *script, FILE *file, bool with_rep_header)
 {
     if (with_rep_header)
         write_rep_header(script, file);
     for (size_t index = 0; index < script->count; index++) {
-        const struct operation *operation = &script->operations[index];
-        if (!script->has_ids)
-            fprintf(file, "%s %" PRIu64 " %c %" PRIu64 "\n", operation->name, operation->number,
-                    operation->kind == OP_ALLOC_MANY ? 'M' : 'F', operation->size);
-        else if (operation->kind == OP_FREE)
-            fprintf(file, "f %s\n", operation->name);
-        else if (operation->kind == OP_CALLOC)
-            fprintf(file, "c %s %" PRIu64 " %" PRIu64 "\n", operation->name, operation->number,
-                    operation->size);
-        else
-            fprintf(file, "%c %s %" PRIu64 "\n", ID_LETTERS[operation->kind - OP_ALLOC],
-                    operation->name, operation->size);
+        operation_write(&script->operations[index], file);
+        fputc('\n', file);
     }
 }
 

@@ -30,7 +30,8 @@ void script_add(struct script *script, struct operation operation);
 /* Names the blocks A, B, C or 0, 1, 2 in order of appearance, as lines of `file` from 1. */
 void script_label(struct script *script, const char *file);
 
-/* In the form that the courses' drivers read. */
+/* In the form that the courses' drivers read. The first writes no newline. */
+void operation_write(const struct operation *operation, FILE *file);
 void script_write(const struct script *script, FILE *file, bool with_rep_header);
 
 void script_clear(struct script *script);

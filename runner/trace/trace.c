@@ -13,7 +13,8 @@ enum {
     REP_HEADER_LINES = 4,
     REP_IDS_LINE = 1,
     REP_OPERATIONS_LINE = 2,
-    MAX_TITLE_LINES = 20
+    MAX_TITLE_LINES = 20,
+    TELLING_LINES = 50 /* of whether a file is a trace */
 };
 
 struct trace {
@@ -290,6 +291,22 @@ void trace_close(struct trace *trace)
     mtrace_close(trace->mtrace);
     names_clear(&trace->names);
     free(trace);
+}
+
+/* Prose may have a line of an operation's shape, and a trace with mistakes is still a trace. */
+bool is_trace(const char *path)
+{
+    mute_complaints(true);
+    struct trace *trace = trace_open(text_open(path), true);
+    int balance = trace && trace->line_is_unused;
+    bool has_operation = balance > 0;
+    for (int line = 0;
+         has_operation && !trace->mtrace && line < TELLING_LINES && next_fields(trace) == READ_OK;
+         line++)
+        balance += detect_format(trace) ? 1 : -1;
+    trace_close(trace);
+    mute_complaints(false);
+    return has_operation && balance >= 0;
 }
 
 bool trace_has_ids(const struct trace *trace)

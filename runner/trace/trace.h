@@ -46,6 +46,9 @@ struct trace;
 struct trace *trace_open(struct text *text, bool keep_going);
 void trace_close(struct trace *trace);
 
+/* Whether the file is meant as one: from its first operation on, half its lines look like one. */
+bool is_trace(const char *path);
+
 /* Whether it is a .script, .rep or mtrace file, rather than an M/F one. */
 bool trace_has_ids(const struct trace *trace);
 
