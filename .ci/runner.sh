@@ -3,6 +3,7 @@
 runner_steps=(outside_data fuzz posix macos)
 includes+=('-DPKGLIBDIR=""' -Irunner -Igrader -I"$scratch" -idirafter "$scratch/headers")
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
+packages+=(zip unzip)
 # The tests that compile allocators are slow and the same in every build, as the page's is.
 export WITHOUT_COMPILER=${WITHOUT_BROWSER-}
 sh runner/embed.sh >"$scratch/viewer.inc"

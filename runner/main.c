@@ -41,11 +41,13 @@ static const char option_list[] =
     "  --list-order=lifo|address    explicit: where a freed block goes in the list (lifo)\n"
     "  --coalesce                   implicit, binned: merge free neighbours\n"
     "Your own allocator:\n"
-    "  --as=buddy|slab              the type of a CMPSC 473 allocator (buddy; grade tries both)\n"
+    "  --as=buddy|slab              the type of a CMPSC 473 allocator (buddy; test, grade: both)\n"
     "  --malloc=NAME --free=NAME    its calls, if they have names of your own...\n"
     "  --realloc=NAME --calloc=NAME ...with these, if it has them...\n"
     "  --init=NAME                  ...and this, which gets a region's start and size\n"
     "  --align=N                    what its blocks must be aligned to (by its kind)\n"
+    "  --course=NAME                its kind, such as cmpsc473, csapp or cs107 (by its functions)\n"
+    "  --with=PATH                  a file or folder of the course's that it may use; repeatable\n"
     "Replaying:\n"
     "  --expect=FILE                compare with FILE, and explain the first difference\n"
     "  --explain                    tell each decision on stderr\n"
@@ -53,21 +55,35 @@ static const char option_list[] =
     "  --map                        draw the heap on stderr; also for test\n"
     "  --html=FILE                  write a page that steps through the trace; also for test\n"
     "  --keep-going                 warn of a bad line, and go on\n"
-    "  --call-limit=SECONDS         a call of your allocator hangs if it takes longer (1)\n"
+    "  --call-limit=SECONDS         a call of your allocator hangs if it takes longer (1)\n";
+
+/* A third string, as C promises only 4,095 characters in one. */
+static const char command_options[] =
     "Testing, grading and comparing:\n"
-    "  --save=DIR                   test: write the failing calls as a C program, for gdb\n"
-    "  --traces=DIR                 grade: also test on these traces, and score on them\n"
+    "  --save=DIR                   test: write the failing calls as a C program, for gdb;\n"
+    "                               grade: write a folder of feedback for each submission\n"
     "  --seed=N                     test, grade: other generated traces (0)\n"
     "  --time-limit=SECONDS         test: to search, and to shrink; compare: for each policy\n"
     "  --policies=NAME,PATH         compare: only these\n"
     "  --format=table|csv|json      compare, grade (table)\n"
+    "Grading with your own tests:\n"
+    "  --traces=DIR                 also test on these traces, and score on them\n"
+    "  --only-traces                they alone decide the verdict, and each is one test\n"
+    "  --expected=DIR               the same, but each expected file is one test\n"
+    "  --csapp-weight=PERCENT       in CS:APP's formula, the weight of utilization (60)...\n"
+    "  --csapp-rate=N               ...and the calls a second that earn all the rest (600000)\n"
+    "  --format=gradescope|autolab  what that service reads, for one submission, with...\n"
+    "  --points=N                   ...these points for all the tests (1 for each)...\n"
+    "  --index-points=N             ...these for the index...\n"
+    "  --csapp-points=N             ...and these for CS:APP's formula\n"
     "Generating:\n"
     "  --format=mf|script|rep       (mf)\n"
     "  --length=N                   operations (100)\n"
     "  --shape=NAME                 mixed, random, tiny, edges, merge, slabs, large, realloc\n"
     "Also --help and --version.\n"
     "\n"
-    "Limits: 65536 bytes a line, 255 bytes a name, 1000000 steps a page.\n"
+    "Limits: 65536 bytes a line, 255 bytes a name, 1000000 steps a page, and 512 MiB and\n"
+    "50000 files an archive. No output may be an input.\n"
     "Exit status: 0 if the trace ran; 1 for a bad trace, a difference, a fault, or a failed read\n"
     "or write; 2 for a bad command line. record passes on the status of COMMAND.\n";
 
@@ -77,6 +93,7 @@ static int dispatch(const struct options *options)
     case COMMAND_HELP:
         fputs(usage, stdout);
         fputs(option_list, stdout);
+        fputs(command_options, stdout);
         return EXIT_SUCCESS;
     case COMMAND_VERSION:
         puts("run_allocator (buddyslab) " BS_VERSION);

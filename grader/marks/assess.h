@@ -1,14 +1,17 @@
-/* Tests and scores one submission of a class. */
+/* Builds, tests and scores one submission of a class. */
 #ifndef GRADER_ASSESS_H
 #define GRADER_ASSESS_H
 
 #include "marks/grades.h"
-#include "trace/script.h"
+#include "marks/roster.h"
+#include "marks/suite.h"
 
-/* Reads what --traces names: a trace, or a folder of them. False after reporting a failure. */
-bool assess_read_traces(struct scripts *traces, const struct options *options);
+/* Gives a grade for each allocator in it, and one at least. Each has every test. */
+struct grades assess(const struct submission *submission, const struct options *options,
+                     const struct suite *suite);
 
-/* Gives a grade for each allocator at `path`, and one at least. `traces` may be empty. */
-struct grades assess(const char *path, const struct options *options, const struct scripts *traces);
+/* The same for one that cannot be looked at, for this reason. */
+struct grades assess_nothing(const struct submission *submission, const char *why,
+                             const struct options *options, const struct suite *suite);
 
 #endif

@@ -1,46 +1,75 @@
-/* The rows of a graded class, as a table, CSV or JSON. */
+/* What is known of each allocator that was graded, as text. */
 #ifndef GRADER_GRADES_H
 #define GRADER_GRADES_H
 
-#include "base/options.h"
+#include "base/util.h"
 
-enum grade_field {
-    GRADE_PATH,
-    GRADE_ALLOCATOR,
-    GRADE_KIND,
-    GRADE_VERDICT,
-    GRADE_UTILIZATION, /* these two are numbers */
-    GRADE_SCORE,
-    GRADE_RULE,
-    GRADE_DETAIL,
-    GRADE_TRACE, /* these two have a line for each item */
-    GRADE_REMARKS,
-    GRADE_FIELDS
+/* In the order of the columns. Users' scripts count on it, so a new one goes at the end. */
+enum field {
+    FIELD_PATH, /* or a test's name */
+    FIELD_ALLOCATOR,
+    FIELD_KIND,
+    FIELD_VERDICT,
+    FIELD_UTILIZATION,
+    FIELD_SCORE,
+    FIELD_RULE,
+    FIELD_DETAIL, /* or a test's first difference */
+    FIELD_TRACE,
+    FIELD_REMARKS,
+    FIELD_SUBMISSION,
+    FIELD_FILES,
+    FIELD_GUESSES,
+    FIELD_SOURCE_LINES,
+    FIELD_EXPLANATION,
+    FIELD_CSAPP_SCORE,
+    FIELD_SCORE_REASON,
+    FIELD_PASSED, /* these two only where the teacher's tests decide */
+    FIELD_TOTAL,
+    FIELD_COUNT
 };
 
-/* Of one allocator. A field that does not apply is NULL. */
+/* A row, or the outcome of one test. A list has a line for each item, and NULL does not apply. */
+struct record {
+    char *fields[FIELD_COUNT];
+};
+
+/* Of one allocator. Its row tells of the first test that failed. */
 struct grade {
-    char *fields[GRADE_FIELDS];
+    struct record row;
+    struct record *tests;
+    size_t test_count;
+    size_t test_capacity;
 };
 
-/* All zeros is an empty list. */
+/* Those of one submission. All zeros is an empty list. */
 struct grades {
     struct grade *items;
     size_t count;
     size_t capacity;
 };
 
-struct grade *grades_add(struct grades *grades, const char *path, const char *verdict);
-void grade_set(struct grade *grade, enum grade_field field, const char *format, ...) PRINTF_LIKE(3);
+void record_set(struct record *record, enum field field, const char *format, ...) PRINTF_LIKE(3);
 
-/* Adds them all to `to`, and leaves `from` empty. */
-void grades_move(struct grades *to, struct grades *from);
-void grades_clear(struct grades *grades);
+/* Adds an item to a list, unless it is there. */
+void record_add(struct record *record, enum field field, const char *format, ...) PRINTF_LIKE(3);
+
+/* "" for NULL. */
+const char *record_text(const struct record *record, enum field field);
+
+bool record_passes(const struct record *record);
+void record_clear(struct record *record);
+
+/* What these give lasts until the next is added. */
+struct grade *grades_add(struct grades *grades);
+struct record *grade_add_test(struct grade *grade, const char *name, const char *verdict);
+
+/* Puts `to` in place of each `from`, in every field. */
+void grades_replace(struct grades *grades, const char *from, const char *to);
 
 /* To pass them from one process to another. */
 void grades_write(const struct grades *grades, FILE *file);
 void grades_read(struct grades *grades, FILE *file);
 
-void grades_print(const struct grades *grades, enum format format);
+void grades_clear(struct grades *grades);
 
 #endif

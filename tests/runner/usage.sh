@@ -16,6 +16,8 @@ check "one geometry serves both" gives 0 "8 520" "" \
 if is_64_bit && [ -z "${EMULATOR-}" ]; then
     check "a terabyte" gives 0 "8 549755813896 A" "" \
         addresses 'A 3 M 500000000000' buddy --memory-size=1T
+else
+    skip_part "a terabyte needs a native 64-bit build"
 fi
 
 within_4_gigabytes() (
@@ -25,6 +27,8 @@ if is_64_bit && within_4_gigabytes run_allocator --version >/dev/null 2>&1; then
     check "the default region fits a limit" gives 0 8 "" within_4_gigabytes addresses 'a 1 1'
     check "a failure there is explained" gives 0 1 "has cut the region" \
         within_4_gigabytes addresses 'a 1 3000000000'
+else
+    skip_part "a limit on address space needs 64 bits, and no sanitizer or emulator"
 fi
 
 check "--version" gives 0 "run_allocator (buddyslab) $VERSION" "" run_allocator --version
@@ -69,6 +73,11 @@ test x --align=12|a power of two
 buddy x --align=8|buddy does not use --align
 grade|name the submissions
 grade x --format=rep|grade writes table
+grade x --expected=y|--expected needs --traces
+grade x --only-traces|--only-traces needs --traces
+grade x --points=10|needs --format=gradescope
+grade x --csapp-weight=101|a percentage
+compare x --format=autolab|compare writes table
 generate|needs a seed
 generate --seed=1 --format=csv|generate writes mf
 generate --seed=1 --shape=realloc|no realloc
