@@ -84,12 +84,13 @@ function keepsKey(target, key) {
 }
 
 function onKey(event) {
+  if (event.key === "Escape") return event.target.blur?.();
   const stride = event.shiftKey ? 10 : 1, jump = Math.ceil(lastStep / 20), isInRegion = event.target === byId("heap");
   const action = {
     ArrowLeft: () => go(state.step - stride), ArrowRight: () => go(state.step + stride),
     PageUp: () => go(state.step - jump), PageDown: () => go(state.step + jump),
     Home: () => go(0), End: () => go(lastStep), p: () => go(model.peak), P: () => go(model.peak),
-    " ": togglePlay, "/": () => byId("query").focus(),
+    " ": togglePlay, "/": () => { byId("query").focus(); byId("query").select(); },
     "+": () => zoom(0.5), "=": () => zoom(0.5), "-": () => zoom(2), "0": () => change({view: null}),
     "[": () => pan(-0.25), "]": () => pan(0.25),
     ArrowUp: isInRegion && (() => pickNeighbour(-1)), ArrowDown: isInRegion && (() => pickNeighbour(1)),

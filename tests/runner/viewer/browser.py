@@ -4,6 +4,7 @@ import json
 import os
 import select
 import subprocess
+import time
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
          "--disable-background-networking", "--disable-component-update", "--disable-sync",
          "--disable-smooth-scrolling", "--remote-debugging-pipe"]
 KEY_CODES = {"Tab": 9, "Enter": 13, " ": 32, "PageUp": 33, "PageDown": 34, "End": 35, "Home": 36,
-             "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
+             "Escape": 27, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
 SHIFT = 8
 PATIENCE_SECONDS = 120
 
@@ -80,6 +81,12 @@ class Browser:
         if "exceptionDetails" in answer:
             raise AssertionError(f"{expression}: {answer['result']}")
         return answer["result"].get("value")
+
+    def wait_for(self, condition: str) -> None:
+        """For what the browser does in its own time, such as scrolling."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not self.value(condition):
+            assert time.monotonic() < deadline, f"never true: {condition}"
 
     def set_width(self, width: int, height: int = 800) -> None:
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=height,

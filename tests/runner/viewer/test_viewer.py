@@ -112,9 +112,8 @@ class Viewer(PageCase):
     def test_the_canvases_follow_the_colours(self) -> None:
         self.visit("buddy", SPLIT_AND_MERGE)
         self.browser.set_colours("dark")
-        self.browser.value("0")
-        self.assertEqual(self.browser.value("palette().live"), "#3f80e0")
-        self.assertEqual(self.look_at(300), "live")
+        self.browser.wait_for("palette().live === '#3f80e0'")
+        self.browser.wait_for("lookAt(byId('heap'), ...placeOf(300)) === 'live'")
 
     # How a run ends
 
@@ -176,8 +175,8 @@ class Viewer(PageCase):
         self.browser.press("p")
         self.assertEqual(self.step(), 30)
         for _ in range(2):
-            self.browser.value("location.hash = 7; new Promise(go => onhashchange = () => go())")
-            self.assertEqual(self.step(), 7)
+            self.browser.value("location.hash = 7")
+            self.browser.wait_for("byId('step').value === '7'")
             self.browser.press("ArrowRight")
         self.focus("#step")
         self.browser.press("1", "0")
@@ -188,8 +187,7 @@ class Viewer(PageCase):
         second = ["step 2 A 2 is allocated at 520.", "step 5 A 2 is freed at 520."]
         there = [*second, "step 7 C 1 is allocated at 8."]
         for query, due in (("Z", []), ("520", there), ("0x3ff", there), ("A 2", second)):
-            self.browser.value("byId('query').value = ''; document.activeElement.blur()")
-            self.browser.press("/", *query)
+            self.browser.press("Escape", "/", *query)
             self.assertEqual(self.texts("#matches button"), due)
         self.browser.press("Enter", "Enter")
         self.assertEqual(self.step(), 5)
@@ -231,10 +229,10 @@ class Viewer(PageCase):
         self.visit("slab", "-", "--objects-per-slab=1", trace="A 60 M 8\n" + frees)
         self.focus("#slabs")
         for key in ("PageDown", " ", "End"):
-            self.browser.value("byId('slabs').scrollTop = 0")
+            before = self.browser.value("byId('slabs').scrollTop")
             self.browser.press(key)
-            self.assertGreater(self.browser.value("byId('slabs').scrollTop"), 0)
             self.assertEqual((self.step(), self.text("#play")), (60, "Play"))
+            self.browser.wait_for(f"byId('slabs').scrollTop > {before}")
         self.browser.value("go(lastStep)")
         offsets = [str(1024 * index) for index in range(20)]
         cell = "#buckets tr:first-child td:last-child"
