@@ -104,5 +104,5 @@ sed 's/^    return take(size);/    if (size == 200 \&\& !mkdir("once", 0700))\n 
 check "what does not happen again is no failure" tells 0 "it failed once" cmu
 
 with -DFLAW=MISALIGNMENT test "$allocators/four_calls.c" --html=page.html >/dev/null 2>&1
-check "the page has the block that was due" grep -qF 'to the byte.","due":{"offset":8,"end":9}' page.html
+check "the page has the block that was due" grep -qF '"due":[8,1]' page.html
 check "nothing is left behind" test -z "$(ls -A "$TMPDIR")"

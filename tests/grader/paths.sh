@@ -28,7 +28,7 @@ merge_with() {
 check "its prints go to stderr" gives 0 "$four" "merging*peak, line 2*0 ..+..+.." merge_with PRINTS --map
 check "a crash" gives 1 "$three" "merge:4: my_free(the block at 16) crashed*flaw.h:" \
     merge_with CRASH --html="$scratch/page.html"
-check "the page ends with it" grep -q '"my_free(the block at 16) crashed' "$scratch/page.html"
+check "the page ends with it" grep -q 'merge:4: my_free(the block at 16) crashed' "$scratch/page.html"
 check "a deadlock" gives 1 "$three" "merge:4: *did not return within 1 s" merge_with SLEEP
 check "endless output" gives 1 "$three" "output is dropped*did not return" merge_with CHATTER
 check "endless memory" gives 1 "$three" "took more than 513 MiB" \
