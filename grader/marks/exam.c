@@ -1,5 +1,6 @@
 #include "marks/exam.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -107,6 +108,24 @@ static bool search_as_each_type(const struct exam *exam, void (*run)(struct sear
     return passes;
 }
 
+/* A search tells on which line of a given trace it failed, before it shrinks that. */
+static void keep_line(void *line, struct position where, const char *message)
+{
+    (void)message;
+    *(uint64_t *)line = where.line;
+}
+
+static void take_trace(const struct exam *exam, const struct test *wanted, struct record *test)
+{
+    uint64_t line = 0;
+    listen_to_complaints(keep_line, &line);
+    search_as_each_type(exam, search_run, suite_trace(exam->suite, wanted->trace), test);
+    listen_to_complaints(NULL, NULL);
+    if (test->fields[FIELD_RULE] && line)
+        record_set(test, FIELD_DETAIL, "it fails at line %" PRIu64 "; on a shorter trace, %s", line,
+                   record_text(test, FIELD_DETAIL));
+}
+
 /* All of them choose the surroundings together, so that no two pass in different ones. */
 static void take_traces(const struct exam *exam)
 {
@@ -115,8 +134,7 @@ static void take_traces(const struct exam *exam)
     for (size_t index = 0; index < suite->count; index++) {
         struct record *test = grade_add_test(exam->grade, suite->tests[index].name, "pass");
         if (!all_pass)
-            search_as_each_type(exam, search_run, suite_trace(suite, suite->tests[index].trace),
-                                test);
+            take_trace(exam, &suite->tests[index], test);
     }
 }
 

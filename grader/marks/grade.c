@@ -36,8 +36,8 @@ struct grading {
     const struct options *options;
     struct suite suite;
     struct roster roster;
-    struct submission *next; /* to be started */
-    struct job *jobs;        /* those that are started and not yet printed, in order */
+    struct submission **next; /* the link to the first that is not started */
+    struct job *jobs;         /* those that are started and not yet printed, in order */
     size_t running;
     size_t finished;
     struct rows rows;
@@ -86,8 +86,9 @@ static void start_next(struct grading *grading)
         end = &(*end)->next;
     struct job *job = *end = must_have(malloc(sizeof *job));
     roster_open(&grading->roster, grading->next);
-    *job = (struct job){NULL, grading, grading->next, .sheet = memfd_create("grades", MFD_CLOEXEC)};
-    grading->next = grading->next->next;
+    *job =
+        (struct job){NULL, grading, *grading->next, .sheet = memfd_create("grades", MFD_CLOEXEC)};
+    grading->next = &job->submission->next;
     grading->running++;
     int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC); /* for what `test` would say */
     job->worker = job->sheet < 0 || nowhere < 0 ? -1 : process_start(work, job, nowhere);
@@ -167,12 +168,12 @@ static void drop_first_job(struct grading *grading)
 static int grade_all(struct grading *grading, const sigset_t *awaited)
 {
     size_t cores = count_cores();
-    for (grading->next = grading->roster.first; grading->next || grading->jobs;) {
+    for (grading->next = &grading->roster.first; *grading->next || grading->jobs;) {
         show_progress("graded %zu of %zu", grading->finished, grading->roster.count);
         bool has_moved = collect(grading);
         for (; grading->jobs && !grading->jobs->worker; drop_first_job(grading))
             deliver(grading, grading->jobs);
-        bool may_start = grading->next && grading->running < cores;
+        bool may_start = *grading->next && grading->running < cores;
         struct timespec patience = {.tv_sec = has_moved || may_start || !grading->jobs ? 0 : 1};
         int number = sigtimedwait(awaited, NULL, &patience);
         if (number > 0 && number != SIGCHLD)

@@ -21,7 +21,7 @@ enum {
 /* Its last `depth` parts with hyphens between them, and with no ending of a source or archive. */
 static char *name_of(const char *path, size_t depth)
 {
-    if (owner_length(file_name_of(path)))
+    if (owner_length(file_name_of(path)) && *file_name_of(path) != '.')
         return text_of("%.*s", (int)owner_length(file_name_of(path)) - 1, file_name_of(path));
     char *real = strstr(path, "..") || ends_with(path, ".") ? realpath(path, NULL) : NULL;
     struct words parts = {0};
@@ -222,33 +222,36 @@ static void submission_free(struct submission *submission)
 }
 
 /* If it is an export, its students take its place. It is kept, as their files lie in it. */
-static bool split(struct roster *roster, struct submission *submission)
+static bool split(struct roster *roster, struct submission **place)
 {
+    struct submission *export = *place;
     struct words members = {0};
-    if (submission->is_in_export || submission->refusal || options_name_service(roster->options) ||
-        !export_list(submission->location, &members))
+    if (export->is_in_export || export->refusal || options_name_service(roster->options) ||
+        !export_list(export->location, &members))
         return false;
-    add_students(roster, &submission->next, &members, submission);
-    words_clear(&members);
-    struct submission *first = submission->next;
-    struct submission export = *submission;
-    *submission = *first;
-    *first = export;
-    first->next = roster->exports;
-    roster->exports = first;
+    *place = export->next;
+    export->next = roster->exports;
+    roster->exports = export;
     roster->count--;
+    add_students(roster, place, &members, export);
+    words_clear(&members);
     return true;
 }
 
-void roster_open(struct roster *roster, struct submission *submission)
+static void open_one(struct roster *roster, struct submission *submission)
 {
-    do {
-        if (submission->given.count > 1)
-            gather(roster, submission);
-        for (int depth = 0; depth < MOST_ARCHIVES && !submission->refusal; depth++)
-            if (!unpack(roster, submission))
-                break;
-    } while (split(roster, submission));
+    if (submission->given.count > 1)
+        gather(roster, submission);
+    for (int depth = 0; depth < MOST_ARCHIVES && !submission->refusal; depth++)
+        if (!unpack(roster, submission))
+            break;
+}
+
+void roster_open(struct roster *roster, struct submission **place)
+{
+    open_one(roster, *place);
+    if (split(roster, place))
+        open_one(roster, *place);
 }
 
 static int remove_entry(const char *path, const struct stat *facts, int type, struct FTW *place)

@@ -30,10 +30,10 @@ struct roster {
 void roster_read(struct roster *roster, const struct options *options);
 
 /*
- * Makes it ready to be built: unpacks it, or gathers its files. If it proves to be the export of a
- * whole class, it becomes the first of those submissions, and the others follow it.
+ * Makes the submission at `place` ready to be built: unpacks it, or gathers its files. If it proves
+ * to be the export of a whole class, those submissions replace it, and the first is made ready.
  */
-void roster_open(struct roster *roster, struct submission *submission);
+void roster_open(struct roster *roster, struct submission **place);
 
 /* Removes its temporary folder. */
 void submission_close(struct submission *submission);

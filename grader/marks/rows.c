@@ -92,12 +92,29 @@ static void print_note(const char *label, const char *text, size_t most_lines, c
     free(line);
 }
 
+/* One alone is the allocator, which has its column. Those in the row's folder go by short names. */
+static void print_files(const struct record *row, const char **gap)
+{
+    struct words files = {0};
+    struct written names;
+    words_split(&files, record_text(row, FIELD_FILES), "\n");
+    char *folder = path_in(record_text(row, FIELD_PATH), "");
+    text_begin(&names);
+    for (size_t index = 0; files.count > 1 && index < files.count; index++)
+        fprintf(names.file, "%s\n",
+                files.items[index] +
+                    (starts_with(files.items[index], folder) ? strlen(folder) : 0));
+    print_note("Files: ", text_end(&names), SIZE_MAX, gap);
+    free(names.text);
+    free(folder);
+    words_clear(&files);
+}
+
 static void print_notes(const struct record *row)
 {
     const char *gap = "  ";
     bool has_tests = row->fields[FIELD_TOTAL] != NULL;
     enum field cause = row->fields[FIELD_RULE] && !has_tests ? FIELD_RULE : FIELD_DETAIL;
-    const char *files = record_text(row, FIELD_FILES);
     print_note("", record_text(row, cause), LINES_IN_A_TABLE, &gap);
     if (!row->fields[cause])
         print_note("", record_text(row, FIELD_REMARKS), LINES_IN_A_TABLE, &gap);
@@ -106,8 +123,7 @@ static void print_notes(const struct record *row)
     print_note("Guessed: ", record_text(row, FIELD_GUESSES), SIZE_MAX, &gap);
     if (record_passes(row))
         print_note("", record_text(row, FIELD_SCORE_REASON), SIZE_MAX, &gap);
-    if (strchr(files, '\n') != strrchr(files, '\n')) /* one alone is the allocator */
-        print_note("Files: ", files, SIZE_MAX, &gap);
+    print_files(row, &gap);
 }
 
 static void print_table_row(const struct rows *rows, const struct record *row)

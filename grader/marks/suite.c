@@ -138,13 +138,27 @@ static bool add_trace(struct suite *suite, const char *path, const struct option
            replays(&suite->traces.items[suite->traces.count - 1], options);
 }
 
+static bool is_result(const char *line)
+{
+    return starts_with(line, "Start of ") || starts_with(line, "freed object ") ||
+           starts_with(line, "Allocation Error ");
+}
+
+/* It warns of a file that the whole class is bound to fail. */
 static bool read_lines(const char *path, struct words *lines)
 {
     struct text *text = text_open(path);
     enum read_result result = text ? READ_OK : READ_FAILED;
-    while (result == READ_OK && (result = text_next(text)) == READ_OK)
-        if (*text->line)
-            words_add(lines, "%s", text->line);
+    bool has_warned = false;
+    while (result == READ_OK && (result = text_next(text)) == READ_OK) {
+        if (!*text->line)
+            continue;
+        if (!has_warned && (has_warned = !is_result(text->line)))
+            complain_at(text->at, "warning: no allocator prints such a line");
+        words_add(lines, "%s", text->line);
+    }
+    if (result == READ_END && !lines->count)
+        complain("warning: %s is empty", path);
     text_close(text);
     return result == READ_END;
 }

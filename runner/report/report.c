@@ -109,6 +109,14 @@ static void print_json_row(const struct row *row, const struct row *previous)
     printf(", \"outcome\": \"%s\"}", outcomes[row->score.outcome]);
 }
 
+static bool has_failure(const struct row *rows, size_t count)
+{
+    for (size_t index = 0; index < count; index++)
+        if (rows[index].score.failed)
+            return true;
+    return false;
+}
+
 void report_print(enum format format, const struct row *rows, size_t count)
 {
     size_t name_width = 12;
@@ -128,4 +136,8 @@ void report_print(enum format format, const struct row *rows, size_t count)
              "(internal), free space (external), and for the rest bookkeeping. The index, out of "
              "100,\n"
              "weighs utilization and speed alike. A malloc's memory is what it made resident.");
+    if (format == FORMAT_TABLE && has_failure(rows, count))
+        puts(
+            "Refusing a request saves work, so it makes the index 0, or lowers it if no memory of\n"
+            "this size could have held that request.");
 }

@@ -93,7 +93,7 @@ check "Autolab, where the search is only a remark" row '$' '{"scores": {"Correct
 check "which is made" grep -q "beyond these tests.* as slab: my_malloc" rows
 printf 'A 2 M 1\nA 1 F\nB 1 M 1\n' >in/input_3
 run_allocator grade '=bob' --traces=in --only-traces --as=slab --time-limit=1 >rows
-check "each trace is a test" row 2 'fail         2/3 *input_3: as slab: my_malloc(1) gives 34*Where: my_malloc (mm.c:'
+check "each trace is a test" row 2 'fail         2/3 *input_3: it fails at line 3; *as slab: my_malloc(1) gives 34*Where: my_malloc (mm.c:'
 
 # The second waits in the compiler until the first row has been read.
 mkdir slow

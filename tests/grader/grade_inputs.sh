@@ -32,6 +32,12 @@ echo 'Start of first Chunk A is: 8' |
 all='input_10.SLAB.txt result-0-input_2 result-1-input_2.txt'
 check "files pair by name" gives 0 "$all" "" names --expected=want
 check "--as counts one type" gives 0 'result-0-input_2' "" names --expected=want --as=buddy
+echo 'Welcome!' >want/input_2.buddy.txt
+: >want/input_10.buddy.txt
+check "files that nobody can pass" gives 0 'input_2.buddy.txt input_10.buddy.txt result-0-input_2' \
+    'input_2.buddy.txt:1: warning: no allocator prints*input_10.buddy.txt is empty' \
+    names --expected=want --as=buddy
+rm want/*.buddy.txt
 cp -r in both && cp want/* both
 check "one folder may hold both" gives 0 "$all" "" values name nobody --traces=both --expected=./both/
 

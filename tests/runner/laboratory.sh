@@ -90,6 +90,8 @@ mean=$(column mean_utilization "$scratch"/=hole* "$scratch/full" --policies=impl
 check "the arithmetic mean: $mean" grep -q ' 0\.83[0-9]*$' <<<"$mean"
 check "refusing work earns nothing" gives 0 "0.0" "" \
     column index - --policies=bump --memory-size=4K <<<$'a 1 3000\na 2 3000'
+check "and the table says so" grep -q 'makes the index 0' \
+    <(compare - --policies=bump --memory-size=4K <<<$'a 1 3000\na 2 3000')
 echo 'A 1 X' >"$scratch/bad"
 check "a bad file stops no other" gives 1 "0 0 0" "bad:1: *cannot read nowhere" \
     column failed "$scratch/bad" "$scratch/full" nowhere "$scratch/full" --policies=bump
