@@ -86,8 +86,7 @@ static inline unsigned count_bits(uint64_t word)
     return (unsigned)((((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U) >> 56);
 }
 
-/* The bits of `word` at which `count` ones in a row start. `count` is from 1 to the word's width.
- */
+/* The bits at which `count` ones in a row start. `count` is from 1 to the width of `word`. */
 BSI_TINY size_t starts_of_ones(size_t word, size_t count)
 {
     for (size_t half; (half = count / 2) > 0; count -= half)

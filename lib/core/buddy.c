@@ -31,7 +31,7 @@ bs_status bs_buddy_alloc(bs_buddy *buddy, uint64_t size, uint64_t *address)
     uint64_t last = unit_at(buddy, size - 1);
     if (BSI_UNLIKELY(last >= buddy->free_orders)) /* which also keeps `wanted` within a word */
         return BS_NO_SPACE;
-    unsigned wanted = high_order(2 * (unit_t)last + 1); /* the least order that has unit `last` */
+    unsigned wanted = high_order(2 * (unit_t)last + 1); /* the least with 2^wanted > last */
     unit_t fitting = free_orders(buddy) >> wanted;
     if (BSI_UNLIKELY(!fitting))
         return BS_NO_SPACE;
