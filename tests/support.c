@@ -9,11 +9,13 @@
 #endif
 
 enum {
-    GUARD_SIZE = 65536
+    GUARD_SIZE = 65536,
+    STATUS_OF_SKIP = 77 /* as automake has it */
 };
 
 static int saved_stderr;
 static int captured;
+static int *skipped; /* shared with the processes of the tests, which run one at a time */
 
 void fail_at(const char *file, int line, const char *condition)
 {
@@ -21,8 +23,18 @@ void fail_at(const char *file, int line, const char *condition)
     abort();
 }
 
+void note_skip(const char *file, int line, const char *reason)
+{
+    printf("SKIPPED: %s:%d: %s\n", file, line, reason);
+    fflush(stdout);
+    ++*skipped;
+}
+
 int run_tests(const char *name, void (*add)(TCase *tests))
 {
+    skipped = mmap(NULL, sizeof *skipped, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANON, -1, 0);
+    if (skipped == MAP_FAILED)
+        return EXIT_FAILURE;
     TCase *tests = tcase_create(name);
     tcase_set_timeout(tests, 240);
     add(tests);
@@ -31,8 +43,10 @@ int run_tests(const char *name, void (*add)(TCase *tests))
     SRunner *runner = srunner_create(suite);
     srunner_run_all(runner, CK_ENV);
     int failed = srunner_ntests_failed(runner);
+    int passed = srunner_ntests_run(runner) - failed - *skipped;
     srunner_free(runner);
-    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+    printf("%d passed, %d failed, %d skipped\n", passed, failed, *skipped);
+    return failed ? EXIT_FAILURE : passed ? EXIT_SUCCESS : STATUS_OF_SKIP;
 }
 
 void capture_begin(void)

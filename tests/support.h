@@ -21,6 +21,16 @@ extern "C" {
 #define REQUIRE(condition) ((condition) ? (void)0 : fail_at(__FILE__, __LINE__, #condition))
 void fail_at(const char *file, int line, const char *condition) __attribute__((noreturn));
 
+/* Ends a test that this system or this user cannot run. Check counts that as a pass; we do not. */
+#define SKIP_UNLESS(condition, reason)                                                             \
+    do {                                                                                           \
+        if (!(condition)) {                                                                        \
+            note_skip(__FILE__, __LINE__, reason);                                                 \
+            return;                                                                                \
+        }                                                                                          \
+    } while (0)
+void note_skip(const char *file, int line, const char *reason);
+
 /* Runs the tests that `add` adds, each in a process of its own. Returns main's result. */
 int run_tests(const char *name, void (*add)(TCase *tests));
 

@@ -10,15 +10,21 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* Kernels before 4.14, 5.4 and 5.14 refuse these. */
+/* Kernels before 4.14, 5.4, 5.14 and 6.13 refuse these. */
 #ifndef MADV_KEEPONFORK
 #define MADV_KEEPONFORK 19
 #endif
 #ifndef MADV_COLD
 #define MADV_COLD 20
 #endif
+#ifndef MADV_PAGEOUT
+#define MADV_PAGEOUT 21
+#endif
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23
+#endif
+#ifndef MADV_GUARD_REMOVE
+#define MADV_GUARD_REMOVE 103
 #endif
 
 /* Evaluates `expression`, a call that gives -1 on failure, to its result or to -errno. */

@@ -22,10 +22,11 @@
 #define MMAP_CALL(...) SYSTEM_CALL(mmap, __VA_ARGS__)
 #endif
 
-static long map(void *hint, size_t bytes, int flags)
+#define READ_WRITE (PROT_READ | PROT_WRITE)
+
+static long map(void *hint, size_t bytes, int protection, int flags)
 {
-    return MMAP_CALL(hint, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
-                     0L);
+    return MMAP_CALL(hint, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0L);
 }
 
 static void *address_or_null(long outcome)
@@ -35,14 +36,14 @@ static void *address_or_null(long outcome)
 
 void *bsi_os_map(size_t bytes)
 {
-    return address_or_null(map(NULL, bytes, 0));
+    return address_or_null(map(NULL, bytes, READ_WRITE, 0));
 }
 
-static long map_sparse(void *hint, size_t bytes, int flags)
+static long map_sparse(void *hint, size_t bytes, int protection, int flags)
 {
-    long start = map(hint, bytes, flags | MAP_NORESERVE);
+    long start = map(hint, bytes, protection, flags | MAP_NORESERVE);
     if (has_failed(start) && start != -ENOMEM) /* some sandboxes refuse the flag */
-        start = map(hint, bytes, flags);
+        start = map(hint, bytes, protection, flags);
     if (!has_failed(start))
         bsi_os_allow_huge_pages((void *)start, bytes, false);
     return start;
@@ -50,23 +51,34 @@ static long map_sparse(void *hint, size_t bytes, int flags)
 
 void *bsi_os_map_sparse(size_t bytes)
 {
-    return address_or_null(map_sparse(NULL, bytes, 0));
+    return address_or_null(map_sparse(NULL, bytes, READ_WRITE, 0));
+}
+
+/*
+ * Memory that is to continue a mapping is mapped closed, advised, and only then opened. Under
+ * mlockall the kernel fills it as soon as it is open, and joins it to its neighbours only if it
+ * was like them by then.
+ */
+static bool open_up(void *start, size_t bytes)
+{
+    return SYSTEM_CALL(mprotect, start, bytes, READ_WRITE) == 0 ||
+           !has_failed(map_sparse(start, bytes, READ_WRITE, MAP_FIXED));
 }
 
 enum placement bsi_os_map_at(void *start, size_t bytes)
 {
-    long placed = map_sparse(start, bytes, 0);
+    long placed = map_sparse(start, bytes, PROT_NONE, 0);
     if (has_failed(placed))
         return placed == -ENOMEM || placed == -EAGAIN ? PLACE_REFUSED : PLACE_TAKEN;
-    if ((void *)placed == start)
+    if ((void *)placed == start && open_up(start, bytes))
         return PLACED;
     bsi_os_unmap((void *)placed, bytes);
-    return PLACE_TAKEN;
+    return (void *)placed == start ? PLACE_REFUSED : PLACE_TAKEN;
 }
 
 bool bsi_os_map_anew(void *start, size_t bytes)
 {
-    return !has_failed(map_sparse(start, bytes, MAP_FIXED));
+    return !has_failed(map_sparse(start, bytes, PROT_NONE, MAP_FIXED)) && open_up(start, bytes);
 }
 
 void *bsi_os_remap(void *start, size_t old_bytes, size_t new_bytes)
@@ -150,17 +162,26 @@ void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow)
     (void)SYSTEM_CALL(madvise, start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-void bsi_os_split_huge_page(void *page)
+void bsi_os_split_huge_pages(void *start, size_t bytes)
 {
-    (void)SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_COLD);
+    (void)SYSTEM_CALL(madvise, start, bytes, MADV_COLD);
+}
+
+/* The first call lets the kernel discard the page, and the second has it do so, if it is not
+ * shared. */
+bool bsi_os_is_shared(void *page)
+{
+    return SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_FREE) == 0 &&
+           SYSTEM_CALL(madvise, page, bsi_os_page_size(), MADV_PAGEOUT) == 0 &&
+           *(volatile char *)page != 0;
 }
 
 bool bsi_os_forget_advice(void *start, size_t bytes)
 {
-    static const int undoings[] = {MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP};
+    static const int undoings[] = {MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_GUARD_REMOVE};
     for (size_t at = 0; at < sizeof undoings / sizeof undoings[0]; at++)
         (void)SYSTEM_CALL(madvise, start, bytes, undoings[at]);
-    return SYSTEM_CALL(mprotect, start, bytes, PROT_READ | PROT_WRITE) != -ENOMEM;
+    return SYSTEM_CALL(mprotect, start, bytes, READ_WRITE) != -ENOMEM;
 }
 
 /*

@@ -45,11 +45,19 @@ bool bsi_os_populate(void *start, size_t bytes);
 
 void bsi_os_allow_huge_pages(void *start, size_t bytes, bool allow);
 
-/* Splits the huge page that this system page is part of, if there is one and it is not shared. */
-void bsi_os_split_huge_page(void *page);
+/* Splits the huge pages that are mapped in the range only in part, unless they are shared. */
+void bsi_os_split_huge_pages(void *start, size_t bytes);
 
-/* Undoes mprotect, and the advice that hides memory from a child or a core dump. False if
- * some of it is not mapped, as in a child from which it was hidden. */
+/*
+ * Whether another process still shares a private system page, whose first byte was set before a
+ * fork. If not, the page is lost. False if the system cannot tell.
+ */
+bool bsi_os_is_shared(void *page);
+
+/*
+ * Undoes mprotect, guard pages, and the advice that hides memory from a child or a core dump. False
+ * if some of it is not mapped, as in a child from which it was hidden.
+ */
 bool bsi_os_forget_advice(void *start, size_t bytes);
 
 /* Whether this system page is known to be locked. Splits a huge page too. */

@@ -122,7 +122,7 @@ EXPORTED size_t malloc_usable_size(void *block)
 EXPORTED int malloc_trim(size_t pad)
 {
     (void)pad;
-    return bs_heap_trim();
+    return bsi_malloc_trim();
 }
 
 EXPORTED void malloc_stats(void)

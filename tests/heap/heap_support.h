@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -22,6 +23,18 @@ static inline bs_heap_stats stats_now(void)
     bs_heap_stats stats;
     bs_heap_get_stats(&stats);
     return stats;
+}
+
+/* A block that is aligned so has no colour, and takes just the pages that its size needs. */
+static inline char *uncoloured(size_t size)
+{
+    return (char *)bs_aligned_alloc(4096, size);
+}
+
+/* The start of the heap's page that a block begins in. */
+static inline char *page_of(const void *block)
+{
+    return (char *)((uintptr_t)block & -(64 * KILO));
 }
 
 static inline void *filled(void *block, size_t size)
@@ -125,6 +138,21 @@ static inline size_t charged(const void *start, size_t bytes)
 static inline size_t in_huge_pages(void)
 {
     return proc_bytes("/proc/self/smaps_rollup", "AnonHugePages:");
+}
+
+#define NO_HUGE_PAGES "this system gives no huge pages of 2 MiB"
+
+/* Whether memory that asks for huge pages gets them, here and now. */
+static inline bool system_gives_huge_pages(void)
+{
+    size_t before = in_huge_pages();
+    char *memory =
+        (char *)mmap(NULL, 64 * MEGA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    madvise(memory, 64 * MEGA, MADV_HUGEPAGE);
+    filled(memory, 64 * MEGA);
+    bool gives = in_huge_pages() >= before + 60 * MEGA;
+    munmap(memory, 64 * MEGA);
+    return gives && sysconf(_SC_PAGESIZE) == 4096;
 }
 
 #ifndef __GLIBC__ /* the preloaded library has these */

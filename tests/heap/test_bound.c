@@ -40,7 +40,8 @@ struct block {
 
 static _Atomic(struct block *) table[TABLE];
 static _Atomic size_t live_bytes, live_blocks, live_large_bytes;
-static size_t start;
+static _Atomic size_t most_live_bytes; /* an update may be lost, which makes the test stricter */
+static size_t start, mapped_at_start;
 static bool is_child;
 
 static struct phase {
@@ -58,9 +59,20 @@ static struct phase {
 static pthread_barrier_t barrier;
 static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
 
+static size_t address_space(void)
+{
+    return proc_bytes("/proc/self/status", "VmSize:");
+}
+
+static void note_live(size_t bytes)
+{
+    if (bytes > most_live_bytes)
+        most_live_bytes = bytes;
+}
+
 static void count(const struct block *block, size_t sign)
 {
-    live_bytes += sign * block->usable;
+    note_live(live_bytes += sign * block->usable);
     live_large_bytes += sign * (block->usable > 128 * KILO ? block->usable : 0);
     live_blocks += sign;
 }
@@ -172,6 +184,7 @@ static void check_bounds(uint64_t *seed)
     REQUIRE(stats.live_bytes == live_bytes);
     REQUIRE(phase.kind == RESERVED || stats.retained_bytes <= 258 * MEGA);
     REQUIRE(given() <= start + FIXED + bs_heap_held_bytes() * 107 / 100);
+    REQUIRE(address_space() <= mapped_at_start + most_live_bytes * 5 / 2 + 64 * MEGA);
     uint64_t way = random_below(seed, 3);
     if (way == 0) {
         bs_heap_trim();
@@ -207,6 +220,7 @@ static void grow_a_buffer(uint64_t *seed)
     const size_t step = 100 * KILO + random_below(seed, 3 * MEGA);
     const size_t last = random_below(seed, 100 * MEGA);
     char *buffer = NULL;
+    note_live(live_bytes + last + step);
     for (size_t size = 0; size < last; size += step)
         filled((buffer = bs_realloc(buffer, size + step)) + size, step);
     bs_free(buffer);
@@ -220,6 +234,7 @@ static void run_phase(uint64_t *seed, enum kind kind)
     draw_phase(seed, kind);
     if (kind == RESERVED) {
         bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+        note_live(live_bytes + 300 * MEGA);
         bs_free(filled(bs_malloc(300 * MEGA), 40 * MEGA));
     }
     if (kind == GROWING)
@@ -245,18 +260,21 @@ START_TEST(any_program_stays_within_the_documented_bounds)
     uint64_t seed = (uint64_t)_i;
     memset(table, 0, sizeof table);
     start = resident();
+    mapped_at_start = address_space() + MOST_THREADS * MEGA; /* their stacks */
     time_t began = time(NULL);
     do {
         for (int step = 0; step < (soak_seconds() ? 100 : PHASES); step++)
             run_phase(&seed, step == 1 ? (enum kind)(_i % KINDS) : random_below(&seed, KINDS));
         size_t before = resident();
+        size_t mapped = address_space();
         for (size_t at = 0; at < TABLE; at++)
             drop(atomic_exchange(&table[at], NULL));
         bs_heap_trim();
         REQUIRE(is_within(107) && bs_heap_held_bytes() == 0 && bs_heap_check() == BS_OK);
         if (soak_seconds())
-            fprintf(stderr, "%5ld s: %6zu KiB resident at work, %5zu when all is freed\n",
-                    (long)(time(NULL) - began), before / KILO, resident() / KILO);
+            fprintf(stderr,
+                    "%5ld s: %6zu KiB resident at work, %5zu when all is freed; %4zu MiB mapped\n",
+                    (long)(time(NULL) - began), before / KILO, resident() / KILO, mapped / MEGA);
     } while (time(NULL) < began + soak_seconds());
 }
 END_TEST

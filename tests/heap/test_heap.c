@@ -34,11 +34,11 @@ END_TEST
 
 START_TEST(a_large_block_gives_its_tail_back_and_resizes_in_place)
 {
-    char *three = bs_malloc(3 * PAGE_BYTES);
-    char *next = bs_malloc(3 * PAGE_BYTES);
-    ck_assert_ptr_eq(next, three + 3 * PAGE_BYTES);
+    char *three = bs_malloc(5 * PAGE_BYTES / 2);
+    char *next = bs_malloc(5 * PAGE_BYTES / 2);
+    ck_assert_ptr_eq(page_of(next), page_of(three) + 3 * PAGE_BYTES);
     ck_assert_ptr_eq(bs_realloc(next, 40 * MEGA), next);
-    ck_assert_ptr_eq(bs_realloc(next, 4 * PAGE_BYTES), next);
+    ck_assert_ptr_eq(bs_realloc(next, 7 * PAGE_BYTES / 2), next);
     ck_assert_uint_eq(stats_now().active_bytes, 7 * PAGE_BYTES);
     ck_assert_int_eq(bs_heap_check(), BS_OK);
 }
@@ -56,10 +56,11 @@ START_TEST(a_shrunk_block_gives_up_its_tail_and_a_growing_one_keeps_its_headroom
     }
     char *block = bs_malloc(MEGA);
     bs_malloc(MEGA);
-    block = bs_realloc(block, MEGA + 1);
+    const size_t full = bs_usable_size(block);
+    block = bs_realloc(block, full + 1);
     size_t roomy = bs_usable_size(block);
     ck_assert_uint_gt(roomy, MEGA + MEGA / 4);
-    ck_assert_uint_eq(bs_usable_size(bs_realloc(block, MEGA + 2)), roomy);
+    ck_assert_uint_eq(bs_usable_size(bs_realloc(block, full + 2)), roomy);
 }
 END_TEST
 
@@ -96,7 +97,7 @@ END_TEST
 START_TEST(statistics_count_what_is_live)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
-    void *blocks[] = {bs_malloc(100), bs_malloc(100), bs_malloc(2 * MEGA), bs_malloc(300 * MEGA)};
+    void *blocks[] = {bs_malloc(100), bs_malloc(100), uncoloured(2 * MEGA), uncoloured(300 * MEGA)};
     ck_assert_uint_eq(stats_now().live_blocks, 4);
     ck_assert_uint_eq(stats_now().live_bytes, 2 * 112 + 302 * MEGA);
     capture_begin();

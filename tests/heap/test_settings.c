@@ -57,7 +57,8 @@ END_TEST
 
 START_TEST(a_block_that_is_remapped_gets_no_headroom)
 {
-    ck_assert_uint_eq(bs_usable_size(bs_realloc(bs_malloc(300 * MEGA), 301 * MEGA)), 301 * MEGA);
+    ck_assert_uint_le(bs_usable_size(bs_realloc(bs_malloc(300 * MEGA), 301 * MEGA)),
+                      301 * MEGA + 64 * KILO);
 }
 END_TEST
 
@@ -81,7 +82,7 @@ START_TEST(free_memory_is_kept_not_at_all_or_without_bound)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
     burst(MEGA, 300 * MEGA);
-    ck_assert_uint_eq(stats_now().retained_bytes, 300 * MEGA);
+    ck_assert_uint_eq(stats_now().retained_bytes, 300 * (MEGA + 64 * KILO)); /* with colour */
     bs_heap_set(BS_HEAP_KEEP_MS, 0);
     ck_assert_uint_eq(stats_now().retained_bytes, 0);
     burst(sizes[_i], 70 * MEGA);

@@ -133,7 +133,7 @@ END_TEST
 static size_t retained_after_freeing(size_t size)
 {
     malloc_trim(0);
-    free(malloc(size));
+    free(aligned_alloc(4096, size)); /* which takes no page for colour */
     return mallinfo2().keepcost;
 }
 

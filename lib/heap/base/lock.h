@@ -6,7 +6,7 @@
  *   each shard    its slabs, its threads, and the slow paths of their stacks
  *   each pool     its dirty runs
  *   direct        the table of direct mappings
- *   regions       the regions and their buddies
+ *   regions       the regions, and the central pages
  *   meta          the heap's own memory
  *
  * Only fork and the checker take them all. None is held across a constructor, a destructor or the

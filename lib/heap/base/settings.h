@@ -23,4 +23,10 @@ struct settings {
 
 BSI_SHARED struct settings bsi_settings;
 
+/* Then nothing is purged unless the program asks, or a request would fail. */
+static inline bool keeps_all(void)
+{
+    return RELAXED_LOAD(bsi_settings.keep_ms) == BS_HEAP_UNLIMITED;
+}
+
 #endif

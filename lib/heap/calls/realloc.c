@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "heap/base/settings.h"
 #include "heap/calls/block.h"
 #include "heap/calls/fast.h"
 #include "heap/calls/slow.h"
@@ -40,7 +41,7 @@ static void *copy_to_new(const struct large *old, size_t size, size_t room, bool
     if (!bsi_obtain_pages((struct large_wish){room, GRANULE, false, old->is_table, 0}, &block))
         return bsi_fail(ENOMEM);
     size_t bytes = min_u64(size, old->bytes);
-    *is_purged = bytes >= MOVED_FROM && block.dirty <= bytes / 2;
+    *is_purged = bytes >= MOVED_FROM && !keeps_all() && block.dirty <= bytes / 2;
     bsi_copy_sparsely(&block, old->start, bytes, *is_purged);
     block.asked = size;
     bsi_large_restore(&block);

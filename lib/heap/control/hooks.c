@@ -27,6 +27,7 @@ static void before_fork(void)
 {
     if ((fork_has_locked = bsi_fork_needs_locks()))
         bsi_lock_all();
+    bsi_pages_before_fork();
 }
 
 static void in_parent(void)

@@ -1,8 +1,7 @@
 /* The page layer as a whole: its figures, its invariants and its locks. */
-#include "heap/pages/clean.h"
+#include "heap/pages/central.h"
 #include "heap/pages/direct.h"
 #include "heap/pages/purge.h"
-#include "heap/pages/region.h"
 
 /* Counts free pages as the aligned blocks that a buddy would make of them. */
 static void count_free(uintptr_t start, size_t pages, struct page_stats *stats)
@@ -22,7 +21,7 @@ static void count_large_blocks(const struct region *region, size_t from, size_t 
         if (ACQUIRE_LOAD(run->kind) == PAGE_LARGE) {
             size_t pages = max_u64(RELAXED_LOAD(run->pages), 1);
             stats->large_blocks++;
-            stats->large_bytes += pages << PAGE_SHIFT;
+            stats->large_bytes += (pages << PAGE_SHIFT) - RELAXED_LOAD(run->colour);
             page += pages - 1;
         }
     }
@@ -31,12 +30,12 @@ static void count_large_blocks(const struct region *region, size_t from, size_t 
 static void count_region(const struct region *region, struct page_stats *stats)
 {
     stats->mapped_bytes += RELAXED_LOAD(region->mapped);
-    for (bs_buddy_block block = {0}; bs_buddy_walk(region->buddy, &block);) {
-        size_t page = page_number(region, (void *)block.address);
-        if (block.live)
-            count_large_blocks(region, page, page + (block.size >> PAGE_SHIFT), stats);
-        else
-            count_free(block.address, block.size >> PAGE_SHIFT, stats);
+    for (struct span rest = {0, mapped_pages(region)}; rest.from < rest.to;) {
+        size_t gap = bsi_free_map_first_in(&region->free, rest, STATE_FREE);
+        count_large_blocks(region, rest.from, gap, stats);
+        rest.from =
+            bsi_free_map_first_not_in(&region->free, (struct span){gap, rest.to}, STATE_FREE);
+        count_free((uintptr_t)page_address(region, gap), rest.from - gap, stats);
     }
 }
 
@@ -69,26 +68,28 @@ bool bsi_run_is_taken(const struct page *run)
     const struct region *region = region_of(run->start);
     if (!region || bsi_page_of(run->start) != run)
         return false;
-    uint64_t end = (uintptr_t)run->start + ((uint64_t)RELAXED_LOAD(run->pages) << PAGE_SHIFT);
-    bs_buddy_block block;
-    for (uint64_t at = (uintptr_t)run->start; at < end; at = block.address + block.size)
-        if (bs_buddy_find(region->buddy, at, &block) != BS_OK || !block.live)
-            return false;
-    return true;
+    struct span span = span_of(region, run);
+    return span.to <= mapped_pages(region) &&
+           bsi_free_map_count(&region->free, span, STATE_FREE) == 0;
 }
 
 bool bsi_pages_are_sound(void)
 {
-    FOR_EACH_REGION (region)
-        if (bs_buddy_check(region->buddy) != BS_OK)
+    size_t dirty = 0;
+    FOR_EACH_REGION (region) {
+        struct span mapped = {0, mapped_pages(region)};
+        if (!bsi_free_map_is_sound(&region->free) ||
+            bsi_free_map_end_of(&region->free, STATE_FREE) > mapped.to)
             return false;
+        dirty += bsi_free_map_count(&region->free, mapped, STATE_DIRTY);
+    }
     size_t reported = 0;
     FOR_EACH_POOL (pool) {
         if (!bsi_pool_is_sound(pool))
             return false;
         reported += pool->reported;
     }
-    return bsi_reported_pages == reported;
+    return bsi_reported_pages == reported && bsi_central_dirty_pages == dirty;
 }
 
 void bsi_pages_for_each_lock(lock_action *act)

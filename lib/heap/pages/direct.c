@@ -1,8 +1,8 @@
 #include "heap/pages/direct.h"
 
 #include "heap/base/meta.h"
-#include "heap/pages/clean.h"
-#include "heap/pages/region.h"
+#include "heap/pages/central.h"
+#include "heap/pages/colour.h"
 
 #define MOST_BYTES (PTRDIFF_MAX / 2)
 
@@ -70,8 +70,8 @@ void bsi_direct_restore(const struct large *block)
 void bsi_direct_release(const struct large *block)
 {
     if (block->start)
-        bsi_os_unmap(block->start, block->bytes);
-    bsi_unhold(block->bytes);
+        bsi_os_unmap(first_page_of(block), whole_bytes_of(block));
+    bsi_unhold(whole_bytes_of(block));
     bsi_lock(&bsi_direct_lock);
     seized_count--;
     bsi_unlock(&bsi_direct_lock);
@@ -79,16 +79,17 @@ void bsi_direct_release(const struct large *block)
 
 bool bsi_direct_resize(struct large *block, size_t size)
 {
-    size_t bytes = align_up(size, PAGE_BYTES);
-    size_t more = bytes - min_u64(bytes, block->bytes);
+    const size_t before = whole_bytes_of(block);
+    size_t bytes = align_up(block->colour + size, PAGE_BYTES);
+    size_t more = bytes - min_u64(bytes, before);
     if (size > MOST_BYTES || (more && !bsi_hold(more)))
         return false;
-    char *start =
-        bytes == block->bytes ? block->start : bsi_os_remap(block->start, block->bytes, bytes);
-    bsi_unhold(start ? block->bytes + more - bytes : more);
+    char *start = first_page_of(block);
+    start = bytes == before ? start : bsi_os_remap(start, before, bytes);
+    bsi_unhold(start ? before + more - bytes : more);
     if (start) {
-        block->start = start;
-        block->bytes = bytes;
+        block->start = start + block->colour;
+        block->bytes = bytes - block->colour;
     }
     return start != NULL;
 }
@@ -121,13 +122,21 @@ bool bsi_direct_take(const struct large_wish *wish, struct large *block)
 {
     if (wish->size > MOST_BYTES || wish->alignment > MOST_BYTES || !make_room_in_table())
         return false;
-    size_t bytes = align_up(wish->size, PAGE_BYTES);
+    size_t bytes = pages_with_colour(wish) << PAGE_SHIFT;
     *block = (struct large){.bytes = bsi_hold(bytes) ? bytes : 0};
     if (block->bytes && (block->start = map_aligned(bytes, wish->alignment)))
         bsi_advise(block->start, bytes);
     else
         bsi_direct_release(block);
     return block->start != NULL;
+}
+
+void bsi_direct_for_each(table_visitor *visit, void *context)
+{
+    bsi_lock(&bsi_direct_lock);
+    for (size_t index = 0; index < live_count; index++)
+        visit(context, first_page_of(&live[index]), whole_bytes_of(&live[index]));
+    bsi_unlock(&bsi_direct_lock);
 }
 
 void bsi_direct_totals(size_t *blocks, size_t *bytes)

@@ -16,6 +16,8 @@ bool bsi_direct_resize(struct large *block, size_t size);
 void bsi_direct_restore(const struct large *block);
 void bsi_direct_release(const struct large *block);
 
+/* Shows each live mapping, with the lock held. */
+void bsi_direct_for_each(table_visitor *visit, void *context);
 void bsi_direct_totals(size_t *blocks, size_t *bytes);
 
 #endif

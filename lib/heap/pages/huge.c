@@ -11,12 +11,12 @@
 #include "heap/pages/huge.h"
 
 #include "heap/base/settings.h"
-#include "heap/pages/clean.h"
+#include "heap/pages/central.h"
 #include "heap/pages/purge.h"
-#include "heap/pages/region.h"
 
 /* At each end of a block, and again for every two others that are advised. */
 #define MARGIN (512 * KIB)
+#define PASSED_SHARE 8 /* of the heap: the free pages that a dense slab may pass over */
 
 static _Atomic(struct page *) rest; /* whoever swaps it out has it */
 static _Atomic size_t rest_pages;
@@ -39,33 +39,51 @@ static struct page *swap_rest(struct page *run)
 }
 
 /* The advice is withdrawn at once, or the kernel would make huge pages again of what we purge. */
-static struct page *take_huge_page(void)
+static struct taken_run take_huge_page(size_t most_below)
 {
-    struct page *run = bsi_clean_take(HUGE_PAGES, HUGE_PAGES);
-    if (run) {
-        bsi_os_allow_huge_pages(run->start, HUGE_BYTES, true);
-        if (!bsi_os_populate(run->start, HUGE_BYTES))
-            *(volatile char *)run->start = 0;
-        bsi_advise(run->start, HUGE_BYTES);
-    }
-    return run;
+    struct taken_run taken =
+        bsi_central_take(&(struct page_request){HUGE_PAGES, HUGE_PAGES, HUGE_PAGES, most_below});
+    if (!taken.run)
+        return taken;
+    bsi_note_huge_page();
+    bsi_os_allow_huge_pages(taken.run->start, HUGE_BYTES, true);
+    if (!bsi_os_populate(taken.run->start, HUGE_BYTES))
+        *(volatile char *)taken.run->start = 0;
+    bsi_advise(taken.run->start, HUGE_BYTES);
+    return taken;
 }
 
-/* A process gets no huge page until it has filled as much in small ones. */
-struct page *bsi_huge_take(unsigned pool)
+static struct taken_run take_small_page(void)
 {
+    struct taken_run taken = bsi_central_take(&(struct page_request){1, 1, 1, SIZE_MAX});
+    if (taken.clean_pages)
+        bsi_os_populate(taken.run->start, PAGE_BYTES);
+    return taken;
+}
+
+/*
+ * A dirty page or a huge one may pass over lower free pages, but only while those are few. A
+ * process gets no huge page until it has filled as much in small ones.
+ */
+struct taken_run bsi_huge_take(unsigned pool)
+{
+    size_t held = pages_for(bsi_held_bytes());
+    size_t most_below = held + held / PASSED_SHARE + 2 * HUGE_PAGES;
+    struct taken_run taken = bsi_central_take_dirty_page(most_below);
+    if (taken.run)
+        return taken;
     bool has_filled_one = pages_taken++ >= HUGE_PAGES;
-    struct page *run = swap_rest(NULL);
-    if (!run && has_filled_one && uses_huge_pages() && bsi_purge_bound() >= HUGE_PAGES)
-        run = take_huge_page();
-    if (run) {
-        struct page *displaced = swap_rest(split_run(run, 1));
-        if (displaced)
-            pool_give(&bsi_pools[pool], displaced);
-    } else if ((run = bsi_clean_take(1, 1))) {
-        bsi_os_populate(run->start, PAGE_BYTES);
-    }
-    return run;
+    taken.run = swap_rest(NULL);
+    if (!taken.run && has_filled_one && uses_huge_pages() && bsi_purge_bound() >= HUGE_PAGES)
+        taken = take_huge_page(most_below);
+    if (!taken.run)
+        return take_small_page();
+    struct page *others = split_run(taken.run, 1);
+    if (!taken.dirty) /* the rest is handed out as zeros */
+        others = swap_rest(others);
+    if (others)
+        pool_give(&bsi_pools[pool], others);
+    return taken;
 }
 
 size_t bsi_huge_rest_bytes(void)
@@ -82,7 +100,7 @@ size_t bsi_huge_purge_rest(bool in_any_case)
     if (!run)
         return 0;
     pages_taken = taken_before = 0;
-    return bsi_clean_give(run);
+    return bsi_central_release(run);
 }
 
 void bsi_huge_advise(struct large *block, size_t from)
@@ -97,6 +115,7 @@ void bsi_huge_advise(struct large *block, size_t from)
         return;
     if (!block->run && !from) /* else its pieces would never be one mapping again, for mremap */
         *(volatile char *)block->start = 0;
+    bsi_note_huge_page();
     bsi_os_allow_huge_pages((void *)first, end - first, true);
     advised_blocks += !block->is_advised;
     block->is_advised = true;
@@ -122,8 +141,8 @@ bool bsi_purge(char *start, size_t bytes)
         return true;
     bool splits_first = from % HUGE_BYTES != 0;
     if (splits_first)
-        bsi_os_split_huge_page((void *)from);
+        bsi_os_split_huge_pages((void *)from, page_size);
     if (to % HUGE_BYTES && !(splits_first && from / HUGE_BYTES == to / HUGE_BYTES))
-        bsi_os_split_huge_page((void *)(to - page_size));
+        bsi_os_split_huge_pages((void *)(to - page_size), page_size);
     return bsi_os_purge(start, bytes);
 }

@@ -4,8 +4,8 @@
 
 #include "heap/pages/pages.h"
 
-/* A clean page that the taker will fill, made resident with one call or none. NULL if no memory. */
-struct page *bsi_huge_take(unsigned pool);
+/* A page that the taker will fill, made resident with one call or none. */
+struct taken_run bsi_huge_take(unsigned pool);
 
 /* What is left of the last huge page that was taken so. */
 size_t bsi_huge_rest_bytes(void);

@@ -1,21 +1,20 @@
 /*
  * Large blocks. One that is a run is live exactly while its first page's kind is PAGE_LARGE.
  *
- * A program may mark its block (MADV_DONTFORK, mlock, mprotect) and leave it to free to end that,
- * as it does where glibc has given the block a mapping of its own. Undoing the marks takes several
- * system calls, so it is done for the blocks that glibc might map, and for those on which marks
- * are likely: the ones that were asked for on a page boundary.
+ * A program may advise the kernel on its block (MADV_DONTFORK, mlock, mprotect) and leave it to
+ * free to end that, as it does where glibc has given the block a mapping of its own. Undoing advice
+ * takes several system calls, so it is done for the blocks that glibc might map, and for those on
+ * which advice is likely: the ones that were asked for on a page boundary.
  */
 #include "heap/base/settings.h"
-#include "heap/pages/clean.h"
+#include "heap/pages/central.h"
+#include "heap/pages/colour.h"
 #include "heap/pages/direct.h"
 #include "heap/pages/huge.h"
 #include "heap/pages/purge.h"
-#include "heap/pages/region.h"
 
 #define ALWAYS_A_RUN (64 * MIB)
 #define LONGEST_RUN (2048 * MIB)
-#define ALWAYS_RESET (31 * MIB) /* glibc maps blocks of 32 MiB always, with their headers */
 
 enum {
     SLACK_SHARE = 8,   /* of a block that has shrunk; more than this is purged from its last page */
@@ -42,7 +41,7 @@ static void prepare(struct large *block, size_t size, size_t dirty)
 bool bsi_large_take(const struct large_wish *wish, struct large *block)
 {
     if (BSI_LIKELY(can_be_a_run(wish->size) && wish->alignment <= ALWAYS_A_RUN)) {
-        size_t count = pages_for(wish->size);
+        size_t count = pages_with_colour(wish);
         struct taken_run taken =
             bsi_run_take(&(struct run_wish){count, pages_for(wish->alignment), false, wish->pool});
         if (!taken.run)
@@ -54,9 +53,10 @@ bool bsi_large_take(const struct large_wish *wish, struct large *block)
     } else if (!bsi_direct_take(wish, block)) {
         return false;
     }
+    give_colour(block, wish);
     block->needs_reset = wish->alignment >= SMALLEST_SYSTEM_PAGE;
     block->is_table = wish->zeroed || wish->is_table;
-    prepare(block, wish->size, wish->size >= ALWAYS_RESET ? 0 : block->dirty);
+    prepare(block, wish->size, wish->size >= GLIBC_ALWAYS_MAPS ? 0 : block->dirty);
     if (wish->zeroed)
         bsi_clear(block->start, wish->size, block->dirty);
     return true;
@@ -73,7 +73,8 @@ BSI_INLINE struct page *live_run_at(const void *address)
     struct page *page;
     if (!find_page(address, &page) || ACQUIRE_LOAD(page->kind) != PAGE_LARGE)
         page = bsi_page_of(address);
-    return page && (uintptr_t)address % PAGE_BYTES == 0 && ACQUIRE_LOAD(page->kind) == PAGE_LARGE
+    return page && ACQUIRE_LOAD(page->kind) == PAGE_LARGE &&
+                   (uintptr_t)address % PAGE_BYTES == RELAXED_LOAD(page->colour)
                ? page
                : NULL;
 }
@@ -85,7 +86,7 @@ static bool is_inside_a_block(const struct region *region, const void *address)
     for (size_t back = 0; back <= min_u64(page, LONGEST_RUN >> PAGE_SHIFT); back++) {
         const struct page *run = descriptor(region, page - back);
         if (ACQUIRE_LOAD(run->kind) == PAGE_LARGE && back < RELAXED_LOAD(run->pages))
-            return back > 0 || (uintptr_t)address % PAGE_BYTES;
+            return back > 0 || (uintptr_t)address % PAGE_BYTES > RELAXED_LOAD(run->colour);
     }
     return false;
 }
@@ -103,7 +104,7 @@ bs_status bsi_large_measure(const void *address, size_t *usable)
 {
     const struct page *run = live_run_at(address);
     if (run) {
-        *usable = bytes_of(run);
+        *usable = bytes_of(run) - (uintptr_t)address % PAGE_BYTES;
         return BS_OK;
     }
     bs_status status = bsi_direct_measure(address, usable);
@@ -120,44 +121,52 @@ bs_status bsi_large_seize(void *address, struct large *block)
     uint8_t large = PAGE_LARGE;
     if (!atomic_compare_exchange_strong(&run->kind, &large, PAGE_NONE))
         return BS_ALREADY_FREE;
-    *block = (struct large){address, bytes_of(run),   run->asked,       0,
-                            run,     run->is_advised, run->needs_reset, run->is_table};
+    size_t colour = RELAXED_LOAD(run->colour);
+    *block = (struct large){.start = run->start + colour,
+                            .bytes = bytes_of(run) - colour,
+                            .colour = colour,
+                            .asked = run->asked,
+                            .run = run,
+                            .is_advised = run->is_advised,
+                            .needs_reset = run->needs_reset,
+                            .is_table = run->is_table};
     return BS_OK;
 }
 
 /* Not so if the program has locked all its memory, our tables too, or keeps all that it frees. */
-static bool has_a_lock_to_end(struct page *run)
+static bool has_a_lock_to_end(const struct page *run, const struct large *of_block)
 {
-    return RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED &&
-           bsi_os_is_locked(run->start) &&
-           !bsi_os_is_locked((void *)align_down((uintptr_t)run, bsi_os_page_size()));
+    const size_t page_size = bsi_os_page_size();
+    uintptr_t first_byte = max_u64((uintptr_t)run->start, (uintptr_t)of_block->start);
+    return !keeps_all() && bsi_os_is_locked((void *)align_down(first_byte, page_size)) &&
+           !bsi_os_is_locked((void *)align_down((uintptr_t)run, page_size));
 }
 
 /* A lock ends, and a hole is mapped again, only when its memory goes back. */
 static void give_up(struct page *run, const struct large *of_block, bool goes_back)
 {
     if (BSI_UNLIKELY(of_block->needs_reset || of_block->is_advised) && !goes_back)
-        goes_back = !bsi_reset(run->start, bytes_of(run)) || has_a_lock_to_end(run);
+        goes_back = !bsi_reset(run->start, bytes_of(run)) || has_a_lock_to_end(run, of_block);
     if (BSI_UNLIKELY(goes_back))
-        bsi_clean_give(run);
+        bsi_central_release(run);
     else
         bsi_run_give(run);
 }
 
 static void shrink_run(struct large *block, size_t size)
 {
-    struct page *tail = split_run(block->run, pages_for(size));
-    block->bytes = bytes_of(block->run);
+    struct page *tail = split_run(block->run, pages_for(block->colour + size));
+    block->bytes = bytes_of(block->run) - block->colour;
     if (!tail)
         return;
     tail->home = block->run->home;
     give_up(tail, block, false);
     if (block->is_advised && block->bytes < 2 * HUGE_BYTES) {
-        bsi_advise(block->start, block->bytes);
+        bsi_advise(first_page_of(block), whole_bytes_of(block));
         bsi_huge_forget_block();
         block->is_advised = false;
     }
-    if (block->bytes - size > size / SLACK_SHARE)
+    if (block->bytes - size > size / SLACK_SHARE && !keeps_all())
         bsi_purge(block->start + size, block->bytes - size);
 }
 
@@ -167,16 +176,17 @@ static size_t resize(struct large *block, size_t size)
     size_t before = block->bytes;
     if (!block->run) {
         if (block->is_advised && size > before) /* mremap takes one mapping, and advice splits it */
-            bsi_advise(block->start, before);
+            bsi_advise(first_page_of(block), whole_bytes_of(block));
         return bsi_direct_resize(block, size) ? before : 0;
     }
     if (size <= before) {
         shrink_run(block, size);
         return before;
     }
-    size_t dirty = can_be_a_run(size) ? bsi_run_grow(block->run, pages_for(size)) : 0;
-    block->bytes = bytes_of(block->run);
-    return dirty;
+    size_t dirty =
+        can_be_a_run(size) ? bsi_run_grow(block->run, pages_for(block->colour + size)) : 0;
+    block->bytes = bytes_of(block->run) - block->colour;
+    return dirty ? dirty - block->colour : 0;
 }
 
 /* Pages beyond what was asked are headroom, which only a shrinking gives up. */
@@ -197,6 +207,9 @@ void bsi_large_restore(const struct large *block)
         bsi_direct_restore(block);
         return;
     }
+    BSI_ASSERT(first_page_of(block) == block->run->start);
+    BSI_ASSERT(whole_bytes_of(block) == bytes_of(block->run));
+    RELAXED_STORE(block->run->colour, (uint16_t)block->colour);
     block->run->asked = (uint32_t)block->asked;
     block->run->is_advised = block->is_advised;
     block->run->needs_reset = block->needs_reset;
@@ -223,7 +236,7 @@ bs_status bsi_large_free(void *address)
     if (status != BS_OK)
         return status;
     if (BSI_UNLIKELY(block.asked > RELAXED_LOAD(bsi_settings.reset_above)) &&
-        block.asked < ALWAYS_RESET && !RELAXED_LOAD(bsi_settings.is_tuned))
+        block.asked < GLIBC_ALWAYS_MAPS && !RELAXED_LOAD(bsi_settings.is_tuned))
         RELAXED_STORE(bsi_settings.reset_above, block.asked);
     bsi_large_release(&block, false);
     return BS_OK;

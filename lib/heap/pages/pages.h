@@ -2,9 +2,9 @@
  * The page layer: runs of whole pages, large blocks, and when memory comes from the system and
  * goes back to it. It knows no thread and no slab. Other layers include this header alone.
  *
- *   in use --free--> dirty, in a pool --purge--> clean, in a region's buddy --take--> in use
- *      ^                   |
- *      +-------take--------+
+ *   in use --free--> dirty, in a pool --> dirty, central --purge--> clean, central
+ *      ^                   |                    |                         |
+ *      +-------------------+--------take--------+-------------------------+
  *
  * Each call takes the locks that it needs.
  */
@@ -23,6 +23,9 @@
 /* Dirty pages are held to a bound that lies between these; see purge.c. */
 #define BASE_KEPT (12 * MIB)
 #define MOST_KEPT (256 * MIB)
+
+/* From here glibc gives every block a mapping of its own: 32 MiB, less room for a header. */
+#define GLIBC_ALWAYS_MAPS (31 * MIB)
 
 enum {
     DESCRIPTOR_BYTES = 128,
@@ -48,9 +51,10 @@ struct page {
     uint8_t home;   /* the pool that the run goes back to */
     _Atomic uint8_t kind;
     _Atomic uint8_t idle_in; /* in both ends of a dirty run: its pool's number plus one */
-    bool is_advised;         /* these three are as in struct large */
+    bool is_advised;         /* these four are as in struct large */
     bool needs_reset;
     bool is_table;
+    _Atomic uint16_t colour;
     struct page *next; /* in that pool's list; while the page is lent, the borrower's */
     struct page *previous;
 };
@@ -93,7 +97,7 @@ struct page *bsi_page_of(const void *address);
 
 /* Runs */
 
-/* Threads with different pools share no lock while they reuse dirty runs of up to a MiB. */
+/* Threads with different pools share no lock while they reuse the runs that they have freed. */
 void bsi_pool_open(unsigned pool); /* in order, one call at a time; pool 0 is always open */
 
 struct run_wish {
@@ -106,6 +110,7 @@ struct run_wish {
 struct taken_run {
     struct page *run; /* with `start` and `pages` set; NULL if there is no memory */
     size_t dirty;     /* bytes from the start, past which it reads as zeros */
+    size_t clean_pages;
 };
 
 struct taken_run bsi_run_take(const struct run_wish *wish);
@@ -130,7 +135,8 @@ struct large_wish {
 
 struct large {
     char *start;
-    size_t bytes;
+    size_t bytes;  /* from there to the end of its last page */
+    size_t colour; /* the bytes of its first page that lie before it */
     size_t asked;
     size_t dirty;     /* of a new block, as in struct taken_run */
     struct page *run; /* NULL for a direct mapping */
@@ -153,7 +159,7 @@ bool bsi_large_resize(struct large *block, size_t size, size_t room);
 void bsi_large_restore(const struct large *block);
 void bsi_large_release(const struct large *block, bool goes_back);
 
-/* Zeros a block that is zero past `dirty` already, and makes no page resident that is not. */
+/* Zeros a block that is zero past `dirty` already, and writes no page that is zeros. */
 void bsi_clear(char *start, size_t bytes, size_t dirty);
 /* Copies to a new block, but writes no page that is right as it is. It may purge as it goes. */
 void bsi_copy_sparsely(const struct large *block, char *from, size_t bytes, bool purges);
@@ -165,8 +171,8 @@ bool bsi_purge(char *start, size_t bytes);
 
 /* The dirty pages, and what is left of a huge page. */
 size_t bsi_retained_bytes(void);
-/* No fewer than the dirty pages, and cheaper to read. */
-BSI_SHARED _Atomic size_t bsi_reported_pages;
+/* No less than the dirty pages, and cheaper to read. */
+size_t bsi_dirty_bytes_at_most(void);
 
 /* Purges about that much of the dirty pages, and returns how much. */
 size_t bsi_pages_purge(size_t bytes);
@@ -174,8 +180,8 @@ size_t bsi_pages_purge(size_t bytes);
 void bsi_pages_age(void);
 /* Purges a few old pages. False if there are none. */
 bool bsi_pages_purge_old(void);
-/* Purges all that is retained, and returns whether there was any. */
-bool bsi_pages_trim(void);
+/* Purges all that is retained but for about `left_bytes`, and returns whether there was any. */
+bool bsi_pages_trim(size_t left_bytes);
 /* Waits a while for the purges that other threads have begun. */
 void bsi_pages_await_purges(void);
 /* Purges if the heap retains more than its bound allows. */
@@ -183,6 +189,11 @@ void bsi_pages_keep_to_bound(void);
 /* Brings memory that the heap already has into line with the setting for huge pages. */
 void bsi_pages_readvise(void);
 
+/* Does a little of the splitting that is due after a fork; see forked.c. False if none is. */
+bool bsi_pages_split_some(void);
+
+/* Needs every lock, if there are other threads. */
+void bsi_pages_before_fork(void);
 /* In the child. */
 void bsi_pages_after_fork(bool had_threads);
 

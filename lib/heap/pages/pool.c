@@ -1,17 +1,19 @@
 #include "heap/pages/pool.h"
 
-#include "heap/pages/clean.h"
 #include "heap/pages/region.h"
 
 enum {
     EXACT_LISTS = 32,
     STEP_BITS = 2,      /* above those, four lists for each doubling */
-    TRIES_PER_LIST = 4, /* at runs that may be too short, or not aligned */
-    MOST_BEGINNINGS = 32
+    TRIES_PER_LIST = 4, /* at runs that may be too short, too high, or not aligned */
+    LENGTH_ORDERS = 32
 };
 
 struct pool bsi_pools[MAX_POOLS];
 _Atomic unsigned bsi_pool_count = 1;
+
+/* By the logarithm of a run's length. An update may race and be lost, which costs a slow take. */
+static _Alignas(64) _Atomic size_t reach[LENGTH_ORDERS];
 
 void bsi_pool_open(unsigned pool)
 {
@@ -32,10 +34,24 @@ static uint8_t tag_of(const struct pool *pool)
     return (uint8_t)(pool - bsi_pools + 1);
 }
 
-static void count_out(struct pool *pool, size_t count)
+/* How many pages of the heap lie below this run. */
+BSI_INLINE size_t height_of(const struct page *run)
 {
-    RELAXED_ADD(pool->pages, -count);
-    pool->fewest = min_u64(pool->fewest, RELAXED_LOAD(pool->pages));
+    const struct region *region = region_of(run->start);
+    return region->pages_below + page_number(region, run->start);
+}
+
+void bsi_pools_extend_reach(const struct page *run)
+{
+    _Atomic size_t *own = &reach[highest_bit(RELAXED_LOAD(run->pages))];
+    if (height_of(run) > RELAXED_LOAD(*own))
+        RELAXED_STORE(*own, height_of(run));
+}
+
+void bsi_pools_forget_reach(void)
+{
+    for (size_t order = 0; order < LENGTH_ORDERS; order++)
+        RELAXED_STORE(reach[order], 0);
 }
 
 BSI_INLINE void link_run(struct pool *pool, struct page *run, uint32_t count)
@@ -80,6 +96,7 @@ void bsi_pool_put(struct pool *pool, struct page *run)
     uint32_t count = RELAXED_LOAD(run->pages);
     struct page *before = page_plus(run, -1);
     struct page *after = page_plus(run, count);
+    BSI_ASSERT(count > 0 && RELAXED_LOAD(run->kind) == PAGE_NONE && !RELAXED_LOAD(run->idle_in));
     RELAXED_ADD(pool->pages, count);
     if (is_idle_in(pool, after))
         count += unlink_run(pool, after);
@@ -93,6 +110,7 @@ void bsi_pool_put(struct pool *pool, struct page *run)
 /* Takes `count` pages out of a listed run, after `skipped` ones. */
 BSI_INLINE struct page *cut(struct pool *pool, struct page *run, size_t skipped, size_t count)
 {
+    BSI_ASSERT(is_idle_in(pool, run) && skipped + count <= RELAXED_LOAD(run->pages));
     unlink_run(pool, run);
     if (skipped) {
         struct page *front = run;
@@ -102,7 +120,7 @@ BSI_INLINE struct page *cut(struct pool *pool, struct page *run, size_t skipped,
     struct page *rest = split_run(run, count);
     if (rest)
         link_run(pool, rest, RELAXED_LOAD(rest->pages));
-    count_out(pool, count);
+    RELAXED_ADD(pool->pages, -count);
     return run;
 }
 
@@ -114,80 +132,29 @@ bool bsi_pool_may_have(const struct pool *pool, size_t count)
 struct page *bsi_pool_take(struct pool *pool, size_t count, size_t alignment)
 {
     uint64_t lists = RELAXED_LOAD(pool->occupied) & ~bits_below(list_of(count));
+    size_t highest = RELAXED_LOAD(reach[highest_bit(count)]);
     for (; lists; lists &= lists - 1) {
         struct page *run = pool->lists[lowest_bit(lists)];
         for (int tries = 0; run && tries < TRIES_PER_LIST; tries++, run = run->next) {
             size_t skipped = -((uintptr_t)run->start >> PAGE_SHIFT) & (alignment - 1);
-            if (skipped + count <= RELAXED_LOAD(run->pages))
+            if (skipped + count <= RELAXED_LOAD(run->pages) && height_of(run) + skipped <= highest)
                 return cut(pool, run, skipped, count);
         }
     }
     return NULL;
 }
 
-size_t bsi_count_reused(const struct page *run, size_t count)
+struct page *bsi_pool_take_all(struct pool *pool)
 {
-    size_t clean = 0;
-    for (size_t at = RELAXED_LOAD(run->pages), step; at < count; at += step) {
-        const struct page *next = page_plus(run, (ptrdiff_t)at);
-        if ((step = bsi_clean_gap(run, at, count - at)))
-            clean += step;
-        else if (!RELAXED_LOAD(next->idle_in) || !(step = RELAXED_LOAD(next->pages)))
-            return 0;
+    struct page *runs = NULL;
+    for (uint64_t lists; (lists = RELAXED_LOAD(pool->occupied));) {
+        struct page *run = pool->lists[lowest_bit(lists)];
+        unlink_run(pool, run);
+        run->next = runs;
+        runs = run;
     }
-    return count - clean;
-}
-
-/* The longer the request, the more page faults are at stake, and the more runs are tried. */
-struct page *bsi_pool_take_beginning(struct pool *pool, size_t count)
-{
-    struct page *best = NULL;
-    size_t most_reused = 0;
-    size_t tries = min_u64(count, MOST_BEGINNINGS);
-    for (unsigned list = highest_bit(RELAXED_LOAD(pool->occupied) | 1); list > 0; list--)
-        for (struct page *run = pool->lists[list]; run && tries; run = run->next, tries--) {
-            size_t reused = bsi_count_reused(run, count);
-            best = reused > most_reused ? run : best;
-            most_reused = max_u64(most_reused, reused);
-        }
-    return best ? cut(pool, best, 0, min_u64(count, RELAXED_LOAD(best->pages))) : NULL;
-}
-
-size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most)
-{
-    struct page *after = page_plus(run, RELAXED_LOAD(run->pages));
-    if (!is_idle_in(pool, after))
-        return 0;
-    size_t count = min_u64(most, RELAXED_LOAD(after->pages));
-    cut(pool, after, 0, count);
-    RELAXED_ADD(run->pages, (uint32_t)count);
-    return count;
-}
-
-/* Its end would keep all that is purged below it from being unmapped. */
-static bool is_at_top(const struct page *run)
-{
-    const struct region *region = region_of(run->start);
-    return page_number(region, run->start) + RELAXED_LOAD(run->pages) == region->frontier;
-}
-
-struct page *bsi_pool_take_to_purge(struct pool *pool, size_t most)
-{
-    if (!RELAXED_LOAD(pool->occupied))
-        return NULL;
-    struct page *run = pool->lists[highest_bit(RELAXED_LOAD(pool->occupied))];
-    size_t start = (uintptr_t)run->start >> PAGE_SHIFT;
-    size_t end = start + RELAXED_LOAD(run->pages);
-    size_t first = start;
-    if (align_up(start, HUGE_PAGES) < align_down(end, HUGE_PAGES) && most < end - start) {
-        size_t boundary = align_down(end, HUGE_PAGES);
-        first = boundary -
-                min_u64(align_up(most, HUGE_PAGES), align_down(boundary - start, HUGE_PAGES));
-        end = is_at_top(run) ? end : boundary;
-    }
-    pool->old -= min_u64(pool->old, end - first);
-    pool->fewest -= min_u64(pool->fewest, end - first);
-    return cut(pool, run, first - start, end - first);
+    RELAXED_STORE(pool->pages, 0);
+    return runs;
 }
 
 static bool run_is_sound(const struct pool *pool, const struct page *run, unsigned list)

@@ -1,6 +1,11 @@
 /*
- * A pool of dirty runs: free, and perhaps still resident. Neighbours in one pool merge, and lists
- * by length find a good fit, both in constant time.
+ * A pool has the runs that a thread has freed of late, which it may use again with no shared lock.
+ * Neighbours in one pool merge, and lists by length find a good fit, both in constant time.
+ *
+ * A pool must not undo the central order by address: short runs that live long would be cut from
+ * the middle of freed long ones, all over the heap, and long requests would go higher for ever. So
+ * it serves a request only within its *reach*: as high as the lowest fit has lately had to go for
+ * a run of about that length.
  */
 #ifndef BSI_POOL_H
 #define BSI_POOL_H
@@ -16,9 +21,8 @@ struct pool {
     _Alignas(128) struct lock lock;
     _Atomic uint64_t occupied; /* a bit for each list */
     _Atomic size_t pages;
-    size_t fewest;   /* pages, in this period of ageing */
-    size_t old;      /* the same in the last one */
-    size_t reported; /* see purge.c */
+    _Atomic unsigned waits; /* for the central pages, in this period. Updates may be lost */
+    size_t reported;        /* see purge.c */
     struct page *lists[POOL_LISTS];
 };
 
@@ -47,22 +51,17 @@ static inline struct page *split_run(struct page *run, size_t count)
 /* A peek, with no lock. */
 bool bsi_pool_may_have(const struct pool *pool, size_t count);
 
-/* Another. If a run grew to `count` pages, how many would not be new. 0 if it could not. */
-size_t bsi_count_reused(const struct page *run, size_t count);
+/* The run has just been taken from the central pages. These two need no lock. */
+void bsi_pools_extend_reach(const struct page *run);
+void bsi_pools_forget_reach(void);
 
-/* The rest need the pool's lock. Those that take a run give NULL if they cannot. */
+/* The rest need the pool's lock. */
 
 void bsi_pool_put(struct pool *pool, struct page *run);
+/* NULL if it has no fit. */
 struct page *bsi_pool_take(struct pool *pool, size_t count, size_t alignment);
-
-/* Of the longest few runs, the one that bsi_count_reused rates highest. */
-struct page *bsi_pool_take_beginning(struct pool *pool, size_t count);
-
-/* Lengthens a run by the dirty pages after it, `most` at most, and returns how many. */
-size_t bsi_pool_append(struct pool *pool, struct page *run, size_t most);
-
-/* About `most` pages or fewer. They count as its oldest, and are whole huge pages if it can. */
-struct page *bsi_pool_take_to_purge(struct pool *pool, size_t most);
+/* All its runs, linked by `next`. */
+struct page *bsi_pool_take_all(struct pool *pool);
 
 bool bsi_pool_is_sound(const struct pool *pool);
 

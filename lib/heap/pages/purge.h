@@ -7,6 +7,12 @@
 /* How many dirty pages the heap may keep now. */
 size_t bsi_purge_bound(void);
 
+/* The sum of what the pools have reported. */
+BSI_SHARED _Atomic size_t bsi_reported_pages;
+
+/* Moves the pools' runs to the central pages, but for those of threads that queue there. */
+void bsi_pools_empty(void);
+
 /* Unlocks a pool that has more pages than it has reported, and keeps to the bound. */
 void bsi_purge_unlock_slowly(struct pool *pool);
 

@@ -7,11 +7,13 @@
 #define MAX_CAPACITY ((size_t)1 << 39)
 #define FARTHEST_SITE ((size_t)1 << 44)
 #define FIRST_WHOLE (16 * MIB)
+#define AMPLE_SHARE 8 /* a region that must grow maps this share more than it needs */
 
 struct lock bsi_regions_lock;
 struct page_map bsi_page_maps[MAX_REGIONS];
 struct region bsi_regions[MAX_REGIONS];
 _Atomic size_t bsi_region_count;
+_Atomic bool bsi_has_huge_pages;
 
 struct page *bsi_page_of(const void *address)
 {
@@ -26,6 +28,8 @@ static bool always_huge(void)
 
 void bsi_advise(void *start, size_t bytes)
 {
+    if (always_huge())
+        bsi_note_huge_page();
     bsi_os_allow_huge_pages(start, bytes, always_huge());
 }
 
@@ -58,6 +62,8 @@ static size_t table_bytes(enum table table, size_t bytes)
 static void publish(struct region *region, size_t mapped)
 {
     size_t before = RELAXED_LOAD(region->mapped);
+    bsi_free_map_put(&region->free, (struct span){before >> PAGE_SHIFT, mapped >> PAGE_SHIFT},
+                     STATE_FREE);
     if (always_huge())
         bsi_advise(page_address(region, 0) + before, mapped - before);
     RELEASE_STORE(region->map->described, max_u64(RELAXED_LOAD(region->map->described), mapped));
@@ -88,51 +94,41 @@ static enum placement map_up_to(struct region *region, size_t bytes)
     return placement;
 }
 
-size_t bsi_region_used_pages(const struct region *region)
+size_t bsi_region_free_top(const struct region *region)
 {
-    size_t pages = region->frontier;
-    bs_buddy_block last;
-    while (bs_buddy_find(region->buddy, (uintptr_t)page_address(region, pages) - 1, &last) ==
-               BS_OK &&
-           !last.live)
-        pages -= last.size >> PAGE_SHIFT;
-    return pages;
-}
-
-static void set_frontier(struct region *region, size_t pages)
-{
-    bs_buddy_set_size(region->buddy, pages << PAGE_SHIFT);
-    RELAXED_STORE(region->frontier, pages);
+    return bsi_free_map_past_last_not_in(&region->free, (struct span){0, mapped_pages(region)},
+                                         STATE_FREE);
 }
 
 enum placement bsi_region_extend(struct region *region, size_t pages)
 {
     size_t needed = align_up(pages << PAGE_SHIFT, HUGE_BYTES);
+    if (needed <= RELAXED_LOAD(region->mapped))
+        return PLACED;
     if (needed > region->capacity)
         return PLACE_TAKEN;
-    size_t ample = align_down(needed + needed / 8, HUGE_BYTES);
-    enum placement placement = PLACED;
-    if (needed > RELAXED_LOAD(region->mapped) &&
-        map_up_to(region, min_u64(ample, region->capacity)) != PLACED)
+    size_t ample = align_down(needed + needed / AMPLE_SHARE, HUGE_BYTES);
+    enum placement placement = map_up_to(region, min_u64(ample, region->capacity));
+    if (placement != PLACED)
         placement = map_up_to(region, needed);
     if (placement == PLACE_TAKEN)
         region->capacity = RELAXED_LOAD(region->mapped);
-    if (placement == PLACED)
-        set_frontier(region, max_u64(pages, region->frontier));
     return placement;
 }
 
 /* The top has been purged, so this is quick. */
-void bsi_region_retract(struct region *region)
+void bsi_region_retract(struct region *region, size_t purged_to)
 {
-    size_t used = bsi_region_used_pages(region);
-    size_t kept = align_up((used + 1) << PAGE_SHIFT, HUGE_BYTES);
-    size_t mapped = RELAXED_LOAD(region->mapped);
-    if (region->is_whole || used == region->frontier || kept >= mapped)
+    if (region->is_whole)
         return;
-    set_frontier(region, used);
-    RELEASE_STORE(region->mapped, kept);
-    bsi_os_unmap(page_address(region, 0) + kept, mapped - kept);
+    size_t used =
+        max_u64(bsi_region_free_top(region), bsi_free_map_end_of(&region->free, STATE_DIRTY));
+    struct span top = {align_up(used + 1, HUGE_PAGES), mapped_pages(region)};
+    if (used >= purged_to || top.from >= top.to)
+        return;
+    bsi_free_map_take(&region->free, top);
+    RELEASE_STORE(region->mapped, top.from << PAGE_SHIFT);
+    bsi_os_unmap(page_address(region, top.from), (top.to - top.from) << PAGE_SHIFT);
 }
 
 static size_t bookkeeping_bytes(size_t capacity)
@@ -202,25 +198,28 @@ static bool map_whole(struct region *region)
     return true;
 }
 
+static size_t pages_below(const struct region *region)
+{
+    size_t pages = 0;
+    for (const struct region *older = bsi_regions; older < region; older++)
+        pages += mapped_pages(older);
+    return pages;
+}
+
 static bool start_region(struct region *region, size_t capacity, bool is_whole)
 {
-    /* A base that is not aligned to the whole range may cost each bitset level another word. */
-    const size_t slack_bytes = 4096;
-    bs_buddy_config config = {
-        .max_size = capacity, .min_block = PAGE_BYTES, .flags = BS_BUDDY_ZEROED};
-    size_t bytes = align_up(bs_buddy_metadata_size(&config) + slack_bytes, PAGE_BYTES);
-    char *metadata = bsi_os_map_sparse(bytes);
-    if (!metadata)
+    size_t bytes = align_up(bsi_free_map_bytes(capacity >> PAGE_SHIFT), PAGE_BYTES);
+    region->free = (struct free_map){.words = bsi_os_map_sparse(bytes)};
+    if (!region->free.words)
         return false;
     region->map = &bsi_page_maps[region - bsi_regions];
+    region->pages_below = pages_below(region);
     region->capacity = capacity;
     region->is_whole = is_whole;
-    if (!(is_whole ? map_whole(region) : find_site(region, (uintptr_t)metadata))) {
-        bsi_os_unmap(metadata, bytes);
+    if (!(is_whole ? map_whole(region) : find_site(region, (uintptr_t)region->free.words))) {
+        bsi_os_unmap(region->free.words, bytes);
         return false;
     }
-    config.base = (uintptr_t)page_address(region, 0);
-    bs_buddy_init(metadata, bytes, &config, &region->buddy);
     TELL_ASAN(lsan_register_root_region, page_address(region, 0), capacity);
     return true;
 }
@@ -229,9 +228,7 @@ static bool start_region(struct region *region, size_t capacity, bool is_whole)
 static bool start_whole_region(struct region *region, size_t bytes)
 {
     size_t least = align_up(bytes, HUGE_BYTES);
-    size_t capacity = FIRST_WHOLE;
-    for (const struct region *older = bsi_regions; older < region; older++)
-        capacity += RELAXED_LOAD(older->mapped);
+    size_t capacity = FIRST_WHOLE + (pages_below(region) << PAGE_SHIFT);
     for (; capacity > least; capacity = align_down(capacity / 2, HUGE_BYTES))
         if (start_region(region, capacity, true))
             return true;

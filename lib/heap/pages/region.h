@@ -12,8 +12,7 @@
 #ifndef BSI_REGION_H
 #define BSI_REGION_H
 
-#include <buddyslab/buddy.h>
-
+#include "heap/pages/free_map.h"
 #include "heap/pages/pages.h"
 #include "os/os.h"
 
@@ -34,6 +33,7 @@ struct region {
     _Atomic size_t mapped;    /* bytes from the base that are ours */
     _Atomic uint8_t *marks;   /* a sheet of MOST_MARKS for each page */
     _Atomic uint64_t *claims; /* a word for each sheet; see marks.c */
+    size_t pages_below;       /* what the older regions had mapped when this one began */
 
     /* Under the regions lock. */
     _Alignas(64) size_t capacity;
@@ -41,9 +41,8 @@ struct region {
         void *start;
         size_t bytes; /* mapped so far */
     } tables[TABLES];
-    bs_buddy *buddy; /* its free blocks are the clean pages, and its range ends at the frontier */
-    _Atomic size_t frontier; /* in pages; others may peek */
-    bool is_whole;           /* placed by the kernel */
+    struct free_map free; /* of the mapped pages */
+    bool is_whole;        /* placed by the kernel */
 };
 
 BSI_SHARED struct lock bsi_regions_lock;
@@ -72,12 +71,31 @@ static inline struct page *descriptor(const struct region *region, size_t page)
     return page_plus(region->map->descriptors, (ptrdiff_t)page);
 }
 
+static inline size_t mapped_pages(const struct region *region)
+{
+    return ACQUIRE_LOAD(region->mapped) >> PAGE_SHIFT;
+}
+
+static inline struct span span_of(const struct region *region, const struct page *run)
+{
+    size_t page = page_number(region, run->start);
+    return (struct span){page, page + RELAXED_LOAD(run->pages)};
+}
+
 static inline struct region *region_of(const void *address)
 {
     FOR_EACH_REGION (region)
-        if (page_number(region, address) < ACQUIRE_LOAD(region->mapped) >> PAGE_SHIFT)
+        if (page_number(region, address) < mapped_pages(region))
             return region;
     return NULL;
+}
+
+/* Until the heap has asked for a huge page, a fork leaves none to look after. */
+BSI_SHARED _Atomic bool bsi_has_huge_pages;
+
+static inline void bsi_note_huge_page(void)
+{
+    RELAXED_STORE(bsi_has_huge_pages, true);
 }
 
 /* Gives memory the standing advice on huge pages that the setting calls for. */
@@ -91,13 +109,13 @@ bool bsi_reset(void *start, size_t bytes);
 /* Adds a region with room for `bytes`, or returns NULL. */
 struct region *bsi_region_add(size_t bytes);
 
-/* Where the last page that is not clean ends. */
-size_t bsi_region_used_pages(const struct region *region);
+/* Where the free pages at its top begin. */
+size_t bsi_region_free_top(const struct region *region);
 
-/* Moves the frontier out to `pages`, mapping what it must. */
+/* Sees to it that `pages` are mapped. The new ones are free. */
 enum placement bsi_region_extend(struct region *region, size_t pages);
 
-/* Unmaps a clean top. */
-void bsi_region_retract(struct region *region);
+/* Unmaps the clean top, if the pages that end at `purged_to` have just become part of it. */
+void bsi_region_retract(struct region *region, size_t purged_to);
 
 #endif

@@ -1,16 +1,13 @@
 /*
  * Clearing and copying memory that the program may barely have touched. Writing an untouched page
- * makes it resident, so a piece that is all zeros is left alone. Reading one costs a fault, and
- * makes it resident too where the kernel has no shared page of zeros, so long runs are purged.
+ * makes it resident, so a piece that is all zeros is left alone.
  */
 #include <string.h>
 
+#include "heap/base/settings.h"
 #include "heap/pages/pages.h"
-#include "os/os.h"
 
 #define PIECE_BYTES SMALLEST_SYSTEM_PAGE
-#define BYTES_TO_PURGE (32 * MIB) /* a block this large should not inherit resident pages */
-#define ZEROS_TO_PURGE PAGE_BYTES
 
 static bool is_zero(const char *start, size_t bytes)
 {
@@ -31,27 +28,28 @@ static size_t dirt_at(const char *start, const char *end, size_t most)
     return (size_t)(at - start);
 }
 
-/* After many zeros, as many more are purged unread. */
+static void clear_dirt(char *start, const char *end)
+{
+    for (size_t step; start < end; start += step) {
+        if ((step = dirt_at(start, end, MIB)))
+            memset(start, 0, step);
+        else
+            step = piece_at(start, end);
+    }
+}
+
+/* Where glibc would map new memory, a block inherits no resident pages. */
 void bsi_clear(char *start, size_t bytes, size_t dirty)
 {
-    const char *end = start + min_u64(bytes, dirty);
-    size_t whole = align_down((size_t)(end - start), PAGE_BYTES);
-    if (bytes >= BYTES_TO_PURGE && whole && bsi_purge(start, whole))
-        start += whole;
-    bool can_purge = true;
-    for (size_t zeros = 0, step; start < end; start += step) {
-        if ((step = dirt_at(start, end, MIB))) {
-            memset(start, 0, step);
-            zeros = 0;
-            continue;
-        }
-        step = min_u64(zeros, align_down((size_t)(end - start), PAGE_BYTES));
-        bool is_worth_it = zeros >= ZEROS_TO_PURGE && step && (uintptr_t)start % PAGE_BYTES == 0;
-        step = align_down(step, PAGE_BYTES);
-        if (!is_worth_it || !can_purge || !(can_purge = bsi_purge(start, step)))
-            step = piece_at(start, end);
-        zeros += step;
+    char *end = start + min_u64(bytes, dirty);
+    char *from = (char *)align_up((uintptr_t)start, PAGE_BYTES);
+    char *to = (char *)align_down((uintptr_t)end, PAGE_BYTES);
+    if (bytes >= GLIBC_ALWAYS_MAPS && !keeps_all() && from < to &&
+        bsi_purge(from, (size_t)(to - from))) {
+        clear_dirt(start, from);
+        start = to;
     }
+    clear_dirt(start, end);
 }
 
 void bsi_copy_sparsely(const struct large *block, char *from, size_t bytes, bool purges)

@@ -20,6 +20,7 @@ enum {
     RARE_LOOKS = 255, /* frees and slow allocations between two */
     FREQUENT_LOOKS = 15,
     QUIET_MS = 20,
+    HABIT_TRIMS = 100, /* with no quiet time between them */
 
     SHORTEST_PERIOD_MS = 20,
     SLICE_MICROSECONDS = 1500,
@@ -62,7 +63,7 @@ static void age(uint64_t now)
     }
     bool has_more;
     do
-        has_more = bsi_pages_purge_old() || bsi_slabs_purge_old();
+        has_more = bsi_pages_purge_old() || bsi_slabs_purge_old() || bsi_pages_split_some();
     while (has_more && bsi_os_microseconds() < deadline);
     RELAXED_STORE(last_slice, has_more ? bsi_os_milliseconds() : 0);
     RELAXED_STORE(peak, footprint());
@@ -81,7 +82,7 @@ static void age_if_due(uint64_t now)
 
 static size_t free_bytes(void)
 {
-    return RELAXED_LOAD(bsi_reported_pages) << PAGE_SHIFT;
+    return bsi_dirty_bytes_at_most();
 }
 
 void bsi_look_at_clock(void)
@@ -143,7 +144,7 @@ static BSI_NOINLINE void make_way(struct thread *self, size_t held)
         return;
     if (has_grown)
         empty_stacks_of_sleepers();
-    if (RELAXED_LOAD(bsi_settings.keep_ms) != BS_HEAP_UNLIMITED)
+    if (!keeps_all())
         give_back_for_growth();
     RELAXED_STORE(peak, max_u64(RELAXED_LOAD(peak), footprint()));
     bsi_unlock(&bsi_upkeep_lock);
@@ -168,14 +169,37 @@ void bsi_after_giving(void)
         count_call();
 }
 
-bool bs_heap_trim(void)
+/* Needs the upkeep lock. */
+static bool trim(size_t left_bytes)
 {
-    bsi_lock(&bsi_upkeep_lock);
     size_t held = bsi_held_bytes();
     bsi_stacks_empty_idle(UINT64_MAX);
     bool has_purged = bsi_slabs_trim();
-    has_purged |= bsi_pages_trim() || bsi_held_bytes() < held;
+    has_purged |= bsi_pages_trim(left_bytes) || bsi_held_bytes() < held;
+    while (bsi_pages_split_some())
+        continue;
     RELAXED_STORE(peak, footprint());
+    return has_purged;
+}
+
+bool bs_heap_trim(void)
+{
+    bsi_lock(&bsi_upkeep_lock);
+    bool has_purged = trim(0);
+    bsi_unlock(&bsi_upkeep_lock);
+    return has_purged;
+}
+
+/* Some programs call malloc_trim after every job, as it costs little with glibc. */
+bool bsi_malloc_trim(void)
+{
+    static uint64_t last_time;
+    static unsigned in_a_row;
+    bsi_lock(&bsi_upkeep_lock);
+    bool is_soon = bsi_os_milliseconds() < last_time + QUIET_MS;
+    in_a_row = is_soon ? (unsigned)min_u64(in_a_row + 1, HABIT_TRIMS) : 0;
+    bool has_purged = trim(in_a_row < HABIT_TRIMS ? 0 : HUGE_BYTES);
+    last_time = bsi_os_milliseconds();
     bsi_unlock(&bsi_upkeep_lock);
     return has_purged;
 }
@@ -187,7 +211,7 @@ bool bsi_trim_for_room(size_t size)
         return false;
     bsi_lock(&bsi_upkeep_lock);
     bsi_stacks_empty_idle(UINT64_MAX);
-    bsi_pages_trim();
+    bsi_pages_trim(0);
     bsi_unlock(&bsi_upkeep_lock);
     bsi_pages_await_purges();
     return true;

@@ -20,6 +20,9 @@ static inline void count_call(void)
         bsi_look_at_clock();
 }
 
+/* As bs_heap_trim, but a program that trims all the time is left the lowest free pages. */
+bool bsi_malloc_trim(void);
+
 /* Trims after a request has failed, and returns whether it is worth trying again. */
 bool bsi_trim_for_room(size_t size);
 

@@ -113,11 +113,12 @@ END_TEST
 
 START_TEST(realloc_does_without_headroom)
 {
-    void *block = bs_malloc(12 * PAGE_BYTES);
-    bs_malloc(3 * PAGE_BYTES); /* leaves 17 pages, and headroom takes 18 */
+    void *block = uncoloured(12 * PAGE_BYTES);
+    uncoloured(3 * PAGE_BYTES); /* leaves 17 pages, and headroom takes 18 */
     os.maps_until_refusal = 0;
     errno = 0;
-    REQUIRE(bs_usable_size(bs_realloc(block, 13 * PAGE_BYTES)) == 13 * PAGE_BYTES && errno == 0);
+    block = bs_realloc(block, 13 * PAGE_BYTES);
+    REQUIRE(block && bs_usable_size(block) <= 14 * PAGE_BYTES && errno == 0);
 }
 END_TEST
 

@@ -29,19 +29,6 @@ static size_t fill(size_t size, size_t total)
     return total;
 }
 
-/* Whether memory that asks for huge pages gets them, here and now. */
-static bool system_gives_huge_pages(void)
-{
-    size_t before = in_huge_pages();
-    char *memory =
-        mmap(NULL, 64 * MEGA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    madvise(memory, 64 * MEGA, MADV_HUGEPAGE);
-    filled(memory, 64 * MEGA);
-    bool gives = in_huge_pages() >= before + 60 * MEGA;
-    munmap(memory, 64 * MEGA);
-    return gives && sysconf(_SC_PAGESIZE) == 4096;
-}
-
 /* Some kernels have no shared page of zeros. */
 static bool reading_makes_resident(void)
 {
@@ -114,12 +101,12 @@ START_TEST(dense_memory_gets_huge_pages_unless_the_setting_says_never)
 {
     bool is_never = _i >= 3;
     bs_heap_set(BS_HEAP_HUGE_PAGES, is_never ? BS_HUGE_PAGES_NEVER : BS_HUGE_PAGES_AUTO);
-    bool is_possible = system_gives_huge_pages();
+    SKIP_UNLESS(system_gives_huge_pages(), NO_HUGE_PAGES);
     size_t before = in_huge_pages();
     fill(dense_sizes[_i % 3], 96 * MEGA);
     if (is_never)
         ck_assert_uint_le(in_huge_pages(), before);
-    else if (is_possible)
+    else
         ck_assert_uint_ge(in_huge_pages(), before + 32 * MEGA);
 }
 END_TEST
@@ -128,10 +115,10 @@ START_TEST(always_gives_huge_pages_to_any_block)
 {
     bs_free(bs_malloc(1));
     bs_heap_set(BS_HEAP_HUGE_PAGES, BS_HUGE_PAGES_ALWAYS);
-    bool is_possible = system_gives_huge_pages();
+    SKIP_UNLESS(system_gives_huge_pages(), NO_HUGE_PAGES);
     size_t before = in_huge_pages();
     filled(bs_calloc(_i ? 270 : 9, MEGA), 8 * MEGA);
-    ck_assert(!is_possible || in_huge_pages() >= before + 4 * MEGA);
+    ck_assert_uint_ge(in_huge_pages(), before + 4 * MEGA);
 }
 END_TEST
 
@@ -139,8 +126,7 @@ START_TEST(calloc_of_memory_barely_touched_makes_none_resident)
 {
     const size_t size = sparse_sizes[_i];
     const size_t count = size > 30 * MEGA ? 1 : 30 * MEGA / size;
-    const size_t runs_of_zeros = 2; /* of each, calloc reads to a boundary past 64 KiB, and a bit */
-    const size_t read = reading_makes_resident() ? runs_of_zeros * 160 * KILO : 0;
+    SKIP_UNLESS(!reading_makes_resident(), "this kernel has no shared page of zeros");
     begin();
     for (size_t round = 0; round < 4; round++) {
         for (size_t at = 0; at < count; at++) {
@@ -151,7 +137,7 @@ START_TEST(calloc_of_memory_barely_touched_makes_none_resident)
         for (size_t at = 0; at < count; at++)
             bs_free(blocks[at]);
     }
-    ck_assert_uint_le(growth(), count * (4 * 2 * page_size + read) + 2 * MEGA);
+    ck_assert_uint_le(growth(), count * 4 * 2 * page_size + 2 * MEGA);
 }
 END_TEST
 
@@ -330,8 +316,7 @@ START_TEST(a_purge_that_fails_makes_nothing_resident)
 {
     char *block = bs_malloc(60 * MEGA);
     bs_malloc(MEGA);
-    if (mlock(block + MEGA, page_size) != 0)
-        return; /* no right to lock memory */
+    SKIP_UNLESS(mlock(block + MEGA, page_size) == 0, "no right to lock memory");
     block[MEGA] = 1;
     begin();
     filled(block + 2 * MEGA, 20 * MEGA); /* past the locked page, and must still go back */

@@ -1,9 +1,36 @@
-/* Freed memory serves the next request, or goes back, before the heap grows; and it ages by time.
+/*
+ * Freed memory serves the next request, or goes back, before the heap grows; and it ages by time.
+ * The linker gives the heap the clock below, so nothing here depends on the machine's speed.
  */
 #include <semaphore.h>
+#include <sys/resource.h>
 
 #include "heap/heap_support.h"
 #include "heap/upkeep/upkeep.h"
+
+enum {
+    STEP_MICROSECONDS =
+        20 /* what a piece of upkeep takes: the heap reads the fine clock after each */
+};
+
+static _Atomic uint64_t now = 1000000;
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names */
+uint64_t __wrap_bsi_os_milliseconds(void)
+{
+    return now / 1000;
+}
+
+uint64_t __wrap_bsi_os_microseconds(void)
+{
+    return now += STEP_MICROSECONDS;
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+static void pass_milliseconds(uint64_t milliseconds)
+{
+    now += 1000 * milliseconds;
+}
 
 static char *blocks[100000];
 static size_t start;
@@ -97,9 +124,9 @@ START_TEST(a_reserve_of_any_size_serves_small_blocks)
 {
     const size_t size = _i ? 300 * MEGA : 70 * MEGA;
     bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
-    char *reserve = bs_malloc(size);
+    char *reserve = uncoloured(size);
     bs_free(reserve);
-    ck_assert((char *)bs_malloc(100) == reserve && bs_heap_held_bytes() == size);
+    ck_assert(page_of(bs_malloc(100)) == reserve && bs_heap_held_bytes() == size);
 }
 END_TEST
 
@@ -173,13 +200,13 @@ START_TEST(free_pages_on_both_sides_of_a_purged_gap_serve_one_request)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     for (size_t at = 0; at < 4; at++)
-        blocks[at] = bs_malloc(2 * MEGA);
+        blocks[at] = uncoloured(2 * MEGA);
     REQUIRE(blocks[3] == blocks[0] + 6 * MEGA);
     bs_free(blocks[1]);
     bs_heap_trim();
     bs_free(blocks[0]);
     bs_free(blocks[2]);
-    ck_assert_ptr_eq(bs_malloc(6 * MEGA), blocks[0]);
+    ck_assert_ptr_eq(uncoloured(6 * MEGA), blocks[0]);
 }
 END_TEST
 
@@ -194,7 +221,7 @@ START_TEST(a_few_calls_age_the_heap_however_busy_it_was)
     ck_assert_uint_ge(stats_now().retained_bytes, 30 * MEGA);
     bs_heap_set(BS_HEAP_KEEP_MS, 20);
     for (int call = 0; call < 16 * _i + 24; call++) {
-        usleep(25000);
+        pass_milliseconds(25);
         bs_free(bs_malloc(64));
     }
     ck_assert_uint_le(stats_now().retained_bytes, MEGA);
@@ -209,14 +236,14 @@ START_TEST(a_quiet_thread_reads_the_clock_each_time_that_it_wakes)
     REQUIRE(stats_now().retained_bytes > BASE_KEPT);
     for (int step = 0; step < 8; step++) {
         uint64_t before = bsi_self->last_look;
-        usleep(35000);
+        pass_milliseconds(35);
         bs_free(bs_malloc(64));
         ck_assert_uint_gt(bsi_self->last_look, before);
     }
 }
 END_TEST
 
-/* A thousand slabs need many thousands of system calls, which no machine makes in one slice. */
+/* A slice has time for 75 slabs, and at least 256 are thin. */
 START_TEST(thin_slabs_are_purged_in_slices)
 {
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
@@ -230,16 +257,62 @@ START_TEST(thin_slabs_are_purged_in_slices)
     bs_heap_set(BS_HEAP_KEEP_MS, 20);
     size_t slices = 0;
     for (int turn = 0; turn < 4000 && thin > 0; turn++) {
-        usleep(1000 * (unsigned)bsi_age_if_due());
+        pass_milliseconds(bsi_age_if_due());
         slices += bsi_slabs_thin_bytes() < thin;
         thin = bsi_slabs_thin_bytes();
     }
-    ck_assert(thin == 0 && slices >= 2);
+    ck_assert(thin == 0 && slices >= 4);
+}
+END_TEST
+
+static long faults(void)
+{
+    struct rusage use;
+    getrusage(RUSAGE_SELF, &use);
+    return use.ru_minflt;
+}
+
+/* Once all of it has been written, nothing is left to fault in. The last is purged unless all is
+ * kept. */
+START_TEST(a_loop_of_calloc_and_partial_use_takes_no_faults)
+{
+    const size_t size = (size_t[]){120 * KILO, MEGA, 8 * MEGA, 40 * MEGA}[_i];
+    uint64_t seed = 1;
+    if (size > 30 * MEGA)
+        bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    bs_free(filled(bs_calloc(size, 1), size));
+    long before = faults();
+    for (int round = 0; round < 40; round++) {
+        char *block = bs_calloc(size, 1);
+        REQUIRE(is_filled(block, 0, size));
+        bs_free(filled(block, random_below(&seed, size)));
+    }
+    ck_assert_int_le(faults() - before, 20);
+}
+END_TEST
+
+START_TEST(a_program_that_trims_after_every_job_keeps_the_few_pages_that_it_needs)
+{
+    long before = 0;
+    for (int job = 0; job < 300; job++) {
+        before = job == 200 ? faults() : before;
+        bs_free(filled(bs_malloc(3000), 3000));
+        bs_free(filled(bs_malloc(MEGA), MEGA));
+        bsi_malloc_trim();
+    }
+    ck_assert_int_le(faults() - before, 20);
+    burst(MEGA, 10 * MEGA);
+    ck_assert(bsi_malloc_trim() && bs_heap_held_bytes() <= 2 * MEGA);
+    pass_milliseconds(20);
+    bsi_malloc_trim();
+    ck_assert_uint_eq(bs_heap_held_bytes(), 0);
 }
 END_TEST
 
 static void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_loop_of_calloc_and_partial_use_takes_no_faults, 0, 4);
+    tcase_add_test(tests, a_program_that_trims_after_every_job_keeps_the_few_pages_that_it_needs);
     tcase_add_test(tests, threads_that_work_in_turn_share_their_memory);
     tcase_add_test(tests, blocks_that_are_too_short_for_the_next_go_back);
     tcase_add_loop_test(tests, thin_slabs_make_way_for_another_size, 0, 3);
