@@ -1,21 +1,20 @@
 #include "marks/roster.h"
 
 #include <errno.h>
-#include <ftw.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "build/owner.h"
+#include "build/scratch.h"
 #include "build/tree.h"
 #include "marks/archive.h"
 #include "marks/export.h"
 #include "marks/listing.h"
 
 enum {
-    MOST_ARCHIVES = 3, /* one within another */
-    OPEN_FOLDERS = 16
+    MOST_ARCHIVES = 3 /* one within another */
 };
 
 /* Its last `depth` parts with hyphens between them, and with no ending of a source or archive. */
@@ -147,20 +146,11 @@ void roster_read(struct roster *roster, const struct options *options)
     words_clear(&paths);
 }
 
-static char *make_scratch(void)
-{
-    const char *temporary = getenv("TMPDIR");
-    char *pattern = text_of("%s/buddyslab.XXXXXX", temporary && *temporary ? temporary : "/tmp");
-    char *scratch = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
-    free(pattern);
-    return scratch;
-}
-
 /* A new folder within the submission's temporary one. NULL after refusing the submission. */
 static char *make_folder(struct roster *roster, struct submission *submission)
 {
     if (!roster->scratch)
-        roster->scratch = make_scratch();
+        roster->scratch = scratch_make();
     if (roster->scratch && !submission->temporary) {
         submission->temporary = text_of("%s/%zu", roster->scratch, roster->temporaries++);
         mkdir(submission->temporary, S_IRWXU);
@@ -254,24 +244,9 @@ void roster_open(struct roster *roster, struct submission **place)
         open_one(roster, *place);
 }
 
-static int remove_entry(const char *path, const struct stat *facts, int type, struct FTW *place)
-{
-    (void)facts;
-    (void)type;
-    (void)place;
-    remove(path);
-    return 0;
-}
-
-static void remove_folder(const char *path)
-{
-    if (path)
-        nftw(path, remove_entry, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS);
-}
-
 void submission_close(struct submission *submission)
 {
-    remove_folder(submission->temporary);
+    scratch_remove(submission->temporary);
 }
 
 static void free_list(struct submission *first)
@@ -286,7 +261,7 @@ void roster_clear(struct roster *roster)
 {
     free_list(roster->first);
     free_list(roster->exports);
-    remove_folder(roster->scratch);
+    scratch_remove(roster->scratch);
     free(roster->scratch);
     *roster = (struct roster){0};
 }
