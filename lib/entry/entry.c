@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "debug/debug.h"
+#include "debug/layers.h"
 #include "heap/calls/cache.h"
 #include "heap/calls/slow.h"
 #include "heap/control/hooks.h"

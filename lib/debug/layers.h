@@ -1,6 +1,6 @@
 /* All that the folders above know of lib/debug. */
-#ifndef BSI_DEBUG_DEBUG_H
-#define BSI_DEBUG_DEBUG_H
+#ifndef BSI_DEBUG_LAYERS_H
+#define BSI_DEBUG_LAYERS_H
 
 #include "debug/base/credit.h"
 

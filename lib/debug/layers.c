@@ -6,7 +6,7 @@
  *   stacks/                                taking, keeping and naming call stacks
  *   base/                                  records of blocks, and memory for our own tables
  */
-#include "debug/debug.h"
+#include "debug/layers.h"
 
 #include <stdio.h>
 #include <stdlib.h>
