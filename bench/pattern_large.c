@@ -94,8 +94,44 @@ static uint64_t realloc_growth(void)
     return sum;
 }
 
-const struct pattern large_patterns[] = {
-    {"one-of-any-size", one_of_any_size},     {"random-8-to-128k", random_8_to_128k},
-    {"two-threads-to-1m", two_threads_to_1m}, {"two-threads-to-4m", two_threads_to_4m},
-    {"large-blocks", large_blocks},           {"one-huge-buffer", one_huge_buffer},
-    {"realloc-growth", realloc_growth},       {0}};
+/* Fills a table row by row, as a loader does, and then adds up each row. */
+static uint64_t walk_table(size_t width, size_t rows)
+{
+    uint64_t *columns[48];
+    uint64_t sum = 0;
+    for (size_t at = 0; at < width; at++)
+        columns[at] = make(rows * sizeof(uint64_t), 0);
+    for (size_t turn = 0; turn < 8000000 / width / rows; turn++) {
+        for (size_t row = 0; row < rows; row++)
+            for (size_t at = 0; at < width; at++)
+                columns[at][row] = row * at + turn;
+        for (size_t row = 0; row < rows; row++)
+            for (size_t at = 0; at < width; at++)
+                sum += columns[at][row] ^ row;
+    }
+    for (size_t at = 0; at < width; at++)
+        sum += drop(columns[at]);
+    return sum;
+}
+
+/* Each column is a block. The time depends on where they start, and hardly on malloc's own speed.
+ */
+static uint64_t columns(void)
+{
+    const size_t rows[] = {1500, 4096, 10000, 32768, 100000};
+    uint64_t sum = 0;
+    for (size_t at = 0; at < COUNT_OF(rows); at++)
+        for (size_t width = 12; width <= 48; width *= 2)
+            sum += walk_table(width, rows[at]);
+    return sum;
+}
+
+const struct pattern large_patterns[] = {{"one-of-any-size", one_of_any_size},
+                                         {"random-8-to-128k", random_8_to_128k},
+                                         {"two-threads-to-1m", two_threads_to_1m},
+                                         {"two-threads-to-4m", two_threads_to_4m},
+                                         {"large-blocks", large_blocks},
+                                         {"one-huge-buffer", one_huge_buffer},
+                                         {"realloc-growth", realloc_growth},
+                                         {"columns", columns},
+                                         {0}};

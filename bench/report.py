@@ -9,7 +9,7 @@ from statistics import geometric_mean, median, quantiles
 
 from workloads import OURS, Run, Workload
 
-COLOURS = ["#0969da", "#bf3989", "#bc6c00", "#6e7781", "#8250df", "#1b7c83", "#cf222e"]
+COLOURS = ["#0969da", "#bf3989", "#bc6c00", "#6e7781", "#8250df", "#1b7c83", "#cf222e", "#24292f"]
 ROUT = 1 / 3  # a peer that loses threefold has met its bad case, which says little of ours
 Metric = Callable[[Run], float]
 
@@ -122,7 +122,7 @@ def panel(results: list[Result], left: int, title: str, metric: Metric) -> list[
         mean = mean_ratio(results, name, metric)
         for row, ratio in enumerate([*ratios, [mean] * 3 if mean else []]):
             if ratio:
-                y = TOP + ROW * row + 2 * at - 5
+                y = TOP + ROW * row + 2 * at - 7
                 high, middle, low = (f"{x_of(each):.1f}" for each in ratio)
                 parts.append(f'<path d="M{low} {y}H{high}" stroke="{colour}"/>')
                 parts.append(f'<circle cx="{middle}" cy="{y}" r="3.5" fill="{colour}"/>')
@@ -137,7 +137,7 @@ def chart(results: list[Result]) -> str:
         text(12, 26, f"Right of the green line, {OURS} is ahead", 'font-size="15"'),
     ]
     for at, (name, colour) in enumerate(zip(rivals(results), cycle(COLOURS))):
-        parts.append(text(160 + 100 * at, 44, f"● {name}", f'fill="{colour}"'))
+        parts.append(text(12 + 110 * at, 44, f"● {name}", f'fill="{colour}"'))
     for row, name in enumerate([*(each.workload.name for each in results), "geometric mean"]):
         y = TOP + ROW * row
         if row % 2:
