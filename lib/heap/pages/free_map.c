@@ -46,7 +46,7 @@ static struct summary summarize_word(const struct map_word *word)
     return summary;
 }
 
-static struct summary summarize(const struct free_map *map, size_t word, unsigned level)
+BSI_INLINE struct summary summarize(const struct free_map *map, size_t word, unsigned level)
 {
     if (level == 0)
         return summarize_word(&map->words[word]);
@@ -60,12 +60,25 @@ static struct summary summarize(const struct free_map *map, size_t word, unsigne
                             .states = lower.states | upper.states};
 }
 
+static bool are_equal(const struct summary *left, const struct summary *right)
+{
+    return left->first == right->first && left->last == right->last &&
+           left->longest == right->longest && left->states == right->states;
+}
+
+/* Climbs for as long as something changes. */
 static void update_summaries(struct free_map *map, struct span span)
 {
-    for (unsigned level = 0; level <= map->height; level++)
+    bool has_changed = true;
+    for (unsigned level = 0; has_changed && level <= map->height; level++) {
+        has_changed = false;
         for (size_t word = align_down(span.from / WORD_PAGES, bit(level));
-             word * WORD_PAGES < span.to; word += bit(level))
-            *summary_of(map, word, level) = summarize(map, word, level);
+             word * WORD_PAGES < span.to; word += bit(level)) {
+            struct summary summary = summarize(map, word, level);
+            has_changed |= !are_equal(&summary, summary_of(map, word, level));
+            *summary_of(map, word, level) = summary;
+        }
+    }
 }
 
 /* The bits of a word that stand for pages of the span, which meets it. */
@@ -217,7 +230,7 @@ bool bsi_free_map_is_sound(const struct free_map *map)
     for (unsigned level = 0; level <= map->height; level++) {
         for (size_t word = 0; word < bit(map->height); word += bit(level)) {
             struct summary right = summarize(map, word, level);
-            if (memcmp(&right, summary_of(map, word, level), sizeof right) != 0)
+            if (!are_equal(&right, summary_of(map, word, level)))
                 return false;
         }
     }
