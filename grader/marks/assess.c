@@ -8,7 +8,8 @@
 #include "marks/measure.h"
 
 enum {
-    LONGEST_DETAIL = 1000
+    LONGEST_DETAIL = 1000,
+    LONGEST_ERRORS = 20000 /* of a compiler, which may have megabytes to say */
 };
 
 /* The compiler's first error, or else the first line; and the options to try. */
@@ -31,7 +32,7 @@ static void note_refusal(struct record *row, const struct build *build)
     for (size_t index = 0; index < build->suggested.count; index++)
         append(detail, sizeof detail, " %s%s", index ? "" : "Try ", build->suggested.items[index]);
     record_set(row, FIELD_DETAIL, "%s", detail);
-    record_set(row, FIELD_EXPLANATION, "%s", build->why_not);
+    record_set(row, FIELD_EXPLANATION, "%.*s", LONGEST_ERRORS, build->why_not);
     words_clear(&lines);
 }
 

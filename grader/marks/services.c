@@ -42,10 +42,10 @@ static void print_autolab(const struct grades *grades, const struct options *opt
                           const struct figure *figures)
 {
     feedback_print(grades, stdout);
-    printf("\n{\"scores\": {\"Correctness\": %g", points_for_tests(grades, options));
+    printf("\n{\"scores\": {\"Correctness\": %.10g", points_for_tests(grades, options));
     for (const struct figure *figure = figures; figure->name; figure++)
         if (figure->points)
-            printf(", \"%s\": %g", figure->name, points_for(grades, figure));
+            printf(", \"%s\": %.10g", figure->name, points_for(grades, figure));
     puts("}}");
 }
 
@@ -61,7 +61,7 @@ static void begin_item(const char *name, double score, double most)
 {
     fputs("\n  {\"name\": ", stdout);
     quote_json(stdout, name);
-    printf(", \"score\": %g, \"max_score\": %g, ", score, most);
+    printf(", \"score\": %.10g, \"max_score\": %.10g, ", score, most);
 }
 
 static void print_tests(const struct grades *grades, const struct grade *grade,
@@ -102,7 +102,7 @@ static void print_gradescope(const struct grades *grades, const struct options *
     double score = points_for_tests(grades, options);
     for (const struct figure *figure = figures; figure->name; figure++)
         score += points_for(grades, figure);
-    printf("{\"score\": %g, ", score);
+    printf("{\"score\": %.10g, ", score);
     struct written output;
     text_begin(&output);
     for (size_t index = 0; index < grades->count; index++)
