@@ -35,7 +35,7 @@ run_allocator() {
 
 # check DESCRIPTION COMMAND...
 check() {
-    if "${@:2}"; then
+    if [ $# -ge 2 ] && "${@:2}"; then
         passed=$((passed + 1))
     else
         failed=$((failed + 1))
@@ -63,6 +63,7 @@ replay() {
 # The same, with only the last word of each result, on one line.
 addresses() {
     replay "$@" | awk '{ printf "%s%s", (NR > 1 ? " " : ""), $NF }'
+    return "${PIPESTATUS[0]}"
 }
 
 to_full_disk() {

@@ -47,7 +47,9 @@ run_allocator generate --seed=1 "${small[@]}" >"$trace"
 check "another geometry" suits_the_course 100 "${small[@]}"
 check "large runs out of memory" grep -q "Allocation Error" \
     <(run_allocator generate --seed=1 --shape=large | run_allocator buddy -)
-check "a .script is a .rep without its header" cmp <(run_allocator generate --seed=5 --format=script) \
+run_allocator generate --seed=5 --format=script >"$trace"
+check "a .script has the usual length" test "$(wc -l <"$trace")" -eq 100
+check "and is a .rep without its header" cmp "$trace" \
     <(run_allocator generate --seed=5 --format=rep | tail -n +5)
-check "another seed, another trace" \
-    test "$(run_allocator generate --seed=5)" != "$(run_allocator generate --seed=6)"
+run_allocator generate --seed=6 --format=script >"$scratch/other"
+check "another seed, another trace" test -s "$scratch/other" -a "$(cat "$trace")" != "$(cat "$scratch/other")"

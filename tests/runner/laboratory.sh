@@ -61,6 +61,7 @@ printf 'a 1 99992\n' >"$scratch/full"
 figures() {
     compare "$scratch"/=hole* "$scratch/full" "$@" --policies=implicit --format=csv |
         awk -F, 'NR > 1 { printf "%d %.2f %.2f %.2f; ", $(NF-8), $(NF-7), $(NF-6), $(NF-5) }'
+    return "${PIPESTATUS[0]}"
 }
 check "the figures" gives 0 "1 0.67 0.00 0.33; 0 1.00 0.00 0.00; 1 0.82 0.00 0.17; " "" figures
 check "an empty trace leaves the means alone" \
@@ -73,8 +74,8 @@ check "a name stays text in CSV" grep -q "^\"'=hole,\"\"<b>\",bump,1," \
     <(in_scratch '=hole,"<b>' --policies=bump --format=csv)
 check "a name stays text in JSON" grep -qF '{"trace": "=hole,\u0022\u003cb\u003e", "policy": "libc"' \
     <(in_scratch '=hole,"<b>' --policies=libc --format=json)
-check "the table has every arena" test "$(compare "$scratch/full" | grep -c '%.*%.*%.*M')" -eq \
-    "$(run_allocator '?' - 2>&1 | sed -n 's/.*one of//p' | tr , '\n' | grep -cvE 'heap|libc')"
+check "the table has every arena" gives 0 "buddy slab bump implicit explicit binned bucket segregated zone" "" \
+    xargs < <(compare "$scratch/full" | awk '/%.*%.*%.*M/ { print $1 }')
 index=$(compare - --policies=implicit --format=csv <"$scratch"/=hole* | awk -F, 'NR == 2 { print int($8) }')
 check "the index is at most 100 root U" test $((index > 0 && index <= 81)) -eq 1
 check "compare reports a bad trace" gives 1 "" "<stdin>:2: " compare - <<<$'a 1 1\nx'
