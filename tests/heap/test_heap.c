@@ -130,7 +130,7 @@ START_TEST(a_free_top_takes_its_descriptors_along)
 }
 END_TEST
 
-START_TEST(slabs_have_marks_of_their_own_packed_low)
+START_TEST(slabs_have_states_of_their_own_packed_low)
 {
     enum {
         SLABS = 24
@@ -143,11 +143,11 @@ START_TEST(slabs_have_marks_of_their_own_packed_low)
         needed += align_up(PAGE_BYTES / size + 1, 128);
     }
     for (size_t at = 0; at < SLABS; at++) {
-        const _Atomic uint8_t *end = slabs[at]->marks + mark_count(slabs[at]);
+        const _Atomic uint8_t *end = slabs[at]->states + state_count(slabs[at]);
         ck_assert_uint_le(end - bsi_regions[0].marks, needed + MOST_MARKS);
         for (size_t other = 0; other < SLABS; other++)
-            REQUIRE(other == at || slabs[other]->marks < slabs[at]->marks ||
-                    slabs[other]->marks >= end);
+            REQUIRE(other == at || slabs[other]->states < slabs[at]->states ||
+                    slabs[other]->states >= end);
     }
 }
 END_TEST
@@ -160,11 +160,11 @@ START_TEST(the_checker_notices_damage)
     if (_i == 0)
         slab->in_use++;
     else if (_i == 1)
-        slab->marks[slab->slots] = MARK_LIVE;
+        slab->states[slab->slots] = SLOT_LIVE;
     else if (_i == 2)
         slab->page.home++;
     else if (_i == 3)
-        slab->marks[1] = MARK_LIVE; /* it is on the stack */
+        slab->states[1] = SLOT_LIVE; /* it is on the stack */
     else if (_i == 4)
         bsi_self->room++;
     else
@@ -183,7 +183,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, calloc_clears_what_was_used_before);
     tcase_add_test(tests, statistics_count_what_is_live);
     tcase_add_test(tests, a_free_top_takes_its_descriptors_along);
-    tcase_add_test(tests, slabs_have_marks_of_their_own_packed_low);
+    tcase_add_test(tests, slabs_have_states_of_their_own_packed_low);
     tcase_add_loop_test(tests, the_checker_notices_damage, 0, 6);
 }
 

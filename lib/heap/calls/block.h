@@ -17,15 +17,15 @@ BSI_INLINE struct slab *slab_around(const void *pointer)
 /* In these two, `cache` is where the block should be from, or NULL for malloc. */
 
 BSI_INLINE bs_status identify_slot(const void *pointer, const struct slab *slab,
-                                   const bs_cache *cache, _Atomic uint8_t **mark)
+                                   const bs_cache *cache, _Atomic uint8_t **state)
 {
     const struct slab_class *class = slab->class;
     uint64_t slot;
     if (!slot_at(slab->page.start, class->reciprocal, pointer, &slot) ||
         slot >= head_of(slab)->slots)
         return BS_INTERIOR;
-    *mark = &slab->marks[slot];
-    if (RELAXED_LOAD(**mark) < MARK_LIVE)
+    *state = &slab->states[slot];
+    if (RELAXED_LOAD(**state) < SLOT_LIVE)
         return BS_ALREADY_FREE;
     return (cache ? class == &cache->class : !is_cache(class)) ? BS_OK : BS_WRONG_CACHE;
 }
@@ -33,10 +33,10 @@ BSI_INLINE bs_status identify_slot(const void *pointer, const struct slab *slab,
 static inline bs_status identify(const void *pointer, const bs_cache *cache, size_t *usable)
 {
     const struct slab *slab = slab_around(pointer);
-    _Atomic uint8_t *mark;
+    _Atomic uint8_t *state;
     if (slab) {
         *usable = slab->stride;
-        return identify_slot(pointer, slab, cache, &mark);
+        return identify_slot(pointer, slab, cache, &state);
     }
     bs_status status = bsi_large_measure(pointer, usable);
     return status == BS_OK && cache ? BS_WRONG_CACHE : status;

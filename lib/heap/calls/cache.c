@@ -69,7 +69,7 @@ void *bs_cache_alloc(bs_cache *cache)
 
 /* Whether the object is one of the cache's that this thread allocated. */
 BSI_INLINE bool is_own(const bs_cache *cache, const void *object, const struct slab **slab,
-                       _Atomic uint8_t **mark)
+                       _Atomic uint8_t **state)
 {
     struct page *page;
     uint64_t slot;
@@ -79,8 +79,8 @@ BSI_INLINE bool is_own(const bs_cache *cache, const void *object, const struct s
     if ((*slab)->class != &cache->class ||
         !slot_at(page->start, cache->class.reciprocal, object, &slot))
         return false;
-    *mark = (*slab)->marks + slot;
-    return RELAXED_LOAD(**mark) == bsi_self->own_mark;
+    *state = (*slab)->states + slot;
+    return RELAXED_LOAD(**state) == bsi_self->own_state;
 }
 
 static BSI_NOINLINE void free_slowly(bs_cache *cache, void *object, uintptr_t caller)
@@ -95,13 +95,13 @@ void bs_cache_free(bs_cache *cache, void *object)
 {
     struct bin *bin = cache_bin_of(bsi_self, cache->class.id);
     const struct slab *slab;
-    _Atomic uint8_t *mark;
-    if (BSI_UNLIKELY(!bin || !is_own(cache, object, &slab, &mark))) {
+    _Atomic uint8_t *state;
+    if (BSI_UNLIKELY(!bin || !is_own(cache, object, &slab, &state))) {
         free_slowly(cache, object, CALLER);
         return;
     }
-    RELAXED_STORE(*mark, MARK_STACKED);
-    stack_slot(bsi_self, bin, object, slab, mark);
+    RELAXED_STORE(*state, SLOT_STACKED);
+    stack_slot(bsi_self, bin, object, slab, state);
 }
 
 /* The cache that has the slots, with all that are free back in it. */

@@ -21,8 +21,8 @@ void *bsi_slot_slow(size_t class_id);
 void *bsi_aligned_malloc(size_t alignment, size_t size);
 void bsi_free_slow(void *pointer, uintptr_t caller);
 void bsi_free_or_report(void *pointer, const bs_cache *cache);
-void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark);
-void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark);
+void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *state);
+void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *state);
 
 BSI_INLINE bool try_malloc(size_t size, void **block)
 {
@@ -49,12 +49,12 @@ BSI_INLINE void *heap_calloc(size_t size)
     return block ? memset(block, 0, size) : NULL;
 }
 
-/* The slot is marked as stacked. */
+/* The slot is in the stacked state. */
 BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
-                           const struct slab *slab, _Atomic uint8_t *mark)
+                           const struct slab *slab, _Atomic uint8_t *state)
 {
-    if (!try_push(bin, block, mark))
-        bsi_free_overflow(block, slab, mark);
+    if (!try_push(bin, block, state))
+        bsi_free_overflow(block, slab, state);
     else if (BSI_UNLIKELY(--self->calls_to_look < 0))
         bsi_look_at_clock();
 }
@@ -63,16 +63,16 @@ BSI_INLINE void stack_slot(struct thread *self, struct bin *bin, void *block,
 BSI_INLINE bool try_free(void *block)
 {
     struct slab *slab;
-    _Atomic uint8_t *mark;
-    if (BSI_UNLIKELY(!find_mark(block, &slab, &mark)))
+    _Atomic uint8_t *state;
+    if (BSI_UNLIKELY(!find_state(block, &slab, &state)))
         return false;
     struct thread *self = bsi_self;
-    if (BSI_UNLIKELY(RELAXED_LOAD(*mark) != self->own_mark)) {
-        bsi_free_foreign(block, slab, mark);
+    if (BSI_UNLIKELY(RELAXED_LOAD(*state) != self->own_state)) {
+        bsi_free_foreign(block, slab, state);
         return true;
     }
-    RELAXED_STORE(*mark, MARK_STACKED);
-    stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
+    RELAXED_STORE(*state, SLOT_STACKED);
+    stack_slot(self, bin_for_slab(self, slab), block, slab, state);
     return true;
 }
 

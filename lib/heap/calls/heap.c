@@ -21,16 +21,16 @@ void *bsi_malloc_slow(size_t size)
                             : bsi_slot_slow(class_id_of(max_u64(size, 1)));
 }
 
-BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *mark)
+BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *state)
 {
-    bsi_dispose_of_slot(slab->class, block, mark);
+    bsi_dispose_of_slot(slab->class, block, state);
 }
 
-void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mark)
+void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *state)
 {
     struct thread *self = bsi_self;
-    if (BSI_LIKELY(retire_mark(self, mark)))
-        stack_slot(self, bin_for_slab(self, slab), block, slab, mark);
+    if (BSI_LIKELY(retire_slot(self, state)))
+        stack_slot(self, bin_for_slab(self, slab), block, slab, state);
     else
         bsi_free_slow(block, CALLER);
 }
@@ -39,20 +39,20 @@ void bsi_free_foreign(void *block, const struct slab *slab, _Atomic uint8_t *mar
 static bs_status free_slot(void *block, const struct slab *slab, const bs_cache *cache)
 {
     struct thread *self = bsi_self;
-    _Atomic uint8_t *mark;
-    bs_status status = identify_slot(block, slab, cache, &mark);
+    _Atomic uint8_t *state;
+    bs_status status = identify_slot(block, slab, cache, &state);
     if (status != BS_OK)
         return status;
-    bool goes_home = has_callbacks(slab->class) && RELAXED_LOAD(*mark) != self->own_mark;
-    if (!retire_mark(self, mark))
+    bool goes_home = has_callbacks(slab->class) && RELAXED_LOAD(*state) != self->own_state;
+    if (!retire_slot(self, state))
         return BS_ALREADY_FREE;
     struct bin *bin = cache ? cache_bin_of(self, cache->class.id) : bin_for_slab(self, slab);
     if (goes_home)
-        bsi_slot_return(block, mark);
+        bsi_slot_return(block, state);
     else if (bin)
-        stack_slot(self, bin, block, slab, mark);
+        stack_slot(self, bin, block, slab, state);
     else
-        bsi_free_overflow(block, slab, mark);
+        bsi_free_overflow(block, slab, state);
     return BS_OK;
 }
 
@@ -119,8 +119,8 @@ void *bsi_plain_allocate(size_t size, const struct request *request)
 bool bsi_starts_slot(const void *block)
 {
     struct slab *slab;
-    _Atomic uint8_t *mark;
-    return find_mark(block, &slab, &mark);
+    _Atomic uint8_t *state;
+    return find_state(block, &slab, &state);
 }
 
 bool bsi_fits_slot(size_t size)
@@ -159,10 +159,10 @@ FAST_PATH void bs_free(void *block)
 size_t bs_usable_size(const void *pointer)
 {
     struct slab *slab;
-    _Atomic uint8_t *mark;
+    _Atomic uint8_t *state;
     if (!pointer)
         return 0;
-    if (find_mark(pointer, &slab, &mark) && RELAXED_LOAD(*mark) >= MARK_LIVE)
+    if (find_state(pointer, &slab, &state) && RELAXED_LOAD(*state) >= SLOT_LIVE)
         return slab->stride;
     if (bsi_layer)
         return bsi_layer->measure(pointer, CALLER);

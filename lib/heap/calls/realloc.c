@@ -113,8 +113,8 @@ static BSI_NOINLINE void *realloc_checked(void *pointer, size_t size)
     const struct slab *slab = slab_around(pointer);
     if (!slab)
         return realloc_large(pointer, size);
-    _Atomic uint8_t *mark;
-    bs_status status = identify_slot(pointer, slab, NULL, &mark);
+    _Atomic uint8_t *state;
+    bs_status status = identify_slot(pointer, slab, NULL, &state);
     if (status != BS_OK)
         return refuse(status, pointer);
     if (size == 0) {
@@ -129,8 +129,9 @@ void *bsi_realloc(void *pointer, size_t size)
     if (!pointer)
         return heap_malloc(size);
     struct slab *slab;
-    _Atomic uint8_t *mark;
-    if (BSI_UNLIKELY(!size || !find_mark(pointer, &slab, &mark) || RELAXED_LOAD(*mark) < MARK_LIVE))
+    _Atomic uint8_t *state;
+    if (BSI_UNLIKELY(!size || !find_state(pointer, &slab, &state) ||
+                     RELAXED_LOAD(*state) < SLOT_LIVE))
         return realloc_checked(pointer, size);
     return still_fits(size, slab->stride) ? pointer : move_slot(pointer, slab->stride, size);
 }

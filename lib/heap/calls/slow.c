@@ -24,7 +24,7 @@ struct new_slot bsi_obtain_slot(size_t class_id)
 
 bool bsi_obtain_pages(struct large_wish wish, struct large *block)
 {
-    if (BSI_UNLIKELY(!has_state(bsi_self)))
+    if (BSI_UNLIKELY(!is_enrolled(bsi_self)))
         bsi_thread_enrol();
     wish.pool = bsi_self->shard;
     bool is_taken = bsi_large_take(&wish, block) ||
@@ -42,9 +42,9 @@ void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed)
     return block.start;
 }
 
-void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *mark)
+void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *state)
 {
-    if (bsi_slot_put(class, block, mark))
+    if (bsi_slot_put(class, block, state))
         bsi_after_giving();
     else
         count_call();

@@ -14,8 +14,8 @@ void *bsi_obtain_large(size_t size, size_t alignment, bool zeroed);
 /* A large block that is not yet the program's. Chooses the wish's pool itself. */
 bool bsi_obtain_pages(struct large_wish wish, struct large *block);
 
-/* The slot is marked as stacked, and its stack is full. */
-void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *mark);
+/* The slot is in the stacked state, and its stack is full. */
+void bsi_dispose_of_slot(struct slab_class *class, void *block, _Atomic uint8_t *state);
 
 /* Takes any address that is in no slab, and says what is wrong with it. */
 bs_status bsi_dispose_of_large(void *pointer);

@@ -83,7 +83,7 @@ bool bsi_cache_add(bs_cache *cache, size_t stride)
         caches = table;
         caches[index] = cache;
         shape(&cache->class, SIZE_CLASSES + index, stride);
-        cache->class.free_mark = cache->construct || cache->destruct ? MARK_BUILT : MARK_FREE;
+        cache->class.free_state = cache->construct || cache->destruct ? SLOT_BUILT : SLOT_FREE;
     }
     bsi_unlock(&bsi_registry_lock);
     return table != NULL;

@@ -8,12 +8,12 @@ size_t bsi_cache_take_empty(bs_cache *cache, struct slab **chain)
     if (!has_callbacks(&cache->class))
         return bytes; /* its slabs go as they empty */
     FOR_EACH_SHARD (shard) {
-        const struct shelf *shelf = shelf_of(&cache->class, shard);
+        const struct slab_lists *lists = lists_of(&cache->class, shard);
         lock_shard(shard);
-        for (struct slab *slab = bsi_shelf_after(shelf, NULL), *next; slab; slab = next) {
-            next = bsi_shelf_after(shelf, slab);
+        for (struct slab *slab = bsi_lists_after(lists, NULL), *next; slab; slab = next) {
+            next = bsi_lists_after(lists, slab);
             if (slab->in_use == 0)
-                bsi_shelf_remove(slab, chain);
+                bsi_lists_remove(slab, chain);
         }
         unlock_shard(shard);
     }
@@ -31,8 +31,8 @@ bool bsi_cache_remove(bs_cache *cache, struct slab **chain)
     FOR_EACH_SHARD (shard) {
         lock_shard(shard);
         bsi_threads_drop_bins(shard, cache);
-        for (struct slab *slab; (slab = bsi_shelf_after(shelf_of(&cache->class, shard), NULL));)
-            bsi_shelf_remove(slab, chain);
+        for (struct slab *slab; (slab = bsi_lists_after(lists_of(&cache->class, shard), NULL));)
+            bsi_lists_remove(slab, chain);
         unlock_shard(shard);
     }
     bsi_class_remove(cache);
@@ -45,9 +45,9 @@ size_t bsi_cache_destruct(const bs_cache *cache, struct slab *chain)
 {
     for (const struct slab *slab = chain; slab; slab = slab->next) {
         for (size_t slot = 0; slot < cache->class.slots; slot++) {
-            if (RELAXED_LOAD(slab->marks[slot]) == MARK_FREE)
+            if (RELAXED_LOAD(slab->states[slot]) == SLOT_FREE)
                 continue;
-            RELAXED_STORE(slab->marks[slot], MARK_FREE);
+            RELAXED_STORE(slab->states[slot], SLOT_FREE);
             if (cache->destruct)
                 cache->destruct(slab->page.start + slot * cache->class.stride, cache->context);
         }

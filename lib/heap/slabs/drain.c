@@ -8,15 +8,15 @@ enum {
     SCATTERED_DEPTH = 15
 };
 
-bool bsi_slot_return(void *block, _Atomic uint8_t *mark)
+bool bsi_slot_return(void *block, _Atomic uint8_t *state)
 {
     struct slab *emptied = NULL;
-    bsi_shelves_give_all(&(struct free_slot){block, mark}, 1, &emptied);
+    bsi_slots_give_all(&(struct free_slot){block, state}, 1, &emptied);
     return bsi_slabs_destroy(emptied) > 0;
 }
 
-/* libc frees a few blocks after a thread's last destructor, and those should make no new state. */
-static bool deserves_a_state(void)
+/* libc frees a few blocks after a thread's last destructor, and those should not enrol it again. */
+static bool should_enrol(void)
 {
     static BSI_THREAD_LOCAL unsigned frees;
     return ++frees % FREES_TO_ENROL == 0;
@@ -30,11 +30,11 @@ static bool is_scattered(const struct bin *bin, const void *block)
            RELAXED_LOAD(bsi_shards[slab_of(block)->page.home].thin_bytes) > MANY_THIN;
 }
 
-bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
+bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *state)
 {
-    struct bin *bin = has_state(bsi_self) || deserves_a_state() ? own_bin(class->id) : NULL;
+    struct bin *bin = is_enrolled(bsi_self) || should_enrol() ? own_bin(class->id) : NULL;
     if (!bin)
-        return bsi_slot_return(block, mark);
+        return bsi_slot_return(block, state);
     struct thread *self = bsi_self;
     bool has_turned = !bin->has_overflowed;
     bin->has_overflowed = true;
@@ -44,10 +44,10 @@ bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark)
     if (BSI_UNLIKELY(count == bin->storage_slots)) { /* it has none, for lack of memory */
         bsi_stack_set(self, bin, count);
         unlock_shard(self->shard);
-        return bsi_slot_return(block, mark);
+        return bsi_slot_return(block, state);
     }
-    bin->storage[count++] = (struct free_slot){block, mark};
+    bin->storage[count++] = (struct free_slot){block, state};
     size_t kept = count <= bin->capacity ? count : has_turned ? count / 2 : 0;
     bsi_stack_set(self, bin, kept);
-    return bsi_shelves_give_and_unlock(self->shard, bin->storage + kept, count - kept) > 0;
+    return bsi_slots_give_and_unlock(self->shard, bin->storage + kept, count - kept) > 0;
 }

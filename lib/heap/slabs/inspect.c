@@ -3,11 +3,11 @@
 
 #include "heap/slabs/stack.h"
 
-static void count_shelf(struct slab_class *class, unsigned shard, struct class_stats *stats)
+static void count_lists(struct slab_class *class, unsigned shard, struct class_stats *stats)
 {
     lock_shard(shard);
-    for (struct slab *slab = NULL; (slab = bsi_shelf_after(shelf_of(class, shard), slab));) {
-        size_t live = bsi_slab_count_marks(slab, MARK_LIVE);
+    for (struct slab *slab = NULL; (slab = bsi_lists_after(lists_of(class, shard), slab));) {
+        size_t live = bsi_slab_count_states(slab, SLOT_LIVE);
         stats->live += live;
         stats->all_slots += slab->slots;
         stats->slabs++;
@@ -29,7 +29,7 @@ bool bsi_class_count(size_t id, struct class_stats *stats)
         stats->slots = class->slots;
         stats->pages = class->pages;
         FOR_EACH_SHARD (shard)
-            count_shelf(class, shard, stats);
+            count_lists(class, shard, stats);
     }
     bsi_unlock(&bsi_registry_lock);
     return exists;
@@ -40,22 +40,22 @@ static bool slab_is_sound(const struct slab *slab, const struct slab_class *clas
     return slab->class == class && slab->page.home == shard && slab->next->previous == slab &&
            RELAXED_LOAD(slab->page.kind) == PAGE_LENT && bsi_run_is_taken(&slab->page) &&
            slab->slots == slab_bytes(slab) / class->stride &&
-           (mark_count(slab) == slab->slots || !RELAXED_LOAD(slab->marks[slab->slots])) &&
-           bsi_slab_count_marks(slab, MARK_STACKED) == slab->in_use &&
-           (has_callbacks(class) ? bsi_slab_count_marks(slab, MARK_BUILT) : slab->slots) ==
+           (state_count(slab) == slab->slots || !RELAXED_LOAD(slab->states[slab->slots])) &&
+           bsi_slab_count_states(slab, SLOT_STACKED) == slab->in_use &&
+           (has_callbacks(class) ? bsi_slab_count_states(slab, SLOT_BUILT) : slab->slots) ==
                slab->built &&
            (!slab->is_thin || slab->page.next->previous == &slab->page) &&
            (slab->list != LIST_WARM || ready_slots(slab) > 0);
 }
 
-static bool shelf_is_sound(struct slab_class *class, unsigned shard)
+static bool lists_are_sound(struct slab_class *class, unsigned shard)
 {
-    const struct shelf *shelf = shelf_of(class, shard);
+    const struct slab_lists *lists = lists_of(class, shard);
     size_t slabs = 0;
-    for (const struct slab *slab = NULL; (slab = bsi_shelf_after(shelf, slab)); slabs++)
+    for (const struct slab *slab = NULL; (slab = bsi_lists_after(lists, slab)); slabs++)
         if (!slab_is_sound(slab, class, shard))
             return false;
-    return slabs == shelf->slabs;
+    return slabs == lists->slabs;
 }
 
 /* Only the caller's own entries hold still. */
@@ -67,7 +67,7 @@ static bool thread_is_sound(struct thread *thread)
         const struct free_slot *slots = (const struct free_slot *)RELAXED_LOAD(bin->bottom);
         size_t count = slots_between((intptr_t)slots, RELAXED_LOAD(bin->top));
         for (size_t at = 0; thread == bsi_self && at < count; at++)
-            if (RELAXED_LOAD(*slots[at].mark) != MARK_STACKED ||
+            if (RELAXED_LOAD(*slots[at].state) != SLOT_STACKED ||
                 slab_of(slots[at].block)->class != bin->class)
                 return false;
         room += bin->capacity ? (size_t)bin->capacity * bin->class->stride : 0;
@@ -79,7 +79,7 @@ bool bsi_slabs_are_sound(void)
 {
     FOR_EACH_SHARD (shard) {
         for (size_t id = 0; id < bsi_class_id_limit(); id++)
-            if (bsi_class_at(id) && !shelf_is_sound(bsi_class_at(id), shard))
+            if (bsi_class_at(id) && !lists_are_sound(bsi_class_at(id), shard))
                 return false;
         for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
             if (!thread_is_sound(thread))

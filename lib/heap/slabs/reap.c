@@ -16,7 +16,7 @@ static size_t purge_free_slots(const struct slab *slab)
     const size_t page_size = bsi_os_page_size();
     size_t purged = 0;
     for (size_t from = 0, to; from < slab->slots; from = to + 1) {
-        for (to = from; to < slab->slots && ACQUIRE_LOAD(slab->marks[to]) == MARK_FREE;)
+        for (to = from; to < slab->slots && ACQUIRE_LOAD(slab->states[to]) == SLOT_FREE;)
             to++;
         size_t start = align_up(from * slab->stride, page_size);
         size_t end = align_down(to < slab->slots ? to * slab->stride : slab_bytes(slab), page_size);
@@ -35,13 +35,13 @@ static bool purge_thin(unsigned shard, unsigned periods, size_t *purged)
     bool is_due = slab && (uint8_t)(RELAXED_LOAD(bsi_period) - slab->thin_since) >= periods;
     if (is_due) {
         size_t before = slab->purged_bytes;
-        bsi_shelf_move(slab, LIST_AWAY);
+        bsi_lists_move(slab, LIST_AWAY);
         slab->purged_at = slab->in_use;
         unlock_shard(shard);
         size_t bytes = purge_free_slots(slab);
         *purged += bytes - min_u64(bytes, before);
         lock_shard(shard);
-        bsi_shelf_bring_back(slab, bytes, &emptied);
+        bsi_lists_bring_back(slab, bytes, &emptied);
     }
     unlock_shard(shard);
     bsi_slabs_destroy(emptied);
@@ -114,7 +114,7 @@ bool bsi_slabs_trim(void)
         FOR_EACH_SHARD (shard) {
             lock_shard(shard);
             if (class && !has_callbacks(class))
-                bsi_shelf_call_all_thin(shelf_of(class, shard));
+                bsi_lists_call_all_thin(lists_of(class, shard));
             unlock_shard(shard);
         }
     size_t purged = 0;

@@ -1,5 +1,5 @@
 /*
- * Where slots come from when a stack is empty: the thread's own shelf, one that another shard has
+ * Where slots come from when a stack is empty: the thread's own slabs, those that another shard has
  * offered, a slot not yet constructed, or a new slab.
  */
 #include "heap/slabs/thread.h"
@@ -14,7 +14,7 @@ static void take_offered(struct slab_class *class, unsigned own, struct batch *b
     unlock_shard(own);
     for (; offers && batch->count == 0; offers &= offers - 1) {
         lock_shard(lowest_bit(offers));
-        bsi_shelf_take(class, lowest_bit(offers), batch);
+        bsi_lists_take(class, lowest_bit(offers), batch);
         unlock_shard(lowest_bit(offers));
     }
     lock_shard(own);
@@ -22,12 +22,12 @@ static void take_offered(struct slab_class *class, unsigned own, struct batch *b
 
 static bool add_slab(struct slab_class *class, unsigned own)
 {
-    size_t full_slabs = shelf_of(class, own)->slabs;
+    size_t full_slabs = lists_of(class, own)->slabs;
     unlock_shard(own);
     struct slab *slab = bsi_slab_make(class, own, full_slabs);
     lock_shard(own);
     if (slab)
-        bsi_shelf_add(slab);
+        bsi_lists_add(slab);
     return slab != NULL;
 }
 
@@ -36,10 +36,10 @@ static void gather(struct slab_class *class, unsigned own, struct batch *batch,
                    struct free_slot *unbuilt)
 {
     do {
-        bsi_shelf_take(class, own, batch);
+        bsi_lists_take(class, own, batch);
         if (batch->count == 0)
             take_offered(class, own, batch);
-        if (batch->count || (has_callbacks(class) && bsi_shelf_take_unbuilt(class, own, unbuilt)))
+        if (batch->count || (has_callbacks(class) && bsi_lists_take_unbuilt(class, own, unbuilt)))
             return;
     } while (add_slab(class, own));
 }
@@ -52,7 +52,7 @@ static void *construct(const bs_cache *cache, struct free_slot slot)
     struct slab *slab = slab_of(slot.block);
     unsigned shard = slab->page.home;
     lock_shard(shard);
-    bsi_shelf_unbuild(slab, slot.mark);
+    bsi_lists_unbuild(slab, slot.state);
     unlock_shard(shard);
     return NULL;
 }
@@ -86,7 +86,7 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     unlock_shard(self->shard);
     if (!first.block)
         return false;
-    RELAXED_STORE(*first.mark, self->live_mark);
+    RELAXED_STORE(*first.state, self->live_state);
     slot->block = count ? first.block : construct((bs_cache *)bin->class, first);
     slot->is_zero = batch.first_is_zero;
     return true;

@@ -14,7 +14,7 @@ struct shard {
     struct thread *idle;
     struct page *thin; /* a ring of slabs, in the order in which they became so */
     _Atomic size_t thin_bytes;
-    struct shelf shelves[SIZE_CLASSES];
+    struct slab_lists lists[SIZE_CLASSES];
 };
 
 BSI_SHARED struct shard bsi_shards[MAX_SHARDS];
@@ -36,10 +36,10 @@ static inline void unlock_shard(unsigned shard)
     bsi_unlock(&bsi_shards[shard].lock);
 }
 
-static inline struct shelf *shelf_of(struct slab_class *class, unsigned shard)
+static inline struct slab_lists *lists_of(struct slab_class *class, unsigned shard)
 {
-    return is_cache(class) ? &((bs_cache *)class)->of_shard[shard].shelf
-                           : &bsi_shards[shard].shelves[class->id];
+    return is_cache(class) ? &((bs_cache *)class)->of_shard[shard].lists
+                           : &bsi_shards[shard].lists[class->id];
 }
 
 /* Steps through the shard's running threads, from NULL to NULL. Needs its lock. */

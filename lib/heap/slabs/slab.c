@@ -3,13 +3,13 @@
 #include "heap/slabs/shard.h"
 
 _Static_assert(sizeof(struct slab) <= DESCRIPTOR_BYTES, "a slab is described in its descriptor");
-_Static_assert(PAGE_BYTES / GRANULE <= MOST_MARKS, "the smallest slots have a mark each");
+_Static_assert(PAGE_BYTES / GRANULE <= MOST_MARKS, "the smallest slots have a state each");
 
 enum {
     ENOUGH_FULL_SLABS = 4
 };
 
-/* Most programs have a block or two of most larger sizes, so a shelf's first slabs are short. */
+/* Most programs have a block or two of most larger sizes, so a shard's first slabs are short. */
 static size_t length_for(const struct slab_class *class, size_t full_slabs)
 {
     return is_cache(class) || full_slabs >= ENOUGH_FULL_SLABS
@@ -45,14 +45,14 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full
     slab->zero_from = taken.dirty ? slab->slots : 0;
     slab->is_thin = false;
     slab->purged_bytes = 0;
-    _Atomic uint8_t *marks = mark_count(slab) <= OWN_MARKS
-                                 ? slab->own_marks
-                                 : bsi_marks_claim(taken.run, mark_count(slab));
+    _Atomic uint8_t *states = state_count(slab) <= INLINE_STATES
+                                  ? slab->inline_states
+                                  : bsi_marks_claim(taken.run, state_count(slab));
     size_t bin_offset = offsetof(struct thread, bins) + class->id * sizeof(struct bin);
     for (size_t index = 0; index < pages; index++) {
         struct slab *page = page_of_slab(slab, index);
         page->page.start = slab->page.start;
-        page->marks = marks;
+        page->states = states;
         page->stride = class->stride;
         page->bin_offset = (uint16_t)bin_offset;
         page->past_head = (uint16_t)index;
@@ -72,16 +72,16 @@ size_t bsi_slabs_destroy(struct slab *chain)
             page_of_slab(slab, index)->reciprocal = 0;
             RELAXED_STORE(page_of_slab(slab, index)->page.kind, PAGE_NONE);
         }
-        if (slab->marks != slab->own_marks)
-            bsi_marks_release(&slab->page, slab->marks, mark_count(slab));
+        if (slab->states != slab->inline_states)
+            bsi_marks_release(&slab->page, slab->states, state_count(slab));
         bytes += slab_bytes(slab);
         bsi_run_give(&slab->page);
     }
     return bytes;
 }
 
-/* Marks are read eight at a time. Only the lock's holder changes one that is free. */
-typedef uint64_t __attribute__((may_alias)) eight_marks;
+/* States are read eight at a time. Only the lock's holder changes one that is free. */
+typedef uint64_t __attribute__((may_alias)) eight_states;
 
 #define EACH_BYTE(value) ((uint64_t)0x0101010101010101U * (value))
 
@@ -110,15 +110,15 @@ size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, 
     const size_t slots = slab->slots;
     const size_t stride = slab->stride;
     char *const start = slab->page.start;
-    _Atomic uint8_t *const marks = slab->marks;
+    _Atomic uint8_t *const states = slab->states;
     const struct free_slot *const last = end - most;
     struct free_slot *entry = end;
     size_t first = align_down(slab->cursor, 8);
     for (; first < slots; first += 8) {
-        eight_marks *word = (eight_marks *)(marks + first);
+        eight_states *word = (eight_states *)(states + first);
         uint64_t differences = __atomic_load_n(word, __ATOMIC_RELAXED) ^ EACH_BYTE(wanted);
         if (differences == 0 && entry - last > 8 && first + 8 <= slots) {
-            __atomic_store_n(word, EACH_BYTE(MARK_STACKED), __ATOMIC_RELAXED);
+            __atomic_store_n(word, EACH_BYTE(SLOT_STACKED), __ATOMIC_RELAXED);
             entry = stack_eight(
                 entry, (both_fields){(uintptr_t)(start + first * stride), (uintptr_t)word}, stride);
             continue;
@@ -127,8 +127,8 @@ size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, 
             size_t slot = first + lowest_bit(found) / 8;
             if (slot >= slots)
                 break;
-            RELAXED_STORE(marks[slot], MARK_STACKED);
-            *--entry = (struct free_slot){start + slot * stride, marks + slot};
+            RELAXED_STORE(states[slot], SLOT_STACKED);
+            *--entry = (struct free_slot){start + slot * stride, states + slot};
         }
         if (entry == last)
             break;
@@ -138,10 +138,10 @@ size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, 
     return (size_t)(end - entry);
 }
 
-size_t bsi_slab_count_marks(const struct slab *slab, uint8_t least)
+size_t bsi_slab_count_states(const struct slab *slab, uint8_t least)
 {
     size_t count = 0;
-    for (size_t slot = 0; slot < mark_count(slab); slot++)
-        count += RELAXED_LOAD(slab->marks[slot]) >= least;
+    for (size_t slot = 0; slot < state_count(slab); slot++)
+        count += RELAXED_LOAD(slab->states[slot]) >= least;
     return count;
 }

@@ -1,4 +1,4 @@
-/* One slab: its making, its marks, and its end. */
+/* One slab: its making, its slots' states, and its end. */
 #ifndef BSI_SLAB_H
 #define BSI_SLAB_H
 
@@ -24,7 +24,7 @@ static inline size_t slab_bytes(const struct slab *slab)
 }
 
 /* One more than its slots if a tail remains, so that the start of that never looks live. */
-static inline size_t mark_count(const struct slab *slab)
+static inline size_t state_count(const struct slab *slab)
 {
     size_t slots = slab->slots;
     return slots * slab->stride < slab_bytes(slab) ? slots + 1 : slots;
@@ -35,20 +35,20 @@ static inline unsigned ready_slots(const struct slab *slab)
     return (unsigned)(slab->built - slab->in_use);
 }
 
-/* A new slab on no shelf, or NULL. Its shelf has `full_slabs`, and no others. */
+/* A new slab on no list, or NULL. The shard has `full_slabs` of the class, and no others. */
 struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full_slabs);
 
-/* Frees empty slabs that are on no shelf and are chained by `next`. Returns their bytes. */
+/* Frees empty slabs that are on no list and are chained by `next`. Returns their bytes. */
 size_t bsi_slabs_destroy(struct slab *chain);
 
 /*
- * Marks as stacked up to `most` slots whose mark is `wanted`, from the cursor to the slab's end.
+ * Stacks up to `most` slots whose state is `wanted`, from the cursor to the slab's end.
  * Their entries go downwards from `end`, so they come off a stack in address order. Returns how
  * many. Needs the shard's lock.
  */
 size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, size_t most);
 
-/* How many of the slab's marks are `least` or more. */
-size_t bsi_slab_count_marks(const struct slab *slab, uint8_t least);
+/* How many of the slab's states are `least` or more. */
+size_t bsi_slab_count_states(const struct slab *slab, uint8_t least);
 
 #endif

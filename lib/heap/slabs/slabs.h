@@ -3,15 +3,15 @@
  * alone. All of its data lies outside the memory that it hands out.
  *
  *   thread --> bin (one per class) --> a stack of free slots: all that malloc looks at
- *          --> shard --> shelf (one per class) --> slabs, from which stacks are refilled
- *   address >> PAGE_SHIFT --> descriptor --> marks: all that free looks at
+ *          --> shard --> lists (for each class) --> slabs, from which stacks are refilled
+ *   address >> PAGE_SHIFT --> descriptor --> states: all that free looks at
  *
- * A slot's mark is a byte that says where the slot is: free in its slab, on some thread's stack,
- * or live. A live mark is the number of the thread that allocated the block. That thread frees it
+ * A slot's state is a byte that says where the slot is: free in its slab, on some thread's stack,
+ * or live. A live state is the number of the thread that allocated the block. That thread frees it
  * with a plain store, and any other with an exchange, so of two racing frees by others only one
  * can succeed. Either way the slot goes on the freeing thread's own stack.
  *
- *   a slab's in_use = how many of its marks are stacked or live
+ *   a slab's in_use = how many of its slots are stacked or live
  */
 #ifndef BSI_SLABS_H
 #define BSI_SLABS_H
@@ -30,15 +30,15 @@ enum {
     STEP_BITS = 3,
     SIZE_CLASSES = 88,
     MAX_SHARDS = MAX_POOLS, /* each has the pool of its number */
-    OWN_MARKS = 16
+    INLINE_STATES = 16
 };
 
-enum mark {
-    MARK_FREE,
-    MARK_BUILT, /* free, with its object constructed */
-    MARK_STACKED,
-    MARK_LIVE, /* by a thread with no number; the numbers follow */
-    MARK_NONE = UINT8_MAX
+enum slot_state {
+    SLOT_FREE,
+    SLOT_BUILT, /* free, with its object constructed */
+    SLOT_STACKED,
+    SLOT_LIVE, /* by a thread with no number; the numbers follow */
+    NO_STATE = UINT8_MAX
 };
 
 /* A refill takes from the first two, in this order. */
@@ -55,7 +55,7 @@ struct slab {
     /* Each page of a slab has these, so that a free need not find the first. */
     struct page page;    /* its `start` is the slab's */
     uint64_t reciprocal; /* the class's; 0, which no free passes, unless the slab is malloc's */
-    _Atomic uint8_t *marks;
+    _Atomic uint8_t *states;
     uint32_t stride;
     uint16_t bin_offset; /* of its class's bin in a thread */
     uint16_t past_head;  /* how many pages */
@@ -75,13 +75,13 @@ struct slab {
     bool is_thin;       /* and so in its shard's queue, to be purged */
     uint8_t thin_since; /* which period of ageing */
     uint32_t purged_bytes;
-    /* `marks`, if this many will do */
-    _Alignas(8) _Atomic uint8_t own_marks[OWN_MARKS];
+    /* `states`, if this many will do */
+    _Alignas(8) _Atomic uint8_t inline_states[INLINE_STATES];
 };
 
 /* One shard's slabs of one class. */
-struct shelf {
-    struct slab *lists[LIST_COUNT];
+struct slab_lists {
+    struct slab *first[LIST_COUNT];
     uint32_t slabs;
     uint32_t reopened; /* full slabs that got room, since the shard's own threads took a slot */
 };
@@ -94,8 +94,8 @@ struct slab_class {
     uint32_t stride;
     uint16_t slots; /* of a slab of full length */
     uint16_t pages;
-    uint8_t depth;     /* the most slots that a stack may hold */
-    uint8_t free_mark; /* MARK_BUILT if the class has callbacks */
+    uint8_t depth;      /* the most slots that a stack may hold */
+    uint8_t free_state; /* SLOT_BUILT if the class has callbacks */
 };
 
 struct bs_cache {
@@ -106,13 +106,13 @@ struct bs_cache {
     void *context;
     char name[32];
     struct {
-        _Alignas(64) struct shelf shelf;
+        _Alignas(64) struct slab_lists lists;
     } of_shard[MAX_SHARDS];
 };
 
 struct free_slot {
     void *block;
-    _Atomic uint8_t *mark;
+    _Atomic uint8_t *state;
 };
 
 /*
@@ -137,10 +137,10 @@ struct bin {
     bool has_overflowed; /* since the last refill */
 };
 
-/* States are reused, and never freed. */
+/* Records of threads are reused, and never freed. */
 struct thread {
-    uint8_t live_mark;     /* what it stores in a mark */
-    uint8_t own_mark;      /* the same, or MARK_NONE if it has no number */
+    uint8_t live_state;    /* what it makes the state of a slot that it hands out */
+    uint8_t own_state;     /* the same, or NO_STATE if it has no number */
     uint8_t look_interval; /* this and the next three are for upkeep.c */
     int32_t calls_to_look; /* at the clock */
     _Atomic uint64_t last_look;
@@ -161,12 +161,13 @@ struct thread {
     struct bin bins[SIZE_CLASSES];
 };
 
-/* Never NULL: a thread without a state points at one whose stacks are all empty and closed. */
+/* Never NULL: a thread that has not enrolled points at one whose stacks are all empty and closed.
+ */
 BSI_SHARED BSI_THREAD_LOCAL struct thread *bsi_self;
 
-static inline bool has_state(const struct thread *thread)
+static inline bool is_enrolled(const struct thread *thread)
 {
-    return thread->live_mark != MARK_FREE;
+    return thread->live_state != SLOT_FREE;
 }
 
 BSI_INLINE struct slab *head_of(const struct slab *page)
@@ -182,7 +183,7 @@ static inline size_t class_id_of(size_t size)
     return ((size_t)shift << STEP_BITS) + (last_granule >> shift);
 }
 
-/* The same in one load, above TABLED_MAX. It gives 0 until a thread has a state. */
+/* The same in one load, above TABLED_MAX. It gives 0 until a thread has enrolled. */
 #define COARSE_GRANULE (TABLED_MAX >> STEP_BITS)
 BSI_SHARED _Atomic uint8_t bsi_coarse_class_ids[SMALL_MAX / COARSE_GRANULE];
 
@@ -193,7 +194,7 @@ static inline bool is_cache(const struct slab_class *class)
 
 static inline bool has_callbacks(const struct slab_class *class)
 {
-    return class->free_mark == MARK_BUILT;
+    return class->free_state == SLOT_BUILT;
 }
 
 /* The fast paths: no lock, no atomic read-modify-write, and no touch of the block */
@@ -228,18 +229,18 @@ BSI_INLINE bool try_pop(const struct thread *self, struct bin *bin, void **block
     }
     const struct free_slot *slot = (const struct free_slot *)top;
     *block = slot->block;
-    RELAXED_STORE(*slot->mark, self->live_mark);
+    RELAXED_STORE(*slot->state, self->live_state);
     return true;
 }
 
-/* The slot is marked as stacked. */
-BSI_INLINE bool try_push(struct bin *bin, void *block, _Atomic uint8_t *mark)
+/* The slot is in the stacked state. */
+BSI_INLINE bool try_push(struct bin *bin, void *block, _Atomic uint8_t *state)
 {
     intptr_t top = RELAXED_LOAD(bin->top);
     if (BSI_UNLIKELY(!is_less(top, &bin->limit)))
         return false;
     ((struct free_slot *)top)->block = block;
-    ((struct free_slot *)top)->mark = mark;
+    ((struct free_slot *)top)->state = state;
     RELEASE_STORE(bin->top, top + (intptr_t)sizeof(struct free_slot));
     return true;
 }
@@ -258,7 +259,7 @@ BSI_INLINE bool slot_at(const char *start, uint64_t reciprocal, const void *bloc
 }
 
 /* Whether `block` starts a slot, live or not, of one of malloc's slabs in the first region. */
-BSI_INLINE bool find_mark(const void *block, struct slab **slab, _Atomic uint8_t **mark)
+BSI_INLINE bool find_state(const void *block, struct slab **slab, _Atomic uint8_t **state)
 {
     struct page *page;
     uint64_t slot;
@@ -267,17 +268,17 @@ BSI_INLINE bool find_mark(const void *block, struct slab **slab, _Atomic uint8_t
     *slab = (struct slab *)page;
     if (BSI_UNLIKELY(!slot_at(page->start, (*slab)->reciprocal, block, &slot)))
         return false;
-    *mark = (*slab)->marks + slot;
+    *state = (*slab)->states + slot;
     return true;
 }
 
-/* Marks a slot as stacked, whoever allocated it. False, with nothing done, if it was not live. */
-BSI_INLINE bool retire_mark(const struct thread *self, _Atomic uint8_t *mark)
+/* Makes a slot stacked, whoever allocated it. False, with nothing done, if it was not live. */
+BSI_INLINE bool retire_slot(const struct thread *self, _Atomic uint8_t *state)
 {
-    uint8_t seen = RELAXED_LOAD(*mark);
-    if (seen != self->own_mark)
-        return seen >= MARK_LIVE && atomic_compare_exchange_strong(mark, &seen, MARK_STACKED);
-    RELAXED_STORE(*mark, MARK_STACKED);
+    uint8_t seen = RELAXED_LOAD(*state);
+    if (seen != self->own_state)
+        return seen >= SLOT_LIVE && atomic_compare_exchange_strong(state, &seen, SLOT_STACKED);
+    RELAXED_STORE(*state, SLOT_STACKED);
     return true;
 }
 
@@ -291,13 +292,14 @@ struct new_slot {
 /* Allocates when try_pop could not. False if there is no memory. */
 bool bsi_slot_take(size_t class_id, struct new_slot *slot);
 
-/* Disposes of a slot that is marked as stacked, when try_push could not. True if a slab ended. */
-bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *mark);
+/* Disposes of a slot that is in the stacked state, when try_push could not. True if a slab ended.
+ */
+bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *state);
 
 /* Sends such a slot straight back to its slab. */
-bool bsi_slot_return(void *block, _Atomic uint8_t *mark);
+bool bsi_slot_return(void *block, _Atomic uint8_t *state);
 
-/* Gives the calling thread a state, if it has none. False if there is no memory. */
+/* Gives the calling thread a record, if it has none. False if there is no memory. */
 bool bsi_thread_enrol(void);
 
 /* Makes the key that tells of a thread's end. An early one is a low one, and set with no malloc. */

@@ -97,5 +97,5 @@ size_t bsi_stack_empty(struct thread *self, struct bin *bin)
     RELAXED_STORE(bin->top, (intptr_t)slots);
     bsi_stack_close(self, bin);
     bin->was_used = false;
-    return bsi_shelves_give_and_unlock(self->shard, slots, count);
+    return bsi_slots_give_and_unlock(self->shard, slots, count);
 }

@@ -2,7 +2,7 @@
 #ifndef BSI_STACK_H
 #define BSI_STACK_H
 
-#include "heap/slabs/shelf.h"
+#include "heap/slabs/lists.h"
 
 #define BASE_ROOM (256 * KIB)  /* each thread's */
 #define SHARED_ROOM (32 * MIB) /* all threads' */

@@ -37,8 +37,7 @@ static void collect(struct thread *thread, struct bin *bin, bool is_safe, struct
     struct free_slot *slots = (struct free_slot *)bin->old_bottom;
     intptr_t bottom = bin->old_bottom + (intptr_t)(count * sizeof *slots);
     if (count)
-        bsi_shelves_give_all(slots, bsi_shelves_give(thread->shard, slots, count, emptied),
-                             emptied);
+        bsi_slots_give_all(slots, bsi_slots_give(thread->shard, slots, count, emptied), emptied);
     RELAXED_STORE(bin->bottom, bottom);
     thread->is_stocked |= top > bottom;
 }

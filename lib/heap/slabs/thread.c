@@ -1,4 +1,4 @@
-/* Each thread's state, from its first allocation to its end. */
+/* Each thread's record, from its first allocation to its end. */
 #include "heap/slabs/thread.h"
 
 #include <pthread.h>
@@ -7,15 +7,15 @@
 #include "heap/base/ring.h"
 
 enum {
-    FIRST_NUMBER = MARK_LIVE + 1,
-    NUMBERS = MARK_NONE - FIRST_NUMBER,
+    FIRST_NUMBER = SLOT_LIVE + 1,
+    NUMBERS = NO_STATE - FIRST_NUMBER,
     PROBES_PER_NEW_THREAD = 2
 };
 
 /* Failed pops of the threads that share it race, so its tops may be anything up to 0. */
 static struct bin no_bin;
 __extension__ static struct thread no_thread = {
-    .own_mark = MARK_NONE,
+    .own_state = NO_STATE,
     .by_size = {[0 ... TABLED_MAX / GRANULE] = &no_bin},
     .bins = {[0 ... SIZE_CLASSES - 1] = {.limit = INTPTR_MIN}}};
 
@@ -27,13 +27,13 @@ static pthread_key_t exit_key;
 static void take_number(struct thread *thread)
 {
     static _Atomic unsigned next;
-    thread->live_mark = MARK_LIVE;
-    thread->own_mark = MARK_NONE;
+    thread->live_state = SLOT_LIVE;
+    thread->own_state = NO_STATE;
     for (unsigned turn = 0, first = RELAXED_LOAD(next); turn < NUMBERS; turn++) {
         unsigned number = (first + turn) % NUMBERS;
         if (!RELAXED_LOAD(is_taken[number]) && !atomic_exchange(&is_taken[number], true)) {
             RELAXED_STORE(next, number + 1);
-            thread->live_mark = thread->own_mark = (uint8_t)(FIRST_NUMBER + number);
+            thread->live_state = thread->own_state = (uint8_t)(FIRST_NUMBER + number);
             return;
         }
     }
@@ -41,8 +41,8 @@ static void take_number(struct thread *thread)
 
 static void give_up_number(const struct thread *thread)
 {
-    if (thread->own_mark != MARK_NONE)
-        atomic_store(&is_taken[thread->own_mark - FIRST_NUMBER], false);
+    if (thread->own_state != NO_STATE)
+        atomic_store(&is_taken[thread->own_state - FIRST_NUMBER], false);
 }
 
 void bsi_stacks_empty_own(void)
@@ -66,9 +66,9 @@ static void empty_stacks(struct thread *self)
     bsi_unlock(&bsi_upkeep_lock);
 }
 
-static void at_thread_exit(void *state)
+static void at_thread_exit(void *record)
 {
-    struct thread *self = state;
+    struct thread *self = record;
     if (self != bsi_self)
         return; /* left in the key by an earlier thread on this stack */
     empty_stacks(self);
@@ -81,8 +81,8 @@ static void at_thread_exit(void *state)
     bsi_shards[shard].idle = self;
     if (atomic_fetch_sub(&bsi_shard_threads[shard], 1) == 1)
         for (size_t id = 0; id < SIZE_CLASSES; id++)
-            if (bsi_shards[shard].shelves[id].slabs)
-                bsi_shelf_offer(&bsi_size_classes[id], shard);
+            if (bsi_shards[shard].lists[id].slabs)
+                bsi_lists_offer(&bsi_size_classes[id], shard);
     unlock_shard(shard);
 }
 
@@ -98,7 +98,7 @@ bool bsi_thread_make_key(void)
 }
 
 /*
- * A thread that allocates after its last destructor leaves a state behind, so we ask the kernel.
+ * A thread that allocates after its last destructor leaves a record behind, so we ask the kernel.
  * Its stacks are as good as any, and go to the new thread as they are.
  */
 static struct thread *find_ended(unsigned shard, struct os_thread self)
@@ -116,7 +116,7 @@ static struct thread *find_ended(unsigned shard, struct os_thread self)
     return NULL;
 }
 
-static struct thread *new_state(unsigned shard)
+static struct thread *new_thread(unsigned shard)
 {
     struct thread *thread = bsi_meta_alloc(sizeof *thread);
     if (!thread)
@@ -128,14 +128,14 @@ static struct thread *new_state(unsigned shard)
 }
 
 /* Needs the shard's lock. */
-static struct thread *find_state(unsigned shard, struct os_thread self)
+static struct thread *find_thread(unsigned shard, struct os_thread self)
 {
     struct thread *thread = bsi_shards[shard].idle;
     if (thread)
         bsi_shards[shard].idle = thread->next;
     else if ((thread = find_ended(shard, self)))
         return thread;
-    else if (!(thread = new_state(shard)))
+    else if (!(thread = new_thread(shard)))
         return NULL;
     RING_APPEND(bsi_shards[shard].running, thread);
     return thread;
@@ -148,7 +148,7 @@ bool bsi_thread_enrol(void)
     struct os_thread identity = bsi_os_this_thread();
     unsigned shard = bsi_shard_join();
     lock_shard(shard);
-    struct thread *thread = find_state(shard, identity);
+    struct thread *thread = find_thread(shard, identity);
     if (thread)
         thread->identity = identity;
     unlock_shard(shard);
@@ -211,9 +211,9 @@ void bsi_threads_drop_bins(unsigned shard, const bs_cache *cache)
 }
 
 /*
- * The other threads may have stopped halfway through a call, so their states are never reused.
+ * The other threads may have stopped halfway through a call, so their records are never reused.
  * They stay as sleeping threads, whose stacks a trim can take. The parent's process id may come
- * round again, so no state keeps it.
+ * round again, so no record keeps it.
  */
 void bsi_threads_forget_others(void)
 {
@@ -221,6 +221,6 @@ void bsi_threads_forget_others(void)
         FOR_EACH_SHARD (shard)
             for (struct thread *thread = NULL; (thread = running_after(shard, thread));)
                 thread->identity = (struct os_thread){0};
-    if (has_state(bsi_self))
+    if (is_enrolled(bsi_self))
         bsi_self->identity = bsi_os_this_thread();
 }

@@ -89,7 +89,7 @@ void bsi_look_at_clock(void)
 {
     struct thread *self = bsi_self;
     uint64_t now = bsi_os_milliseconds();
-    if (has_state(self)) {
+    if (is_enrolled(self)) {
         bool is_quiet = now - RELAXED_LOAD(self->last_look) >= QUIET_MS;
         bool is_pressing = free_bytes() + bsi_slabs_thin_bytes() > BASE_KEPT;
         uint64_t most = is_quiet ? 0 : is_pressing ? FREQUENT_LOOKS : RARE_LOOKS;
@@ -154,7 +154,7 @@ void bsi_after_taking(void)
 {
     struct thread *self = bsi_self;
     size_t held = footprint();
-    if (BSI_UNLIKELY(held > RELAXED_LOAD(peak)) && has_state(self))
+    if (BSI_UNLIKELY(held > RELAXED_LOAD(peak)) && is_enrolled(self))
         make_way(self, held);
     count_call();
 }
@@ -163,7 +163,7 @@ void bsi_after_taking(void)
 void bsi_after_giving(void)
 {
     struct thread *self = bsi_self;
-    if (has_state(self) && free_bytes() > BASE_KEPT)
+    if (is_enrolled(self) && free_bytes() > BASE_KEPT)
         self->calls_to_look = self->look_interval = 0;
     else
         count_call();

@@ -16,7 +16,7 @@ void bsi_after_giving(void);
 
 static inline void count_call(void)
 {
-    if (!has_state(bsi_self) || --bsi_self->calls_to_look < 0)
+    if (!is_enrolled(bsi_self) || --bsi_self->calls_to_look < 0)
         bsi_look_at_clock();
 }
 

@@ -179,7 +179,8 @@ START_TEST(a_thread_fills_the_holes_in_a_sleeping_ones_slabs)
 }
 END_TEST
 
-/* All threads without a state share one, whose tops their failed pops push below zero. */
+/* All threads that have not enrolled share one record, whose tops their failed pops push below
+ * zero. */
 static void *free_while_another_pops(void *block)
 {
     bsi_self->bins[class_id_of(2000)].top = -(intptr_t)sizeof(struct free_slot);
@@ -187,7 +188,7 @@ static void *free_while_another_pops(void *block)
     return NULL;
 }
 
-START_TEST(a_thread_without_a_state_stacks_nothing)
+START_TEST(a_thread_that_has_not_enrolled_stacks_nothing)
 {
     on_a_thread(free_while_another_pops, bs_malloc(2000));
     ck_assert_uint_eq(stats_now().live_blocks, 0);
@@ -200,7 +201,7 @@ static _Atomic unsigned holders[256];
 static void *note_number(void *unused)
 {
     void *block = bs_malloc(10);
-    holders[bsi_self->own_mark]++;
+    holders[bsi_self->own_state]++;
     pthread_barrier_wait(&all_started);
     bs_free(block);
     return unused;
@@ -214,8 +215,8 @@ START_TEST(no_two_running_threads_have_one_number)
         threads[at] = start_thread(note_number, NULL);
     for (size_t at = 0; at < COUNT_OF(threads); at++)
         join_thread(threads[at]);
-    for (unsigned mark = 0; mark < MARK_NONE; mark++)
-        ck_assert_uint_eq(holders[mark], mark > MARK_LIVE && mark != bsi_self->own_mark);
+    for (unsigned state = 0; state < NO_STATE; state++)
+        ck_assert_uint_eq(holders[state], state > SLOT_LIVE && state != bsi_self->own_state);
     ck_assert_uint_eq(stats_now().live_blocks, 0);
 }
 END_TEST
@@ -229,7 +230,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, threads_that_come_and_go_strand_no_slab);
     tcase_add_test(tests, a_thread_fills_the_holes_in_a_dead_ones_slabs);
     tcase_add_test(tests, a_thread_fills_the_holes_in_a_sleeping_ones_slabs);
-    tcase_add_test(tests, a_thread_without_a_state_stacks_nothing);
+    tcase_add_test(tests, a_thread_that_has_not_enrolled_stacks_nothing);
     tcase_add_test(tests, no_two_running_threads_have_one_number);
 }
 

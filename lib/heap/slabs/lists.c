@@ -1,4 +1,4 @@
-#include "heap/slabs/shelf.h"
+#include "heap/slabs/lists.h"
 
 #include "heap/base/ring.h"
 
@@ -10,9 +10,9 @@ enum {
 _Atomic uint8_t bsi_period;
 _Atomic size_t bsi_purged_slab_bytes;
 
-static struct shelf *shelf_under(const struct slab *slab)
+static struct slab_lists *lists_holding(const struct slab *slab)
 {
-    return shelf_of(slab->class, slab->page.home);
+    return lists_of(slab->class, slab->page.home);
 }
 
 static void call_thin(struct slab *slab)
@@ -55,54 +55,54 @@ static unsigned next_refiling(const struct slab *slab)
     return (slab->list == LIST_WARM ? slab->slots : slab->purged_at) / 2U;
 }
 
-void bsi_shelf_add(struct slab *slab)
+void bsi_lists_add(struct slab *slab)
 {
-    struct shelf *shelf = shelf_under(slab);
+    struct slab_lists *lists = lists_holding(slab);
     slab->list = slab->built ? LIST_WARM : LIST_COLD;
-    RING_APPEND(shelf->lists[slab->list], slab);
-    shelf->slabs++;
+    RING_APPEND(lists->first[slab->list], slab);
+    lists->slabs++;
 }
 
 /* To the back, so that a slab has time to gather free slots before it is swept. */
-void bsi_shelf_move(struct slab *slab, enum slab_list list)
+void bsi_lists_move(struct slab *slab, enum slab_list list)
 {
     end_rest(slab);
     if (slab->list != list) {
-        struct shelf *shelf = shelf_under(slab);
-        RING_REMOVE(shelf->lists[slab->list], slab);
-        RING_APPEND(shelf->lists[list], slab);
+        struct slab_lists *lists = lists_holding(slab);
+        RING_REMOVE(lists->first[slab->list], slab);
+        RING_APPEND(lists->first[list], slab);
         slab->list = (uint8_t)list;
     }
     slab->refile_at = (uint16_t)next_refiling(slab);
 }
 
-void bsi_shelf_remove(struct slab *slab, struct slab **chain)
+void bsi_lists_remove(struct slab *slab, struct slab **chain)
 {
-    struct shelf *shelf = shelf_under(slab);
+    struct slab_lists *lists = lists_holding(slab);
     end_rest(slab);
-    RING_REMOVE(shelf->lists[slab->list], slab);
-    shelf->slabs--;
-    shelf->reopened -= shelf->reopened > 0;
+    RING_REMOVE(lists->first[slab->list], slab);
+    lists->slabs--;
+    lists->reopened -= lists->reopened > 0;
     slab->next = *chain;
     *chain = slab;
 }
 
-struct slab *bsi_shelf_after(const struct shelf *shelf, const struct slab *slab)
+struct slab *bsi_lists_after(const struct slab_lists *lists, const struct slab *slab)
 {
     unsigned list = slab ? slab->list : 0;
-    if (slab && slab->next != shelf->lists[list++])
+    if (slab && slab->next != lists->first[list++])
         return slab->next;
     for (; list < LIST_COUNT; list++)
-        if (shelf->lists[list])
-            return shelf->lists[list];
+        if (lists->first[list])
+            return lists->first[list];
     return NULL;
 }
 
-static struct slab *first_ready(const struct slab_class *class, const struct shelf *shelf)
+static struct slab *first_ready(const struct slab_class *class, const struct slab_lists *lists)
 {
-    if (shelf->lists[LIST_WARM] || has_callbacks(class))
-        return shelf->lists[LIST_WARM];
-    return shelf->lists[LIST_COLD];
+    if (lists->first[LIST_WARM] || has_callbacks(class))
+        return lists->first[LIST_WARM];
+    return lists->first[LIST_COLD];
 }
 
 static void set_offer(struct slab_class *class, unsigned shard, bool is_open)
@@ -111,14 +111,14 @@ static void set_offer(struct slab_class *class, unsigned shard, bool is_open)
         atomic_fetch_xor(&class->offers, bit(shard));
 }
 
-void bsi_shelf_offer(struct slab_class *class, unsigned shard)
+void bsi_lists_offer(struct slab_class *class, unsigned shard)
 {
-    set_offer(class, shard, first_ready(class, shelf_of(class, shard)) != NULL);
+    set_offer(class, shard, first_ready(class, lists_of(class, shard)) != NULL);
 }
 
 static void file_as(struct slab *slab, bool is_warm)
 {
-    bsi_shelf_move(slab, is_warm ? LIST_WARM : slab->built < slab->slots ? LIST_COLD : LIST_FULL);
+    bsi_lists_move(slab, is_warm ? LIST_WARM : slab->built < slab->slots ? LIST_COLD : LIST_FULL);
 }
 
 /*
@@ -139,42 +139,42 @@ static size_t ration(struct slab *slab, struct batch *batch)
     return 1;
 }
 
-void bsi_shelf_take(struct slab_class *class, unsigned shard, struct batch *batch)
+void bsi_lists_take(struct slab_class *class, unsigned shard, struct batch *batch)
 {
-    struct shelf *shelf = shelf_of(class, shard);
+    struct slab_lists *lists = lists_of(class, shard);
     bool is_own = shard == bsi_self->shard;
-    shelf->reopened = is_own ? 0 : shelf->reopened;
-    for (struct slab *slab; batch->count < batch->most && (slab = first_ready(class, shelf));) {
+    lists->reopened = is_own ? 0 : lists->reopened;
+    for (struct slab *slab; batch->count < batch->most && (slab = first_ready(class, lists));) {
         size_t most = ration(slab, batch);
         if (most == 0)
             break;
-        size_t count = bsi_slab_sweep(slab, class->free_mark, batch->end - batch->count, most);
+        size_t count = bsi_slab_sweep(slab, class->free_state, batch->end - batch->count, most);
         batch->count += count;
         file_as(slab, ready_slots(slab) > (count < most ? too_few_to_sweep(slab) : 0));
         if (count) {
-            size_t last_slot = (size_t)((batch->end - batch->count)->mark - slab->marks);
+            size_t last_slot = (size_t)((batch->end - batch->count)->state - slab->states);
             slab->zero_from = (uint16_t)max_u64(slab->zero_from, last_slot + 1);
         }
     }
     if (BSI_UNLIKELY(RELAXED_LOAD(class->offers) & bit(shard)))
-        set_offer(class, shard, (!is_own || has_callbacks(class)) && first_ready(class, shelf));
+        set_offer(class, shard, (!is_own || has_callbacks(class)) && first_ready(class, lists));
 }
 
-bool bsi_shelf_take_unbuilt(struct slab_class *class, unsigned shard, struct free_slot *slot)
+bool bsi_lists_take_unbuilt(struct slab_class *class, unsigned shard, struct free_slot *slot)
 {
-    struct slab *slab = shelf_of(class, shard)->lists[LIST_COLD];
+    struct slab *slab = lists_of(class, shard)->first[LIST_COLD];
     if (!slab)
         return false;
-    while (bsi_slab_sweep(slab, MARK_FREE, slot + 1, 1) == 0)
+    while (bsi_slab_sweep(slab, SLOT_FREE, slot + 1, 1) == 0)
         continue;
     slab->built++;
     file_as(slab, false);
     return true;
 }
 
-void bsi_shelf_unbuild(struct slab *slab, _Atomic uint8_t *mark)
+void bsi_lists_unbuild(struct slab *slab, _Atomic uint8_t *state)
 {
-    RELAXED_STORE(*mark, MARK_FREE);
+    RELAXED_STORE(*state, SLOT_FREE);
     slab->built--;
     slab->in_use--;
     file_as(slab, ready_slots(slab) > 0);
@@ -188,40 +188,39 @@ static BSI_NOINLINE void refile(struct slab *slab, struct slab **emptied)
     if (slab->list == LIST_AWAY)
         return;
     if (slab->in_use == 0 && !has_callbacks(class)) {
-        bsi_shelf_remove(slab, emptied);
+        bsi_lists_remove(slab, emptied);
         return;
     }
-    struct shelf *shelf = shelf_under(slab);
-    shelf->reopened += slab->list == LIST_FULL;
+    struct slab_lists *lists = lists_holding(slab);
+    lists->reopened += slab->list == LIST_FULL;
     if (slab->list == LIST_FULL || has_callbacks(class))
         file_as(slab, true);
     if (slab->in_use <= slab->refile_at && !has_callbacks(class))
         call_thin(slab);
-    if (has_callbacks(class) || shelf->reopened >= REOPENED_TO_OFFER ||
+    if (has_callbacks(class) || lists->reopened >= REOPENED_TO_OFFER ||
         RELAXED_LOAD(bsi_shard_threads[shard]) == 0)
         set_offer(class, shard, true);
 }
 
-void bsi_shelf_bring_back(struct slab *slab, size_t purged, struct slab **emptied)
+void bsi_lists_bring_back(struct slab *slab, size_t purged, struct slab **emptied)
 {
-    bsi_shelf_move(slab, LIST_COLD);
+    bsi_lists_move(slab, LIST_COLD);
     bsi_purged_slab_bytes += slab->purged_bytes = (uint32_t)purged;
-    if (!shelf_under(slab)->lists[LIST_WARM])
+    if (!lists_holding(slab)->first[LIST_WARM])
         set_offer(slab->class, slab->page.home, true);
     if (slab->in_use <= slab->refile_at)
         refile(slab, emptied);
 }
 
-void bsi_shelf_call_all_thin(const struct shelf *shelf)
+void bsi_lists_call_all_thin(const struct slab_lists *lists)
 {
-    for (struct slab *slab = NULL; (slab = bsi_shelf_after(shelf, slab)) && slab->list < LIST_FULL;)
+    for (struct slab *slab = NULL; (slab = bsi_lists_after(lists, slab)) && slab->list < LIST_FULL;)
         if (!slab->is_thin && (slab->list == LIST_WARM || slab->in_use < slab->purged_at))
             call_thin(slab);
 }
 
-/* A mark is released, as the purge of a slab that is away reads it with no lock. */
-size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
-                        struct slab **emptied)
+/* A state is released, as the purge of a slab that is away reads it with no lock. */
+size_t bsi_slots_give(unsigned shard, struct free_slot *slots, size_t count, struct slab **emptied)
 {
     struct free_slot *others = slots;
     for (struct free_slot *slot = slots, *end = slots + count; slot < end;) {
@@ -234,9 +233,9 @@ size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
             while (++slot < end && share_a_page(slot->block, block));
             continue;
         }
-        uint8_t free_mark = slab->class->free_mark;
+        uint8_t free_state = slab->class->free_state;
         do
-            RELEASE_STORE(*slot->mark, free_mark);
+            RELEASE_STORE(*slot->state, free_state);
         while (++slot < end && share_a_page(slot->block, block));
         slab->in_use = (uint16_t)(slab->in_use - (slot - first));
         if (slab->in_use <= slab->refile_at)
@@ -245,22 +244,22 @@ size_t bsi_shelves_give(unsigned shard, struct free_slot *slots, size_t count,
     return (size_t)(others - slots);
 }
 
-void bsi_shelves_give_all(struct free_slot *slots, size_t count, struct slab **emptied)
+void bsi_slots_give_all(struct free_slot *slots, size_t count, struct slab **emptied)
 {
     while (count > 0) {
         unsigned shard = slab_of(slots->block)->page.home;
         lock_shard(shard);
-        count = bsi_shelves_give(shard, slots, count, emptied);
+        count = bsi_slots_give(shard, slots, count, emptied);
         unlock_shard(shard);
     }
 }
 
 /* Entries past a stack's top are its thread's own, lock or no lock. */
-size_t bsi_shelves_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count)
+size_t bsi_slots_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count)
 {
     struct slab *emptied = NULL;
-    count = count ? bsi_shelves_give(shard, slots, count, &emptied) : 0;
+    count = count ? bsi_slots_give(shard, slots, count, &emptied) : 0;
     unlock_shard(shard);
-    bsi_shelves_give_all(slots, count, &emptied);
+    bsi_slots_give_all(slots, count, &emptied);
     return emptied ? bsi_slabs_destroy(emptied) : 0;
 }
