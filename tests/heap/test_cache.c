@@ -3,6 +3,7 @@
 #include <stdatomic.h>
 
 #include "heap/heap_support.h"
+#include "heap/slabs/slabs.h"
 
 struct object {
     struct object *self; /* while constructed */
@@ -127,7 +128,7 @@ START_TEST(a_constructor_gets_what_another_thread_has_just_freed)
     cache =
         bs_cache_create("nested", object_sizes[_i], 0, construct_after_a_remote_free, NULL, NULL);
     void *first = bs_cache_alloc(cache);
-    for (size_t slot = 1; slot < 65536 / object_sizes[_i] - 1; slot++)
+    for (size_t slot = 1; slot < cache->class.slots - 1U; slot++)
         REQUIRE(bs_cache_alloc(cache));
     to_give_up = first;
     ck_assert_ptr_nonnull(bs_cache_alloc(cache));

@@ -100,7 +100,7 @@ START_TEST(the_extras_work)
     size_t before = mallinfo2().uordblks;
     void *plain = malloc(1024);
     void *aligned = aligned_alloc(64, 64);
-    REQUIRE(mallinfo2().uordblks == before + 1088);
+    REQUIRE(mallinfo2().uordblks == before + malloc_usable_size(plain) + 64);
     free_sized(plain, 1024);
     free_aligned_sized(aligned, 64, 64);
     REQUIRE(mallinfo2().uordblks == before);
@@ -118,7 +118,7 @@ START_TEST(glibcs_older_names_work)
     void (*libc_free)(void *) = dlsym(RTLD_DEFAULT, "__libc_free");
     int before = mallinfo().uordblks;
     void *block = libc_malloc(1024);
-    REQUIRE(mallinfo().uordblks == before + 1024);
+    REQUIRE(mallinfo().uordblks == before + (int)malloc_usable_size(block));
     free(block);
     libc_free(malloc(100));
     REQUIRE(mallinfo().uordblks == before);

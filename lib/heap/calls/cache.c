@@ -23,7 +23,7 @@ bs_cache *bsi_plain_cache(const char *name, size_t size, size_t alignment,
         cache->destruct = destruct;
         cache->context = context;
         memcpy(cache->name, name, strnlen(name, sizeof cache->name - 1));
-        if (bsi_cache_add(cache, align_up(max_u64(size, GRANULE), alignment)))
+        if (bsi_cache_add(cache, alignment))
             return cache;
     }
     bsi_meta_free(cache, sizeof *cache);

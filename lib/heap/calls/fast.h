@@ -31,7 +31,7 @@ BSI_INLINE bool try_malloc(size_t size, void **block)
         return try_pop(self, self->by_size[(size + GRANULE - 1) / GRANULE], block);
     if (BSI_UNLIKELY(size > SMALL_MAX))
         return false;
-    size_t class_id = RELAXED_LOAD(bsi_coarse_class_ids[(size - 1) / COARSE_GRANULE]);
+    size_t class_id = RELAXED_LOAD(bsi_class_by_lines[(size - 1) / CACHE_LINE]);
     return try_pop(self, &self->bins[class_id], block);
 }
 

@@ -18,7 +18,7 @@ BSI_NOINLINE void *bsi_slot_slow(size_t class_id)
 void *bsi_malloc_slow(size_t size)
 {
     return size > SMALL_MAX ? bsi_obtain_large(size, GRANULE, false)
-                            : bsi_slot_slow(class_id_of(max_u64(size, 1)));
+                            : bsi_slot_slow(bsi_class_for(size));
 }
 
 BSI_NOINLINE void bsi_free_overflow(void *block, const struct slab *slab, _Atomic uint8_t *state)
@@ -88,22 +88,25 @@ BSI_NOINLINE void *bsi_calloc_slow(size_t size)
         return bsi_obtain_large(size, GRANULE, true);
     struct new_slot slot = {0};
     if (!try_malloc(size, &slot.block))
-        slot = bsi_obtain_slot(class_id_of(size));
+        slot = bsi_obtain_slot(bsi_class_for(size));
     if (slot.block && !slot.is_zero)
         bsi_clear(slot.block, size, size);
     return slot.block;
 }
 
-/*
- * A multiple of the alignment falls in a class that is one too, and slabs start on a page. glibc
- * counts the alignment when it decides which blocks are large, and so do we.
- */
+/* glibc counts the alignment when it decides which blocks are large, and so do we. */
 void *bsi_aligned_malloc(size_t alignment, size_t size)
 {
     size = max_u64(size, 1);
-    if (alignment <= PAGE_BYTES && size <= SMALL_MAX - alignment)
-        return heap_malloc(align_up(size, alignment));
-    return bsi_obtain_large(size, alignment, false);
+    if (alignment > PAGE_BYTES || size > SMALL_MAX - alignment)
+        return bsi_obtain_large(size, alignment, false);
+    size = align_up(size, alignment);
+    if (BSI_LIKELY(alignment <= GRANULE || size <= KIB / 2)) /* no colouring is in the way */
+        return heap_malloc(size);
+    struct thread *self = bsi_self;
+    size_t class_id = bsi_class_for_aligned(size, alignment);
+    void *block;
+    return try_pop(self, &self->bins[class_id], &block) ? block : bsi_slot_slow(class_id);
 }
 
 void *bsi_plain_allocate(size_t size, const struct request *request)

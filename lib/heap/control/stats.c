@@ -21,8 +21,10 @@ void bs_heap_get_stats(bs_heap_stats *stats)
 
 static void print_class(int fd, size_t id, const struct class_stats *class)
 {
-    if (id < SIZE_CLASSES)
+    if (id < MALLOC_CLASSES)
         bsi_os_print(fd, "malloc-%-17zu", class->stride);
+    else if (id < SIZE_CLASSES)
+        bsi_os_print(fd, "aligned-%-16zu", class->stride);
     else
         bsi_os_print(fd, "%-24s", class->name);
     bsi_os_print(fd, " %11zu %10zu %8zu %10zu %12zu %12zu %9zu\n", class->live, class->all_slots,

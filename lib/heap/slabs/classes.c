@@ -1,11 +1,18 @@
+/*
+ * The round sizes are every multiple of 16 up to 256, and then eight in each doubling, so at most
+ * an eighth is wasted.
+ *
+ * Slots that are a multiple of 1 KiB apart start in the same few sets of the processor's cache,
+ * and arrays that are walked in step then evict each other. So such a size is coloured: its slots
+ * are a little longer, and each starts in another set. That spoils their alignment, so each
+ * coloured class has a twin of the round size, for requests that need one.
+ */
 #include "heap/slabs/classes.h"
 
 #include "heap/base/meta.h"
 
 enum {
-    MAX_DEPTH = 127,
-    MAX_WIDE_DEPTH = 31,
-    DEPTH_BYTES = 384 << 10,
+    MAX_DEPTH = 255,
     FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
     AMPLE_SLAB_BYTES = 512 << 10,
     WASTE_SHARE = 16 /* a slab's tail is at most this share of it */
@@ -13,11 +20,61 @@ enum {
 
 struct lock bsi_registry_lock;
 struct slab_class bsi_size_classes[SIZE_CLASSES];
-_Atomic uint8_t bsi_coarse_class_ids[SMALL_MAX / COARSE_GRANULE];
+_Atomic uint8_t bsi_class_by_lines[SMALL_MAX / CACHE_LINE];
 static bs_cache **caches;
 static size_t cache_capacity;
 
-static void shape(struct slab_class *class, size_t id, size_t stride)
+/* Which round size is the least that holds `size`, which is not 0. */
+static size_t round_id(size_t size)
+{
+    size_t last_granule = (size - 1) / GRANULE;
+    unsigned shift = highest_bit(last_granule | bit(STEP_BITS)) - STEP_BITS;
+    return ((size_t)shift << STEP_BITS) + (last_granule >> shift);
+}
+
+static size_t round_size(size_t id)
+{
+    size_t shift = max_u64(id >> STEP_BITS, 1) - 1;
+    return (id - (shift << STEP_BITS) + 1) * GRANULE << shift;
+}
+
+/* What a slot gets beyond its round size: enough to move on by a cache line in every 4 KiB. */
+static size_t colouring(size_t round)
+{
+    return round % KIB ? 0 : min_u64(round / KIB * GRANULE, CACHE_LINE);
+}
+
+/* The twins are those of 1, 2, ... 8 KiB, and of every size after that. */
+static size_t twin_id(size_t round)
+{
+    BSI_ASSERT(colouring(round) > 0);
+    return round < 8 * KIB ? MALLOC_CLASSES + round / KIB - 1 : ALIGNED_CLASSES + round_id(round);
+}
+
+/* A whole line of colouring is room that a request may use. */
+size_t bsi_class_for(size_t size)
+{
+    BSI_ASSERT(size <= SMALL_MAX);
+    bool may_use_colouring = size > 4 * KIB && (size - 1) % KIB < CACHE_LINE;
+    return round_id(may_use_colouring ? size - CACHE_LINE : max_u64(size, 1));
+}
+
+/* A multiple of the alignment has a round size that is one too. */
+size_t bsi_class_for_aligned(size_t size, size_t alignment)
+{
+    BSI_ASSERT(size > 0 && size <= SMALL_MAX && size % alignment == 0);
+    size_t id = round_id(size);
+    return colouring(round_size(id)) & (alignment - 1) ? twin_id(round_size(id)) : id;
+}
+
+/* A stack may be half as deep for slots that are four times the size. */
+static size_t depth_for(size_t round)
+{
+    unsigned halvings = (log2_up(max_u64(round, MAX_DEPTH + 1)) - log2_up(MAX_DEPTH) + 1) / 2;
+    return max_u64(MAX_DEPTH >> halvings, 1);
+}
+
+static void shape(struct slab_class *class, size_t id, size_t round, size_t stride)
 {
     size_t pages = pages_for(max_u64(stride, min_u64(FEWEST_SLOTS * stride, AMPLE_SLAB_BYTES)));
     while (pages * PAGE_BYTES % stride > pages * PAGE_BYTES / WASTE_SHARE)
@@ -27,23 +84,20 @@ static void shape(struct slab_class *class, size_t id, size_t stride)
     class->pages = (uint16_t)pages;
     class->slots = (uint16_t)(pages * PAGE_BYTES / stride);
     class->reciprocal = UINT64_MAX / stride + 1;
-    size_t depth = max_u64(DEPTH_BYTES / stride, stride <= SMALL_MAX ? 7 : 2);
-    class->depth = (uint8_t)min_u64(depth, stride <= DENSE_STRIDE ? MAX_DEPTH : MAX_WIDE_DEPTH);
-}
-
-/* The largest size that class_id_of maps to `id`. */
-static size_t stride_of(size_t id)
-{
-    size_t shift = max_u64(id >> STEP_BITS, 1) - 1;
-    return (id - (shift << STEP_BITS) + 1) * GRANULE << shift;
+    class->depth = (uint8_t)depth_for(round);
+    BSI_ASSERT(class->slots > 0 && class->slots <= PAGE_BYTES / GRANULE);
 }
 
 void bsi_classes_shape_sizes(void)
 {
-    for (size_t id = 0, step = 0; id < SIZE_CLASSES; id++) {
-        shape(&bsi_size_classes[id], id, stride_of(id));
-        for (; step < stride_of(id) / COARSE_GRANULE; step++)
-            RELAXED_STORE(bsi_coarse_class_ids[step], (uint8_t)id);
+    for (size_t id = 0, line = 0; id < MALLOC_CLASSES; id++) {
+        size_t round = round_size(id);
+        size_t stride = round + colouring(round);
+        shape(&bsi_size_classes[id], id, round, stride);
+        if (stride != round)
+            shape(&bsi_size_classes[twin_id(round)], twin_id(round), round, round);
+        for (; line < min_u64(stride, SMALL_MAX) / CACHE_LINE; line++)
+            RELAXED_STORE(bsi_class_by_lines[line], (uint8_t)id);
     }
 }
 
@@ -72,8 +126,10 @@ bool bsi_class_find(size_t id, struct slab_class **class)
     return exists;
 }
 
-bool bsi_cache_add(bs_cache *cache, size_t stride)
+bool bsi_cache_add(bs_cache *cache, size_t alignment)
 {
+    size_t round = align_up(max_u64(cache->size, GRANULE), alignment);
+    size_t stride = round + (colouring(round) % alignment ? 0 : colouring(round));
     bsi_lock(&bsi_registry_lock);
     size_t index = 0;
     while (index < cache_capacity && caches[index])
@@ -82,7 +138,7 @@ bool bsi_cache_add(bs_cache *cache, size_t stride)
     if (table) {
         caches = table;
         caches[index] = cache;
-        shape(&cache->class, SIZE_CLASSES + index, stride);
+        shape(&cache->class, SIZE_CLASSES + index, round, stride);
         cache->class.free_state = cache->construct || cache->destruct ? SLOT_BUILT : SLOT_FREE;
     }
     bsi_unlock(&bsi_registry_lock);
@@ -91,5 +147,6 @@ bool bsi_cache_add(bs_cache *cache, size_t stride)
 
 void bsi_class_remove(const bs_cache *cache)
 {
+    BSI_ASSERT(caches[cache->class.id - SIZE_CLASSES] == cache);
     caches[cache->class.id - SIZE_CLASSES] = NULL;
 }

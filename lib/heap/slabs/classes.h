@@ -5,7 +5,7 @@
 #include "heap/slabs/slabs.h"
 
 /* If the first byte of each such slot is written, four in five of a slab's system pages are. */
-#define DENSE_STRIDE 5120
+#define DENSE_STRIDE (5 * KIB + CACHE_LINE)
 
 BSI_SHARED struct lock bsi_registry_lock;
 

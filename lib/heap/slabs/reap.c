@@ -18,9 +18,12 @@ static size_t purge_free_slots(const struct slab *slab)
     for (size_t from = 0, to; from < slab->slots; from = to + 1) {
         for (to = from; to < slab->slots && ACQUIRE_LOAD(slab->states[to]) == SLOT_FREE;)
             to++;
-        size_t start = align_up(from * slab->stride, page_size);
-        size_t end = align_down(to < slab->slots ? to * slab->stride : slab_bytes(slab), page_size);
-        if (start < end && bsi_purge(slab->page.start + start, end - start))
+        uintptr_t first = (uintptr_t)slab->page.start;
+        uintptr_t whole = (uintptr_t)slab_start(slab);
+        uintptr_t start = align_up(from ? first + from * slab->stride : whole, page_size);
+        uintptr_t end = align_down(
+            to < slab->slots ? first + to * slab->stride : whole + slab_bytes(slab), page_size);
+        if (start < end && bsi_purge((char *)start, end - start))
             purged += end - start;
     }
     return purged;

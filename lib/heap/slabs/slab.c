@@ -24,6 +24,20 @@ static bool will_be_filled(const struct slab_class *class, size_t full_slabs)
            full_slabs >= min_u64(RELAXED_LOAD(bsi_shard_count), ENOUGH_FULL_SLABS);
 }
 
+/*
+ * What the slots leave over goes partly before them, so that slabs start in different cache sets.
+ * Any alignment that the stride has is kept.
+ */
+static size_t colour_of(const struct slab *slab)
+{
+    const uint32_t golden_ratio = 0x9e3779b9;
+    size_t spare = slab_bytes(slab) - (size_t)slab->slots * slab->stride;
+    unsigned unit_bits = lowest_bit(slab->stride % CACHE_LINE ? CACHE_LINE : slab->stride);
+    uint64_t colours = (min_u64(spare, SMALLEST_SYSTEM_PAGE - 1) >> unit_bits) + 1;
+    uint32_t fraction = (uint32_t)((uintptr_t)slab->page.start >> PAGE_SHIFT) * golden_ratio;
+    return (size_t)(fraction * colours >> 32) << unit_bits;
+}
+
 static struct slab *page_of_slab(struct slab *slab, size_t index)
 {
     return (struct slab *)page_plus(&slab->page, (ptrdiff_t)index);
@@ -40,6 +54,7 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full
     slab->stride = class->stride;
     slab->slots =
         pages == class->pages ? class->slots : (uint16_t)(slab_bytes(slab) / class->stride);
+    slab->page.start += colour_of(slab);
     slab->in_use = slab->cursor = slab->refile_at = 0;
     slab->built = has_callbacks(class) ? 0 : slab->slots;
     slab->zero_from = taken.dirty ? slab->slots : 0;
@@ -75,6 +90,7 @@ size_t bsi_slabs_destroy(struct slab *chain)
         if (slab->states != slab->inline_states)
             bsi_marks_release(&slab->page, slab->states, state_count(slab));
         bytes += slab_bytes(slab);
+        slab->page.start = slab_start(slab);
         bsi_run_give(&slab->page);
     }
     return bytes;

@@ -23,7 +23,13 @@ static inline size_t slab_bytes(const struct slab *slab)
     return RELAXED_LOAD(slab->page.pages) * PAGE_BYTES;
 }
 
-/* One more than its slots if a tail remains, so that the start of that never looks live. */
+/* Its first page's. The first slot lies less than a slot further on. */
+static inline char *slab_start(const struct slab *slab)
+{
+    return (char *)align_down((uintptr_t)slab->page.start, PAGE_BYTES);
+}
+
+/* One more than its slots if a tail may remain, so that the start of that never looks live. */
 static inline size_t state_count(const struct slab *slab)
 {
     size_t slots = slab->slots;

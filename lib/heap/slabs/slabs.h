@@ -25,10 +25,17 @@
 #define TABLED_MAX ((size_t)1024) /* up to here, a size finds its bin in one load */
 #define SMALL_MAX (128 * KIB)     /* up to here, blocks come from slabs */
 
-/* Every multiple of 16 up to 256, then eight sizes per doubling: at most an eighth is wasted. */
+#define CACHE_LINE ((size_t)64)
+
+/* classes.c says which sizes these are. */
 enum {
     STEP_BITS = 3,
-    SIZE_CLASSES = 88,
+    MALLOC_CLASSES = 88,
+    ALIGNED_CLASSES = 40,
+    SIZE_CLASSES = MALLOC_CLASSES + ALIGNED_CLASSES
+};
+
+enum {
     MAX_SHARDS = MAX_POOLS, /* each has the pool of its number */
     INLINE_STATES = 16
 };
@@ -53,7 +60,7 @@ enum slab_list {
 /* The descriptor of a slab's page. */
 struct slab {
     /* Each page of a slab has these, so that a free need not find the first. */
-    struct page page;    /* its `start` is the slab's */
+    struct page page;    /* its `start` is the slab's first slot */
     uint64_t reciprocal; /* the class's; 0, which no free passes, unless the slab is malloc's */
     _Atomic uint8_t *states;
     uint32_t stride;
@@ -175,17 +182,14 @@ BSI_INLINE struct slab *head_of(const struct slab *page)
     return (struct slab *)page_plus(&page->page, -page->past_head);
 }
 
-/* 0 < size <= SMALL_MAX */
-static inline size_t class_id_of(size_t size)
-{
-    size_t last_granule = (size - 1) / GRANULE;
-    unsigned shift = highest_bit(last_granule | bit(STEP_BITS)) - STEP_BITS;
-    return ((size_t)shift << STEP_BITS) + (last_granule >> shift);
-}
+/* Malloc's class for a size up to SMALL_MAX. */
+size_t bsi_class_for(size_t size);
 
 /* The same in one load, above TABLED_MAX. It gives 0 until a thread has enrolled. */
-#define COARSE_GRANULE (TABLED_MAX >> STEP_BITS)
-BSI_SHARED _Atomic uint8_t bsi_coarse_class_ids[SMALL_MAX / COARSE_GRANULE];
+BSI_SHARED _Atomic uint8_t bsi_class_by_lines[SMALL_MAX / CACHE_LINE];
+
+/* A class whose slots are all aligned. `size` is a multiple of `alignment`, and is not 0. */
+size_t bsi_class_for_aligned(size_t size, size_t alignment);
 
 static inline bool is_cache(const struct slab_class *class)
 {
@@ -246,13 +250,14 @@ BSI_INLINE bool try_push(struct bin *bin, void *block, _Atomic uint8_t *state)
 }
 
 /*
- * Which slot `block` starts, in the slab that starts at `start`. One multiplication divides by the
- * stride: the high half of the product is the quotient, and the low half is under the reciprocal
- * exactly if nothing remains.
+ * Which slot `block` starts, in a slab whose first slot is at `start`. One multiplication divides
+ * by the stride: the high half of the product is the quotient, and the low half is under the
+ * reciprocal exactly if nothing remains. That holds too for an address in the gap before the first
+ * slot.
  */
 BSI_INLINE bool slot_at(const char *start, uint64_t reciprocal, const void *block, uint64_t *slot)
 {
-    uint32_t offset = (uint32_t)((uintptr_t)block - (uintptr_t)start);
+    uint64_t offset = (uintptr_t)block - (uintptr_t)start;
     __extension__ unsigned __int128 product = (unsigned __int128)offset * reciprocal;
     *slot = (uint64_t)(product >> 64);
     return (uint64_t)product < reciprocal;
@@ -337,7 +342,7 @@ bool bsi_slabs_trim(void);
 /* Object caches */
 
 /* Gives a new cache its id and geometry. False if there is no memory. */
-bool bsi_cache_add(bs_cache *cache, size_t stride);
+bool bsi_cache_add(bs_cache *cache, size_t alignment);
 
 /* Takes out the empty slabs, and returns the bytes of those that need nothing more. */
 size_t bsi_cache_take_empty(bs_cache *cache, struct slab **chain);

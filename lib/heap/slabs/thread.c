@@ -123,7 +123,7 @@ static struct thread *new_thread(unsigned shard)
         return NULL;
     thread->shard = shard;
     for (size_t granules = 0; granules <= TABLED_MAX / GRANULE; granules++)
-        thread->by_size[granules] = &thread->bins[class_id_of(max_u64(granules, 1) * GRANULE)];
+        thread->by_size[granules] = &thread->bins[bsi_class_for(granules * GRANULE)];
     return thread;
 }
 

@@ -100,7 +100,7 @@ END_TEST
 /* In these two, the heap has its first 2 MiB and gets no more. */
 START_TEST(a_cache_gets_the_slabs_that_malloc_had_at_hand)
 {
-    bs_cache *cache = bs_cache_create("pages", 4096, 0, NULL, NULL, NULL);
+    bs_cache *cache = bs_cache_create("pages", 4096, 4096, NULL, NULL, NULL);
     for (size_t size = 16; size <= 256; size += 16)
         bs_free(bs_malloc(size));
     os.maps_until_refusal = 0;
@@ -126,7 +126,7 @@ START_TEST(only_small_slots_are_faulted_in_ahead)
 {
     for (size_t at = 0; at < 1000; at++)
         bs_malloc(16384);
-    ck_assert_uint_le(os.populated_bytes, PAGE_BYTES); /* of marks */
+    ck_assert_uint_le(os.populated_bytes, PAGE_BYTES); /* of slots' states */
     for (size_t at = 0; at < 10 * PAGE_BYTES / 64; at++)
         bs_malloc(64);
     ck_assert_uint_ge(os.populated_bytes, 9 * PAGE_BYTES); /* all slabs but the first */

@@ -92,7 +92,7 @@ START_TEST(one_block_of_any_size_stays_on_the_fast_paths)
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     for (int turn = 0; turn < 100000; turn++) {
         size_t size = 1 + random_below(&seed, SMALL_MAX);
-        const struct bin *bin = &bsi_self->bins[class_id_of(size)];
+        const struct bin *bin = &bsi_self->bins[bsi_class_for(size)];
         misses += turn >= 50000 && bin->top == bin->bottom;
         bs_free(bs_malloc(size));
     }
@@ -183,7 +183,7 @@ END_TEST
  * zero. */
 static void *free_while_another_pops(void *block)
 {
-    bsi_self->bins[class_id_of(2000)].top = -(intptr_t)sizeof(struct free_slot);
+    bsi_self->bins[bsi_class_for(2000)].top = -(intptr_t)sizeof(struct free_slot);
     bs_free(block);
     return NULL;
 }
