@@ -12,7 +12,7 @@
 #include "heap/base/meta.h"
 
 enum {
-    MAX_DEPTH = 255,
+    STEP_BITS = 3,    /* log2 of the sizes in a doubling */
     FEWEST_SLOTS = 8, /* unless that takes more than AMPLE_SLAB_BYTES */
     AMPLE_SLAB_BYTES = 512 << 10,
     WASTE_SHARE = 16 /* a slab's tail is at most this share of it */
@@ -67,14 +67,13 @@ size_t bsi_class_for_aligned(size_t size, size_t alignment)
     return colouring(round_size(id)) & (alignment - 1) ? twin_id(round_size(id)) : id;
 }
 
-/* A stack may be half as deep for slots that are four times the size. */
-static size_t depth_for(size_t round)
+/* A miss costs about the same for any size, and a kept slot costs more the larger it is. */
+static uint8_t depth_for(size_t stride)
 {
-    unsigned halvings = (log2_up(max_u64(round, MAX_DEPTH + 1)) - log2_up(MAX_DEPTH) + 1) / 2;
-    return max_u64(MAX_DEPTH >> halvings, 1);
+    return stride <= 256 ? 255 : stride <= DENSE_STRIDE ? 127 : 31;
 }
 
-static void shape(struct slab_class *class, size_t id, size_t round, size_t stride)
+static void shape(struct slab_class *class, size_t id, size_t stride)
 {
     size_t pages = pages_for(max_u64(stride, min_u64(FEWEST_SLOTS * stride, AMPLE_SLAB_BYTES)));
     while (pages * PAGE_BYTES % stride > pages * PAGE_BYTES / WASTE_SHARE)
@@ -84,7 +83,7 @@ static void shape(struct slab_class *class, size_t id, size_t round, size_t stri
     class->pages = (uint16_t)pages;
     class->slots = (uint16_t)(pages * PAGE_BYTES / stride);
     class->reciprocal = UINT64_MAX / stride + 1;
-    class->depth = (uint8_t)depth_for(round);
+    class->depth = depth_for(stride);
     BSI_ASSERT(class->slots > 0 && class->slots <= PAGE_BYTES / GRANULE);
 }
 
@@ -93,9 +92,9 @@ void bsi_classes_shape_sizes(void)
     for (size_t id = 0, line = 0; id < MALLOC_CLASSES; id++) {
         size_t round = round_size(id);
         size_t stride = round + colouring(round);
-        shape(&bsi_size_classes[id], id, round, stride);
+        shape(&bsi_size_classes[id], id, stride);
         if (stride != round)
-            shape(&bsi_size_classes[twin_id(round)], twin_id(round), round, round);
+            shape(&bsi_size_classes[twin_id(round)], twin_id(round), round);
         for (; line < min_u64(stride, SMALL_MAX) / CACHE_LINE; line++)
             RELAXED_STORE(bsi_class_by_lines[line], (uint8_t)id);
     }
@@ -138,7 +137,7 @@ bool bsi_cache_add(bs_cache *cache, size_t alignment)
     if (table) {
         caches = table;
         caches[index] = cache;
-        shape(&cache->class, SIZE_CLASSES + index, round, stride);
+        shape(&cache->class, SIZE_CLASSES + index, stride);
         cache->class.free_state = cache->construct || cache->destruct ? SLOT_BUILT : SLOT_FREE;
     }
     bsi_unlock(&bsi_registry_lock);

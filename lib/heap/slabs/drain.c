@@ -16,9 +16,10 @@ bool bsi_slot_return(void *block, _Atomic uint8_t *state)
 }
 
 /* libc frees a few blocks after a thread's last destructor, and those should not enrol it again. */
-static bool should_enrol(void)
+static bool should_enrol(const void *block)
 {
     static BSI_THREAD_LOCAL unsigned frees;
+    bsi_shard_prefer(slab_of(block)->page.home);
     return ++frees % FREES_TO_ENROL == 0;
 }
 
@@ -32,14 +33,15 @@ static bool is_scattered(const struct bin *bin, const void *block)
 
 bool bsi_slot_put(struct slab_class *class, void *block, _Atomic uint8_t *state)
 {
-    struct bin *bin = is_enrolled(bsi_self) || should_enrol() ? own_bin(class->id) : NULL;
+    BSI_ASSERT(RELAXED_LOAD(*state) == SLOT_STACKED && slab_of(block)->class == class);
+    struct bin *bin = is_enrolled(bsi_self) || should_enrol(block) ? own_bin(class->id) : NULL;
     if (!bin)
         return bsi_slot_return(block, state);
     struct thread *self = bsi_self;
     bool has_turned = !bin->has_overflowed;
     bin->has_overflowed = true;
     lock_shard(self->shard);
-    size_t depth = !has_turned && is_scattered(bin, block) ? SCATTERED_DEPTH : SIZE_MAX;
+    size_t depth = !has_turned && is_scattered(bin, block) ? SCATTERED_DEPTH : class->depth;
     size_t count = bsi_stack_adjust(self, bin, has_turned, depth);
     if (BSI_UNLIKELY(count == bin->storage_slots)) { /* it has none, for lack of memory */
         bsi_stack_set(self, bin, count);

@@ -40,6 +40,8 @@ static bool slab_is_sound(const struct slab *slab, const struct slab_class *clas
     return slab->class == class && slab->page.home == shard && slab->next->previous == slab &&
            RELAXED_LOAD(slab->page.kind) == PAGE_LENT && bsi_run_is_taken(&slab->page) &&
            slab->slots == slab_bytes(slab) / class->stride &&
+           slab->page.start + (size_t)slab->slots * class->stride <=
+               slab_start(slab) + slab_bytes(slab) &&
            (state_count(slab) == slab->slots || !RELAXED_LOAD(slab->states[slab->slots])) &&
            bsi_slab_count_states(slab, SLOT_STACKED) == slab->in_use &&
            (has_callbacks(class) ? bsi_slab_count_states(slab, SLOT_BUILT) : slab->slots) ==
@@ -48,12 +50,18 @@ static bool slab_is_sound(const struct slab *slab, const struct slab_class *clas
            (slab->list != LIST_WARM || ready_slots(slab) > 0);
 }
 
+static bool is_hidden_from_trim(const struct slab *slab, const struct slab_lists *lists)
+{
+    return !has_callbacks(slab->class) && slab != lists->first[slab->list] && is_unpurged(slab) &&
+           !is_unpurged(slab->previous);
+}
+
 static bool lists_are_sound(struct slab_class *class, unsigned shard)
 {
     const struct slab_lists *lists = lists_of(class, shard);
     size_t slabs = 0;
     for (const struct slab *slab = NULL; (slab = bsi_lists_after(lists, slab)); slabs++)
-        if (!slab_is_sound(slab, class, shard))
+        if (!slab_is_sound(slab, class, shard) || is_hidden_from_trim(slab, lists))
             return false;
     return slabs == lists->slabs;
 }

@@ -1,6 +1,7 @@
 #include "heap/slabs/lists.h"
 
 #include "heap/base/ring.h"
+#include "heap/slabs/sweep.h"
 
 enum {
     REOPEN_SHARE = 16, /* a full slab waits for this share of free slots, so sweeps find some */
@@ -12,11 +13,14 @@ _Atomic size_t bsi_purged_slab_bytes;
 
 static struct slab_lists *lists_holding(const struct slab *slab)
 {
+    BSI_ASSERT(is_locked(slab->page.home));
     return lists_of(slab->class, slab->page.home);
 }
 
 static void call_thin(struct slab *slab)
 {
+    BSI_ASSERT(!slab->is_thin && slab->in_use > 0 && slab->list != LIST_AWAY);
+    BSI_ASSERT(!has_callbacks(slab->class));
     struct shard *shard = &bsi_shards[slab->page.home];
     RING_APPEND(shard->thin, &slab->page);
     RELAXED_ADD(shard->thin_bytes, slab_bytes(slab));
@@ -46,32 +50,49 @@ static unsigned too_few_to_sweep(const struct slab *slab)
 }
 
 /* A slab becomes thin when it is half free, and again when half of a purge's survivors are. */
+static unsigned thin_at(const struct slab *slab)
+{
+    return (slab->list == LIST_COLD ? slab->purged_at : slab->slots) / 2U;
+}
+
 static unsigned next_refiling(const struct slab *slab)
 {
     if (has_callbacks(slab->class) ? slab->list != LIST_WARM : slab->list == LIST_FULL)
         return slab->built - too_few_to_sweep(slab) - 1;
     if (has_callbacks(slab->class))
         return 0;
-    return (slab->list == LIST_WARM ? slab->slots : slab->purged_at) / 2U;
+    return slab->list == LIST_COLD ? slab->purged_at - 1U : thin_at(slab);
 }
 
+static void put_first(struct slab *slab)
+{
+    struct slab **ring = &lists_holding(slab)->first[slab->list];
+    RING_APPEND(*ring, slab);
+    *ring = slab;
+}
+
+/* At the front, so that the refill which made it does not leave it empty, where nothing frees it.
+ */
 void bsi_lists_add(struct slab *slab)
 {
-    struct slab_lists *lists = lists_holding(slab);
+    BSI_ASSERT(slab->in_use == 0);
     slab->list = slab->built ? LIST_WARM : LIST_COLD;
-    RING_APPEND(lists->first[slab->list], slab);
-    lists->slabs++;
+    put_first(slab);
+    lists_holding(slab)->slabs++;
 }
 
 /* To the back, so that a slab has time to gather free slots before it is swept. */
 void bsi_lists_move(struct slab *slab, enum slab_list list)
 {
+    BSI_ASSERT(list != LIST_WARM || ready_slots(slab) > 0);
     end_rest(slab);
     if (slab->list != list) {
         struct slab_lists *lists = lists_holding(slab);
         RING_REMOVE(lists->first[slab->list], slab);
         RING_APPEND(lists->first[list], slab);
         slab->list = (uint8_t)list;
+        if (BSI_UNLIKELY(list == LIST_FULL && slab->has_dirty_tail))
+            lists->first[list] = slab;
     }
     slab->refile_at = (uint16_t)next_refiling(slab);
 }
@@ -79,6 +100,7 @@ void bsi_lists_move(struct slab *slab, enum slab_list list)
 void bsi_lists_remove(struct slab *slab, struct slab **chain)
 {
     struct slab_lists *lists = lists_holding(slab);
+    BSI_ASSERT(lists->slabs > 0 && slab->list != LIST_AWAY);
     end_rest(slab);
     RING_REMOVE(lists->first[slab->list], slab);
     lists->slabs--;
@@ -142,13 +164,14 @@ static size_t ration(struct slab *slab, struct batch *batch)
 void bsi_lists_take(struct slab_class *class, unsigned shard, struct batch *batch)
 {
     struct slab_lists *lists = lists_of(class, shard);
+    BSI_ASSERT(is_locked(shard) && batch->count <= batch->most);
     bool is_own = shard == bsi_self->shard;
     lists->reopened = is_own ? 0 : lists->reopened;
     for (struct slab *slab; batch->count < batch->most && (slab = first_ready(class, lists));) {
         size_t most = ration(slab, batch);
         if (most == 0)
             break;
-        size_t count = bsi_slab_sweep(slab, class->free_state, batch->end - batch->count, most);
+        size_t count = bsi_sweep(slab, class->free_state, batch->end - batch->count, most);
         batch->count += count;
         file_as(slab, ready_slots(slab) > (count < most ? too_few_to_sweep(slab) : 0));
         if (count) {
@@ -165,7 +188,8 @@ bool bsi_lists_take_unbuilt(struct slab_class *class, unsigned shard, struct fre
     struct slab *slab = lists_of(class, shard)->first[LIST_COLD];
     if (!slab)
         return false;
-    while (bsi_slab_sweep(slab, SLOT_FREE, slot + 1, 1) == 0)
+    BSI_ASSERT(has_callbacks(class) && slab->built < slab->slots);
+    while (bsi_sweep(slab, SLOT_FREE, slot + 1, 1) == 0)
         continue;
     slab->built++;
     file_as(slab, false);
@@ -174,15 +198,24 @@ bool bsi_lists_take_unbuilt(struct slab_class *class, unsigned shard, struct fre
 
 void bsi_lists_unbuild(struct slab *slab, _Atomic uint8_t *state)
 {
+    BSI_ASSERT(has_callbacks(slab->class) && RELAXED_LOAD(*state) >= SLOT_LIVE);
     RELAXED_STORE(*state, SLOT_FREE);
     slab->built--;
     slab->in_use--;
     file_as(slab, ready_slots(slab) > 0);
 }
 
-/* Slots that nobody here seems to want, and constructed ones, are offered to other shards. */
-static BSI_NOINLINE void refile(struct slab *slab, struct slab **emptied)
+static void move_to_front(struct slab *slab)
 {
+    RING_REMOVE(lists_holding(slab)->first[slab->list], slab);
+    put_first(slab);
+    slab->refile_at = (uint16_t)thin_at(slab);
+}
+
+/* Slots that nobody here seems to want, and constructed ones, are offered to other shards. */
+void bsi_lists_refile(struct slab *slab, struct slab **emptied)
+{
+    BSI_ASSERT(slab->in_use <= slab->refile_at);
     struct slab_class *class = slab->class;
     unsigned shard = slab->page.home;
     if (slab->list == LIST_AWAY)
@@ -195,6 +228,8 @@ static BSI_NOINLINE void refile(struct slab *slab, struct slab **emptied)
     lists->reopened += slab->list == LIST_FULL;
     if (slab->list == LIST_FULL || has_callbacks(class))
         file_as(slab, true);
+    else if (slab->list == LIST_COLD)
+        move_to_front(slab);
     if (slab->in_use <= slab->refile_at && !has_callbacks(class))
         call_thin(slab);
     if (has_callbacks(class) || lists->reopened >= REOPENED_TO_OFFER ||
@@ -204,62 +239,23 @@ static BSI_NOINLINE void refile(struct slab *slab, struct slab **emptied)
 
 void bsi_lists_bring_back(struct slab *slab, size_t purged, struct slab **emptied)
 {
-    bsi_lists_move(slab, LIST_COLD);
+    BSI_ASSERT(slab->list == LIST_AWAY && slab->in_use <= slab->purged_at);
+    slab->has_dirty_tail = false;
+    bsi_lists_move(slab, slab->purged_at < slab->slots ? LIST_COLD : LIST_FULL);
     bsi_purged_slab_bytes += slab->purged_bytes = (uint32_t)purged;
-    if (!lists_holding(slab)->first[LIST_WARM])
+    if (slab->list == LIST_COLD && !lists_holding(slab)->first[LIST_WARM])
         set_offer(slab->class, slab->page.home, true);
     if (slab->in_use <= slab->refile_at)
-        refile(slab, emptied);
+        bsi_lists_refile(slab, emptied);
 }
 
 void bsi_lists_call_all_thin(const struct slab_lists *lists)
 {
-    for (struct slab *slab = NULL; (slab = bsi_lists_after(lists, slab)) && slab->list < LIST_FULL;)
-        if (!slab->is_thin && (slab->list == LIST_WARM || slab->in_use < slab->purged_at))
-            call_thin(slab);
-}
-
-/* A state is released, as the purge of a slab that is away reads it with no lock. */
-size_t bsi_slots_give(unsigned shard, struct free_slot *slots, size_t count, struct slab **emptied)
-{
-    struct free_slot *others = slots;
-    for (struct free_slot *slot = slots, *end = slots + count; slot < end;) {
-        const struct free_slot *first = slot;
-        const void *block = slot->block;
-        struct slab *slab = slab_of(block);
-        if (slab->page.home != shard) {
-            do
-                *others++ = *slot;
-            while (++slot < end && share_a_page(slot->block, block));
-            continue;
-        }
-        uint8_t free_state = slab->class->free_state;
-        do
-            RELEASE_STORE(*slot->state, free_state);
-        while (++slot < end && share_a_page(slot->block, block));
-        slab->in_use = (uint16_t)(slab->in_use - (slot - first));
-        if (slab->in_use <= slab->refile_at)
-            refile(slab, emptied);
+    for (unsigned list = 0; list < LIST_AWAY; list++) {
+        struct slab *first = lists->first[list];
+        for (struct slab *slab = first; slab && is_unpurged(slab);
+             slab = slab->next == first ? NULL : slab->next)
+            if (!slab->is_thin)
+                call_thin(slab);
     }
-    return (size_t)(others - slots);
-}
-
-void bsi_slots_give_all(struct free_slot *slots, size_t count, struct slab **emptied)
-{
-    while (count > 0) {
-        unsigned shard = slab_of(slots->block)->page.home;
-        lock_shard(shard);
-        count = bsi_slots_give(shard, slots, count, emptied);
-        unlock_shard(shard);
-    }
-}
-
-/* Entries past a stack's top are its thread's own, lock or no lock. */
-size_t bsi_slots_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count)
-{
-    struct slab *emptied = NULL;
-    count = count ? bsi_slots_give(shard, slots, count, &emptied) : 0;
-    unlock_shard(shard);
-    bsi_slots_give_all(slots, count, &emptied);
-    return emptied ? bsi_slabs_destroy(emptied) : 0;
 }

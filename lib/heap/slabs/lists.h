@@ -1,4 +1,15 @@
-/* Which list each slab is on, and slots going out and coming back. */
+/*
+ * Which list each slab is on, and taking slots from them. All of this needs the shard's lock.
+ *
+ *            refills                  purge, by way of AWAY
+ *     FULL <--------- WARM -------------------------------> COLD
+ *          --------->      <-------------------------------
+ *             frees                     a refill
+ *
+ * A slab that frees have emptied leaves its list, unless its class has callbacks. A thin slab is in
+ * its shard's queue as well. On each list the unpurged slabs come first, so a trim takes no longer
+ * than there are such slabs.
+ */
 #ifndef BSI_LISTS_H
 #define BSI_LISTS_H
 
@@ -16,19 +27,13 @@ struct batch {
     bool first_is_zero;
 };
 
-/*
- * Returns stacked slots to their slabs, and reorders `slots`. Slabs that this empties go on a
- * chain, to be destroyed with no lock held. It takes the locks itself.
- */
-void bsi_slots_give_all(struct free_slot *slots, size_t count, struct slab **emptied);
-
-/* The rest need the shard's lock. */
-
-/* Returns those of the slots that are this shard's, and leaves the count of others at the front. */
-size_t bsi_slots_give(unsigned shard, struct free_slot *slots, size_t count, struct slab **emptied);
-
-/* Returns them all, destroys the slabs that this empties, and says how many bytes those were. */
-size_t bsi_slots_give_and_unlock(unsigned shard, struct free_slot *slots, size_t count);
+/* Whether a trim has work to do on it. For a class with no callbacks. */
+static inline bool is_unpurged(const struct slab *slab)
+{
+    return slab->list == LIST_COLD   ? slab->in_use < slab->purged_at
+           : slab->list == LIST_FULL ? slab->has_dirty_tail
+                                     : slab->list == LIST_WARM;
+}
 
 /* Fills a batch, as far as it can, with slots that are ready for use. */
 void bsi_lists_take(struct slab_class *class, unsigned shard, struct batch *batch);
@@ -42,9 +47,11 @@ void bsi_lists_offer(struct slab_class *class, unsigned shard);
 
 void bsi_lists_add(struct slab *slab);
 void bsi_lists_move(struct slab *slab, enum slab_list list);
+/* After frees have brought `in_use` down to `refile_at`. */
+void bsi_lists_refile(struct slab *slab, struct slab **emptied);
 /* After a purge, for which it was away. */
 void bsi_lists_bring_back(struct slab *slab, size_t purged, struct slab **emptied);
-/* For a trim: any slab with slots that were freed since its last purge counts as thin. */
+/* For a trim: any unpurged slab counts as thin. */
 void bsi_lists_call_all_thin(const struct slab_lists *lists);
 /* Puts the slab on a chain. */
 void bsi_lists_remove(struct slab *slab, struct slab **chain);

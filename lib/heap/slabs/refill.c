@@ -69,7 +69,7 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     bool has_turned = bin->has_overflowed;
     bin->has_overflowed = false;
     size_t capacity_before = bin->capacity;
-    size_t count = bsi_stack_adjust(self, bin, has_turned, SIZE_MAX);
+    size_t count = bsi_stack_adjust(self, bin, has_turned, bin->class->depth);
     bool is_run = !has_turned && bin->capacity == capacity_before;
     size_t most = is_run ? max_u64(bin->capacity, 1) : bin->capacity / 2 + 1U;
     struct batch batch = {.end = bin->storage ? bin->storage + most : &first + 1, .most = most};
@@ -86,6 +86,7 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
     unlock_shard(self->shard);
     if (!first.block)
         return false;
+    BSI_ASSERT(RELAXED_LOAD(*first.state) == SLOT_STACKED);
     RELAXED_STORE(*first.state, self->live_state);
     slot->block = count ? first.block : construct((bs_cache *)bin->class, first);
     slot->is_zero = batch.first_is_zero;

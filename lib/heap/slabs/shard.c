@@ -4,6 +4,7 @@ struct lock bsi_upkeep_lock;
 struct shard bsi_shards[MAX_SHARDS];
 _Atomic unsigned bsi_shard_count;
 _Atomic unsigned bsi_shard_threads[MAX_SHARDS];
+static BSI_THREAD_LOCAL unsigned preferred_shard;
 
 static bool open_shard(unsigned *opened)
 {
@@ -20,13 +21,20 @@ static bool open_shard(unsigned *opened)
     return shard < MAX_SHARDS;
 }
 
+void bsi_shard_prefer(unsigned shard)
+{
+    BSI_ASSERT(!is_enrolled(bsi_self) && shard < RELAXED_LOAD(bsi_shard_count));
+    preferred_shard = shard;
+}
+
 unsigned bsi_shard_join(void)
 {
     for (;;) {
         unsigned count = ACQUIRE_LOAD(bsi_shard_count);
         unsigned best = 0;
         unsigned fewest = UINT32_MAX;
-        for (unsigned shard = 0; shard < count && fewest > 0; shard++) {
+        for (unsigned turn = 0; turn < count && fewest > 0; turn++) {
+            unsigned shard = (preferred_shard + turn) % count;
             unsigned threads = RELAXED_LOAD(bsi_shard_threads[shard]);
             best = threads < fewest ? shard : best;
             fewest = threads < fewest ? threads : fewest;

@@ -47,13 +47,6 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full
 /* Frees empty slabs that are on no list and are chained by `next`. Returns their bytes. */
 size_t bsi_slabs_destroy(struct slab *chain);
 
-/*
- * Stacks up to `most` slots whose state is `wanted`, from the cursor to the slab's end.
- * Their entries go downwards from `end`, so they come off a stack in address order. Returns how
- * many. Needs the shard's lock.
- */
-size_t bsi_slab_sweep(struct slab *slab, uint8_t wanted, struct free_slot *end, size_t most);
-
 /* How many of the slab's states are `least` or more. */
 size_t bsi_slab_count_states(const struct slab *slab, uint8_t least);
 

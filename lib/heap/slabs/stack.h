@@ -2,6 +2,7 @@
 #ifndef BSI_STACK_H
 #define BSI_STACK_H
 
+#include "heap/slabs/give.h"
 #include "heap/slabs/lists.h"
 
 #define BASE_ROOM (256 * KIB)  /* each thread's */

@@ -32,6 +32,7 @@ static bool claim(struct thread *thread, struct bin *bin)
 static void collect(struct thread *thread, struct bin *bin, bool is_safe, struct slab **emptied)
 {
     intptr_t claimed = RELAXED_LOAD(bin->bottom);
+    BSI_ASSERT(claimed >= bin->old_bottom && bin->capacity == 0);
     intptr_t top = atomic_load(&bin->top);
     size_t count = is_safe ? slots_between(bin->old_bottom, top < claimed ? top : claimed) : 0;
     struct free_slot *slots = (struct free_slot *)bin->old_bottom;
@@ -53,6 +54,7 @@ static bool fence_all_threads(void)
 
 struct slab *bsi_stacks_take(unsigned shard, uint64_t time)
 {
+    BSI_ASSERT(is_upkeep_locked());
     struct slab *emptied = NULL;
     bool needs_fence = false;
     struct bin *bin;

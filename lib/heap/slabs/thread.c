@@ -41,6 +41,7 @@ static void take_number(struct thread *thread)
 
 static void give_up_number(const struct thread *thread)
 {
+    BSI_ASSERT(thread->own_state == NO_STATE || is_taken[thread->own_state - FIRST_NUMBER]);
     if (thread->own_state != NO_STATE)
         atomic_store(&is_taken[thread->own_state - FIRST_NUMBER], false);
 }
@@ -76,6 +77,7 @@ static void at_thread_exit(void *record)
     give_up_number(self);
     unsigned shard = self->shard;
     lock_shard(shard);
+    BSI_ASSERT(self->room == 0 && RELAXED_LOAD(bsi_shard_threads[shard]) > 0);
     RING_REMOVE(bsi_shards[shard].running, self);
     self->next = bsi_shards[shard].idle;
     bsi_shards[shard].idle = self;
@@ -156,6 +158,7 @@ bool bsi_thread_enrol(void)
         atomic_fetch_sub(&bsi_shard_threads[shard], 1);
         return false;
     }
+    BSI_ASSERT(thread->shard == shard);
     take_number(thread);
     bsi_self = thread;
     if (bsi_thread_make_key())

@@ -221,6 +221,121 @@ START_TEST(no_two_running_threads_have_one_number)
 }
 END_TEST
 
+START_TEST(refills_find_each_free_slot_whatever_their_pattern)
+{
+    uint64_t seed = (uint64_t)_i;
+    const size_t size = (size_t[]){16, 48, 400, 1024, 4000, 9000}[_i];
+    const size_t count = min_u64(COUNT_OF(blocks), 4 * MEGA / size);
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    for (size_t round = 0; round < 12; round++) {
+        for (size_t at = 0; at < count; at++)
+            if (!blocks[at])
+                *(size_t *)(blocks[at] = bs_malloc(size)) = at;
+        ck_assert_uint_le(stats_now().active_bytes, count * size / 4 * 5 + MEGA);
+        for (size_t at = 0, row = 0, frees = 0; at < count; at++, row--) {
+            if (row == 0) {
+                row = 1 + random_below(&seed, bit(round));
+                frees = !frees;
+            }
+            REQUIRE(*(size_t *)blocks[at] == at);
+            bs_free(frees ? blocks[at] : NULL);
+            blocks[at] = frees ? NULL : blocks[at];
+        }
+        if (round % 3 == 0)
+            bs_heap_trim();
+        ck_assert_int_eq(bs_heap_check(), BS_OK);
+    }
+}
+END_TEST
+
+START_TEST(a_trim_finds_one_more_free_among_slabs_that_it_has_purged)
+{
+    const size_t slabs = 64;
+    const size_t slots = PAGE_BYTES / 512;
+    for (size_t at = 0; at < slabs * slots; at++)
+        blocks[at] = bs_malloc(512);
+    for (size_t at = 0; at < slabs * slots; at++)
+        if (at % slots >= slots / 2)
+            bs_free(blocks[at]);
+    bs_heap_trim();
+    for (size_t turn = 0; turn < slabs; turn++) {
+        void *block = blocks[turn * 37 % slabs * slots];
+        const struct slab *slab = slab_of(block);
+        ck_assert_uint_eq(slab->purged_at, slots / 2);
+        bs_free(block);
+        bs_heap_trim();
+        ck_assert_uint_eq(slab->purged_at, slots / 2 - 1);
+    }
+}
+END_TEST
+
+START_TEST(a_trim_purges_what_a_full_slab_leaves_over)
+{
+    SKIP_UNLESS(bsi_os_purge(before_guard_page(2 * PAGE_BYTES), 2 * PAGE_BYTES) &&
+                    bsi_os_page_size() == SMALLEST_SYSTEM_PAGE,
+                "no purging of 4 KiB pages");
+    bs_free(bs_malloc(MEGA));
+    const struct slab *slab = slab_of(bs_malloc(PAGE_BYTES));
+    ck_assert(slab->slots == 1 && slab_bytes(slab) == 2 * PAGE_BYTES);
+    bs_heap_trim();
+    ck_assert_uint_ge(bsi_purged_slab_bytes, PAGE_BYTES - 2 * SMALLEST_SYSTEM_PAGE);
+    ck_assert(!bs_heap_trim());
+    bs_free(slab->page.start);
+    bs_heap_trim();
+    ck_assert_uint_eq(bs_heap_held_bytes(), 0);
+}
+END_TEST
+
+START_TEST(deep_stacks_of_large_slots_leave_room_for_other_sizes)
+{
+    uint64_t seed = 1;
+    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+    for (size_t turn = 0; turn < 400000; turn++) {
+        void **block = &blocks[random_below(&seed, 1000)];
+        bs_free(*block);
+        *block = bs_malloc(8 * KILO + random_below(&seed, 120 * KILO));
+    }
+    ck_assert_uint_gt(bsi_self->room, 16 * MEGA);
+    for (size_t size = 16; size <= 256; size += 16) {
+        for (size_t turn = 0; turn < 400; turn++) {
+            bs_free(blocks[1000 + turn % 100]);
+            blocks[1000 + turn % 100] = bs_malloc(size);
+        }
+        ck_assert_uint_ge(bsi_self->bins[bsi_class_for(size)].capacity, 63);
+    }
+}
+END_TEST
+
+static void *allocate_beside_others(void *unused)
+{
+    (void)unused;
+    void *block = bs_malloc(64);
+    pthread_barrier_wait(&all_started);
+    return block;
+}
+
+static void *carry_on(void *block)
+{
+    bs_free(block);
+    bs_free(bs_malloc(64));
+    return (void *)(uintptr_t)bsi_self->shard;
+}
+
+START_TEST(a_thread_that_starts_with_a_free_takes_over_that_shard)
+{
+    pthread_t threads[5];
+    pthread_barrier_init(&all_started, NULL, COUNT_OF(threads));
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        threads[at] = start_thread(allocate_beside_others, NULL);
+    for (size_t at = 0; at < COUNT_OF(threads); at++)
+        blocks[at] = join_thread(threads[at]);
+    for (size_t at = 0; at < COUNT_OF(threads); at++) {
+        unsigned shard = slab_of(blocks[at])->page.home;
+        ck_assert_uint_eq((uintptr_t)on_a_thread(carry_on, blocks[at]), shard);
+    }
+}
+END_TEST
+
 static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, trimming_busy_threads_takes_nothing_that_they_use);
@@ -232,6 +347,11 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, a_thread_fills_the_holes_in_a_sleeping_ones_slabs);
     tcase_add_test(tests, a_thread_that_has_not_enrolled_stacks_nothing);
     tcase_add_test(tests, no_two_running_threads_have_one_number);
+    tcase_add_loop_test(tests, refills_find_each_free_slot_whatever_their_pattern, 0, 6);
+    tcase_add_test(tests, a_trim_finds_one_more_free_among_slabs_that_it_has_purged);
+    tcase_add_test(tests, a_trim_purges_what_a_full_slab_leaves_over);
+    tcase_add_test(tests, deep_stacks_of_large_slots_leave_room_for_other_sizes);
+    tcase_add_test(tests, a_thread_that_starts_with_a_free_takes_over_that_shard);
 }
 
 int main(void)
