@@ -144,7 +144,7 @@ START_TEST(slabs_have_states_of_their_own_packed_low)
     }
     for (size_t at = 0; at < SLABS; at++) {
         const _Atomic uint8_t *end = slabs[at]->states + state_count(slabs[at]);
-        ck_assert_uint_le(end - bsi_regions[0].marks, needed + MOST_MARKS);
+        ck_assert_uint_le(end - bsi_regions[0].sheets, needed + SHEET_BYTES);
         for (size_t other = 0; other < SLABS; other++)
             REQUIRE(other == at || slabs[other]->states < slabs[at]->states ||
                     slabs[other]->states >= end);

@@ -52,8 +52,8 @@ START_TEST(freed_memory_goes_back_with_no_further_call)
 }
 END_TEST
 
-/* 128 MiB of the smallest blocks have 8 MiB of marks. */
-START_TEST(marks_go_back_with_their_pages)
+/* 128 MiB of the smallest blocks have 8 MiB of states. */
+START_TEST(states_go_back_with_their_pages)
 {
     size_t start = resident();
     void **chain = NULL;
@@ -192,7 +192,7 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, freed_memory_goes_back_with_no_further_call, sizes);
-    tcase_add_test(tests, marks_go_back_with_their_pages);
+    tcase_add_test(tests, states_go_back_with_their_pages);
     tcase_add_loop_test(tests, a_consumer_gives_back_what_a_sleeping_or_dead_producer_made, 0, 4);
     tcase_add_test(tests, small_and_sparse_heaps_get_no_huge_pages);
     tcase_add_test(tests, growing_by_realloc_copies_a_linear_amount);

@@ -1,7 +1,7 @@
 #include "heap/pages/central.h"
 
 #include "heap/base/settings.h"
-#include "heap/pages/marks.h"
+#include "heap/pages/sheets.h"
 
 _Atomic size_t bsi_central_dirty_pages;
 static _Atomic size_t held_bytes;
@@ -214,7 +214,7 @@ static bool purge_pages(char *start, size_t bytes)
 /* A free page's descriptor means the same as zeros. */
 static void purge_tables(const struct region *region, struct span span)
 {
-    bsi_marks_purge(region, span.from, span.to);
+    bsi_sheets_purge(region, span.from, span.to);
     bsi_os_purge(descriptor(region, span.from), (span.to - span.from) * DESCRIPTOR_BYTES);
 }
 

@@ -29,7 +29,7 @@
 
 enum {
     DESCRIPTOR_BYTES = 128,
-    MOST_MARKS = 4096, /* for one run */
+    SHEET_BYTES = 4096, /* the most that a run may claim outside itself */
     MAX_POOLS = 64,
     PRINTED_ORDERS = 11 /* the last takes in all above */
 };
@@ -119,9 +119,9 @@ void bsi_run_give(struct page *run);
 size_t bsi_run_grow(struct page *run, size_t count);
 
 /* `count` zero bytes that go with a run, outside it. Needs no lock, and cannot fail. */
-_Atomic uint8_t *bsi_marks_claim(const struct page *run, size_t count);
+_Atomic uint8_t *bsi_sheet_claim(const struct page *run, size_t count);
 /* They are all zero again. */
-void bsi_marks_release(const struct page *run, _Atomic uint8_t *marks, size_t count);
+void bsi_sheet_release(const struct page *run, _Atomic uint8_t *bytes, size_t count);
 
 /* Large blocks: runs, and direct mappings */
 

@@ -54,7 +54,7 @@ void bsi_pages_readvise(void)
 static size_t table_bytes(enum table table, size_t bytes)
 {
     static const size_t per_page[TABLES] = {
-        [DESCRIPTORS] = DESCRIPTOR_BYTES, [CLAIMS] = sizeof(uint64_t), [MARKS] = MOST_MARKS};
+        [DESCRIPTORS] = DESCRIPTOR_BYTES, [CLAIMS] = sizeof(uint64_t), [SHEETS] = SHEET_BYTES};
     size_t pages = (bytes >> PAGE_SHIFT) + (table == DESCRIPTORS ? HUGE_PAGES + 1 : 0);
     return align_up(pages * per_page[table], PAGE_BYTES);
 }
@@ -134,7 +134,7 @@ void bsi_region_retract(struct region *region, size_t purged_to)
 static size_t bookkeeping_bytes(size_t capacity)
 {
     return table_bytes(DESCRIPTORS, capacity) + table_bytes(CLAIMS, capacity) +
-           table_bytes(MARKS, capacity);
+           table_bytes(SHEETS, capacity);
 }
 
 static void lay_out(struct region *region, uintptr_t first_byte, uintptr_t base)
@@ -147,7 +147,7 @@ static void lay_out(struct region *region, uintptr_t first_byte, uintptr_t base)
     RELAXED_STORE(region->map->minus_base, -base);
     region->map->descriptors = page_plus(region->tables[DESCRIPTORS].start, HUGE_PAGES);
     region->claims = region->tables[CLAIMS].start;
-    region->marks = region->tables[MARKS].start;
+    region->sheets = region->tables[SHEETS].start;
 }
 
 /* Maps the first step of a region whose pages start at `base`, or leaves nothing mapped. */

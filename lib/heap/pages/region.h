@@ -2,7 +2,7 @@
  * A region is a stretch of address space, chosen far from all other mappings and mapped only as
  * far as the heap has grown:
  *
- *   | descriptors -->   | claims -->   | marks -->         | pages -->                     |
+ *   | descriptors -->   | claims -->   | sheets -->        | pages -->                     |
  *
  * Nothing is reserved ahead, so address-space limits, strict overcommit, fork and core dumps see
  * only what is in use. If a region fills, or another mapping lands in its way, the next one
@@ -23,7 +23,7 @@ enum {
 enum table {
     DESCRIPTORS,
     CLAIMS,
-    MARKS,
+    SHEETS,
     TABLES
 };
 
@@ -31,8 +31,8 @@ struct region {
     /* Read without a lock. */
     _Alignas(64) struct page_map *map;
     _Atomic size_t mapped;    /* bytes from the base that are ours */
-    _Atomic uint8_t *marks;   /* a sheet of MOST_MARKS for each page */
-    _Atomic uint64_t *claims; /* a word for each sheet; see marks.c */
+    _Atomic uint8_t *sheets;  /* one of SHEET_BYTES for each page */
+    _Atomic uint64_t *claims; /* a word for each sheet; see sheets.c */
     size_t pages_below;       /* what the older regions had mapped when this one began */
 
     /* Under the regions lock. */

@@ -3,7 +3,7 @@
 #include "heap/slabs/shard.h"
 
 _Static_assert(sizeof(struct slab) <= DESCRIPTOR_BYTES, "a slab is described in its descriptor");
-_Static_assert(PAGE_BYTES / GRANULE <= MOST_MARKS, "the smallest slots have a state each");
+_Static_assert(PAGE_BYTES / GRANULE <= SHEET_BYTES, "the smallest slots have a state each");
 
 enum {
     ENOUGH_FULL_SLABS = 4
@@ -82,7 +82,7 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full
     describe_pages(slab, class,
                    state_count(slab) <= STATE_GROUP
                        ? slab->inline_states
-                       : bsi_marks_claim(taken.run, state_count(slab)));
+                       : bsi_sheet_claim(taken.run, state_count(slab)));
     BSI_ASSERT(slab->slots > 0 && bsi_slab_count_states(slab, SLOT_BUILT) == 0);
     return slab;
 }
@@ -98,7 +98,7 @@ size_t bsi_slabs_destroy(struct slab *chain)
             RELAXED_STORE(page_of_slab(slab, index)->page.kind, PAGE_NONE);
         }
         if (slab->states != slab->inline_states)
-            bsi_marks_release(&slab->page, slab->states, state_count(slab));
+            bsi_sheet_release(&slab->page, slab->states, state_count(slab));
         bytes += slab_bytes(slab);
         slab->page.start = slab_start(slab);
         bsi_run_give(&slab->page);
