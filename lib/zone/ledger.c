@@ -2,7 +2,6 @@
 #include "zone/ledger.h"
 
 enum {
-    LINE_SPAN = CACHE_LINE / sizeof(struct ledger_word) * WORD_BITS * GRAIN,
     /* A ledger lies this far into its block, and ends as far before its end. */
     LEDGER_MARGIN = CACHE_LINE
 };

@@ -40,6 +40,7 @@
 
 enum {
     CACHE_LINE = 64,
+    LINE_SPAN = CACHE_LINE * 8 / 2 * GRAIN, /* the memory that a cache line of a ledger covers */
     SHORT_GRAINS = WORD_BITS /* the longest loan whose length `last` tells in two words */
 };
 

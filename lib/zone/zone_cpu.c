@@ -13,7 +13,7 @@
 #include "zone/ledger.h"
 
 enum {
-    BATCH = 64,           /* the most loans that one call takes, and the most that it gives back */
+    BATCH = 64,           /* a call gives back this many loans at most, and takes under twice as many */
     BYTES_PER_NODE = 256, /* of the limit */
     USUAL_LIMIT = 1 << 20,
     USUAL_SHARE = 32,           /* the usual limit is no more than this part of the zone */
@@ -81,11 +81,10 @@ static bs_zone_cache *cache_of_kind(const bs_zone_cpu *cpu, size_t kind)
     return kind >= USE_FIRST_CACHE ? &cpu->zone->caches[kind - USE_FIRST_CACHE] : NULL;
 }
 
-/* NO_KIND for a cache of another zone. */
-BSI_TINY size_t kind_of_cache(const bs_zone_cpu *cpu, const bs_zone_cache *cache)
+/* At least max_caches for a cache of another zone. */
+BSI_TINY size_t index_of_cache(const bs_zone_cpu *cpu, const bs_zone_cache *cache)
 {
-    size_t index = ((uintptr_t)cache - (uintptr_t)cpu->zone->caches) / sizeof *cache;
-    return index < cpu->max_caches ? USE_FIRST_CACHE + index : NO_KIND;
+    return ((uintptr_t)cache - (uintptr_t)cpu->zone->caches) / sizeof *cache;
 }
 
 /* Batches. The lock is held. */
@@ -148,19 +147,34 @@ static struct ledger_word *lend_to(bs_zone_cpu *cpu, size_t kind, size_t size, u
     return bsi_ledger_lend(cpu->zone, address, size, kind < USE_PAGE ? USE_SHORT : kind);
 }
 
-/* Lists the rest of a batch. */
-static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size)
+/* Whether `size` bytes at `address` end inside the memory that a cache line of a ledger covers. */
+static bool leaves_line_open(uintptr_t address, size_t size)
 {
-    size_t count = batch_for(cpu, size);
-    if (cpu->held + count * size > cpu->limit || cpu->loans + count > cpu->nodes)
+    return address % LINE_SPAN + size < LINE_SPAN;
+}
+
+/*
+ * Lists the rest of a batch. Where its loans lie side by side, it goes on to the end of their line
+ * of the ledger, as two processors that share one slow each other down.
+ */
+static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t first)
+{
+    size_t batch = batch_for(cpu, size);
+    if (cpu->held + batch * size > cpu->limit || cpu->loans + batch > cpu->nodes)
         trim(cpu);
-    for (uintptr_t address; count > 1 && (address = take_one(cpu, kind, size)); count--) {
+    bool goes_on = false;
+    for (size_t count = 1; count < batch || (goes_on && count < 2 * batch); count++) {
+        uintptr_t address = take_one(cpu, kind, size);
+        if (!address)
+            return;
         struct ledger_word *word = has_room(cpu, size) ? lend_to(cpu, kind, size, address) : NULL;
         if (!word) {
             bsi_ledger_give_back(cpu->zone, address);
             return;
         }
         push_loan(cpu, kind, size, word, address);
+        goes_on = address == first + size && leaves_line_open(address, size);
+        first = address;
     }
 }
 
@@ -188,7 +202,7 @@ static BSI_NOINLINE void *alloc_with_lock(bs_zone_cpu *cpu, size_t kind, size_t 
     uintptr_t address = take_one(cpu, kind, size);
     struct ledger_word *word = address ? lend_to(cpu, kind, extent, address) : NULL;
     if (word) {
-        refill_list(cpu, kind, extent);
+        refill_list(cpu, kind, extent, address);
         set_out(word, address);
     }
     zone_unlock(cpu->zone);
@@ -218,10 +232,11 @@ void *bs_zone_cpu_alloc_page(bs_zone_cpu *cpu)
 
 void *bs_zone_cpu_cache_alloc(bs_zone_cpu *cpu, bs_zone_cache *cache)
 {
-    size_t kind = kind_of_cache(cpu, cache);
-    if (BSI_LIKELY(cpu->lists[kind]))
-        return alloc_listed(cpu, kind, cache->stride);
-    return kind == NO_KIND ? bs_zone_cache_alloc(cache) : alloc_with_lock(cpu, kind, cache->stride);
+    size_t index = index_of_cache(cpu, cache), kind = USE_FIRST_CACHE + index;
+    if (BSI_UNLIKELY(index >= cpu->max_caches))
+        return bs_zone_cache_alloc(cache);
+    return BSI_LIKELY(cpu->lists[kind]) ? alloc_listed(cpu, kind, cache->stride)
+                                        : alloc_with_lock(cpu, kind, cache->stride);
 }
 
 /* Freeing. What is no loan, or no good, goes to the zone, which frees it or says what is wrong. */
@@ -249,19 +264,13 @@ BSI_TINY bs_status keep_loan(bs_zone_cpu *cpu, size_t kind, size_t size, struct 
 }
 
 /*
- * Claims a loan whose page was just seen to have `use`. If the use differs by then, this is a stale
- * free of an address that has been lent again meanwhile, and the claim is undone.
+ * For a free that has claimed a loan, but now sees another use in its page than just before. It is
+ * a stale free, of an address that has been lent again in between.
  */
-BSI_TINY bool claim_as(const struct ledger *ledger, uintptr_t address, size_t use)
+static BSI_NOINLINE bs_status undo_claim(struct ledger_word *word, uintptr_t address)
 {
-    uint32_t *use_now = use_at(ledger, address);
-    struct ledger_word *word = word_at(ledger, address);
-    if (BSI_UNLIKELY(!claim(word, address)))
-        return false;
-    if (BSI_LIKELY(ATOMIC_GET(*use_now, RELAXED) == use))
-        return true;
     set_out(word, address);
-    return false;
+    return BS_ALREADY_FREE;
 }
 
 bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block)
@@ -271,24 +280,30 @@ bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block)
     if (BSI_UNLIKELY(!ledger))
         return bs_zone_free(cpu->zone, block);
     struct ledger_word *word = word_at(ledger, address);
-    size_t use = ATOMIC_GET(*use_at(ledger, address), RELAXED);
-    if (BSI_UNLIKELY(use > USE_PAGE || !claim_as(ledger, address, use)))
+    uint32_t *use = use_at(ledger, address);
+    size_t seen = ATOMIC_GET(*use, RELAXED);
+    if (BSI_UNLIKELY(seen > USE_PAGE || !claim(word, address)))
         return bs_zone_free(cpu->zone, block);
-    size_t kind = use == USE_PAGE ? USE_PAGE : short_loan_grains(word, address);
-    return keep_loan(cpu, kind, use == USE_PAGE ? cpu->page_size : kind * GRAIN, word, address);
+    if (BSI_UNLIKELY(ATOMIC_GET(*use, RELAXED) != seen))
+        return undo_claim(word, address);
+    size_t kind = seen == USE_PAGE ? USE_PAGE : short_loan_grains(word, address);
+    return keep_loan(cpu, kind, seen == USE_PAGE ? cpu->page_size : kind * GRAIN, word, address);
 }
 
+/* No page has the use of a cache of another zone. */
 bs_status bs_zone_cpu_cache_free(bs_zone_cpu *cpu, bs_zone_cache *cache, void *object)
 {
     uintptr_t address = (uintptr_t)object;
     const struct ledger *ledger = ledger_at(cpu->ledgers, address);
-    size_t kind = kind_of_cache(cpu, cache);
-    if (BSI_UNLIKELY(!ledger || kind == NO_KIND))
+    if (BSI_UNLIKELY(!ledger))
         return bs_zone_cache_free(cache, object);
     struct ledger_word *word = word_at(ledger, address);
-    if (BSI_UNLIKELY(ATOMIC_GET(*use_at(ledger, address), RELAXED) != kind ||
-                     !claim_as(ledger, address, kind)))
+    uint32_t *use = use_at(ledger, address);
+    size_t kind = USE_FIRST_CACHE + index_of_cache(cpu, cache);
+    if (BSI_UNLIKELY(ATOMIC_GET(*use, RELAXED) != kind || !claim(word, address)))
         return bs_zone_cache_free(cache, object);
+    if (BSI_UNLIKELY(ATOMIC_GET(*use, RELAXED) != kind))
+        return undo_claim(word, address);
     return keep_loan(cpu, kind, cache->stride, word, address);
 }
 
