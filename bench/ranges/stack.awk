@@ -58,7 +58,6 @@ END {
     calls_by_pointer("free_anywhere", "free_checked")
     calls_by_pointer("free_anywhere", "free_lent")
     calls_by_pointer("refill", "bsi_zone_make_room")
-    calls_by_pointer("bs_zone_add", "add_ledger")
     calls_by_pointer("bs_zone_check", "has_no_damage")
     calls_by_pointer("bs_zone_check", "ledgers_are_sound")
     split("bs_zone_usable_size bs_zone_realloc find_and_give free_checked free_lent", finders, " ")

@@ -118,8 +118,8 @@ void bs_zone_set_last_resort(bs_zone *zone, unsigned banks);
  * that. It may call the zone, and returns true to have the allocation tried again. While it runs,
  * other calls that find no room fail without it.
  *
- * For a request that no stretch could hold even if it were empty, it is called again only if it
- * has added memory. It is not called at all for one of half the address space or more.
+ * It is not called for a request that no zone could hold. It is for one that is only larger than
+ * this zone, since it may add memory.
  */
 typedef bool bs_zone_shortage_handler(size_t size, void *context);
 void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context);
@@ -211,19 +211,24 @@ bs_status bs_zone_cache_destroy(bs_zone_cache *cache);
  * lock. With 0, the limit is 1 MiB, or 1/32 of the zone if that is less.
  *
  * Calls on one handle must not overlap, so keep interrupts and preemption off around them. The
- * zone's callbacks may use the handle whose call they run in.
+ * zone's callbacks may use the handle whose call they run in, but must not sleep or migrate there.
  *
- * The statistics and the walk count what handles hold as live, and it keeps its cache from being
- * destroyed. So do the handles themselves (a tenth of the limit each), and while any exists, 1.7%
- * of each stretch. In a zone with checks, and on a target with no atomic instructions, a handle
- * holds nothing and passes every call on.
+ * The statistics and the walk count what a handle holds as live. That is limit / 256 things at
+ * most, and each object among them keeps its slab from being given back and its cache from being
+ * destroyed. In a zone with checks, and on a target with no atomic instructions, a handle holds
+ * nothing and passes every call on.
+ *
+ * A handle is a block of the zone, of about a tenth of its limit, and while any exists so is 1.7%
+ * of each stretch that they use. Make handles before the first free: later, a stale write to a
+ * freed block could land in one.
  */
 bs_zone_cpu *bs_zone_cpu_create(bs_zone *zone, size_t limit);
 
 /*
  * As bs_zone_alloc, bs_zone_alloc_pages for one page, and bs_zone_cache_alloc. A block of more than
  * 1 KiB (512 bytes with 32-bit words) always takes the lock. If the zone has no room, these drain
- * their own handle, but no other, before they try all that the zone's own calls do.
+ * their own handle, but no other, before they try all that the zone's own calls do. They do the
+ * same if a constructor fails. docs/zone.md shows how a reclaimer has the other handles drained.
  */
 void *bs_zone_cpu_alloc(bs_zone_cpu *cpu, size_t size);
 void *bs_zone_cpu_alloc_page(bs_zone_cpu *cpu);
@@ -231,7 +236,9 @@ void *bs_zone_cpu_cache_alloc(bs_zone_cpu *cpu, bs_zone_cache *cache);
 
 /*
  * As bs_zone_free and bs_zone_cache_free, and with the same checks. Anything may be freed through
- * any handle or the zone, wherever it came from; of two frees at once, only one succeeds.
+ * any handle or the zone, wherever it came from; of two frees at once, only one succeeds. As
+ * ever, a stale free of an address that has been handed out again is beyond help: it may succeed,
+ * and it may have the new owner's free refused.
  */
 bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block);
 bs_status bs_zone_cpu_cache_free(bs_zone_cpu *cpu, bs_zone_cache *cache, void *object);

@@ -21,9 +21,9 @@
 #define ATOMIC_AND(place, bits, order) ((place) &= (bits))
 #endif
 
-/* On aarch64, compilers for Linux would call their run time, which a kernel does not link. */
-#if defined(__aarch64__) && defined(__linux__) && !defined(__ARM_FEATURE_ATOMICS) &&               \
-    (defined(__clang__) || __GNUC__ >= 10)
+/* On aarch64, compilers would call their run time, which a kernel does not link. */
+#if defined(__aarch64__) && !defined(__ARM_FEATURE_ATOMICS) &&                                     \
+    ((defined(__clang__) && defined(__linux__)) || (defined(__GNUC__) && __GNUC__ >= 10))
 #define ATOMIC_STEP                                                                                \
     static BSI_NOINLINE BSI_MAYBE_UNUSED __attribute__((target("no-outline-atomics")))
 #else

@@ -11,6 +11,15 @@ _Static_assert(LEDGER_MARGIN >= BS_ZONE_MARGIN && sizeof(struct ledger) <= CACHE
 
 /* Loans */
 
+/* The ledger that covers `address`, open or not; or NULL. */
+static struct ledger *ledger_at(const bs_zone *zone, uintptr_t address)
+{
+    struct ledger *ledger = zone->ledgers;
+    while (ledger && address - ledger->start >= ledger->size)
+        ledger = ledger->next;
+    return ledger;
+}
+
 static void flip_last(struct ledger *ledger, uintptr_t address, size_t size)
 {
     uintptr_t last = address + size - GRAIN;
@@ -22,7 +31,7 @@ static void flip_last(struct ledger *ledger, uintptr_t address, size_t size)
 static struct ledger *lender_of(const bs_zone *zone, uintptr_t address, size_t size)
 {
     uintptr_t last = address + size - GRAIN;
-    struct ledger *ledger = ledger_at(zone->ledgers, address);
+    struct ledger *ledger = ledger_at(zone, address);
     return ledger && (ATOMIC_GET(word_at(ledger, last)->last, RELAXED) & word_bit(last / GRAIN))
                ? ledger
                : NULL;
@@ -33,10 +42,46 @@ static bool is_out(const struct ledger *ledger, uintptr_t address)
     return ATOMIC_GET(word_at(ledger, address)->out, RELAXED) & word_bit(address / GRAIN);
 }
 
+/*
+ * Returns a new ledger, or NULL if the stretch has one, needs none or has no room. Its block is a
+ * loan that waits for ever, so that no stray free can take it.
+ */
+static struct ledger *add_ledger(bs_zone *zone, struct stretch *stretch)
+{
+    uintptr_t start = grain_address(stretch, stretch->runs.first);
+    if (!is_ordinary(zone, stretch) || ledger_at(zone, start))
+        return NULL;
+    uintptr_t origin = stretch->origin / LINE_SPAN * LINE_SPAN;
+    size_t span = start + stretch_bytes(stretch) - origin;
+    unsigned page_shift = stretch->runs.page_order + GRAIN_ORDER;
+    size_t word_bytes = (span / LINE_SPAN + 1) * CACHE_LINE;
+    size_t use_bytes = ((span >> page_shift) + 1) * sizeof(uint32_t);
+    size_t size = grains_for(2 * LEDGER_MARGIN + CACHE_LINE + word_bytes + use_bytes) * GRAIN;
+    size_t grain = bsi_runs_take_aligned(&stretch->runs, size / GRAIN, CACHE_LINE / GRAIN);
+    if (!grain)
+        return NULL;
+    zone->free_grains -= size / GRAIN;
+    note_extremes(zone);
+    char *block = memset((void *)grain_address(stretch, grain), 0, size);
+    struct ledger *ledger = (void *)(block + LEDGER_MARGIN);
+    ledger->start = start;
+    ledger->size = ledger->open_size = stretch_bytes(stretch);
+    ledger->origin = origin;
+    ledger->words = (void *)(block + LEDGER_MARGIN + CACHE_LINE);
+    ledger->uses = (void *)(block + LEDGER_MARGIN + CACHE_LINE + word_bytes);
+    ledger->page_shift = page_shift;
+    flip_last(ledger, (uintptr_t)block, size);
+    struct ledger **link = &zone->ledgers;
+    while (*link)
+        link = &(*link)->next;
+    ATOMIC_SET(*link, ledger, RELEASE);
+    return ledger;
+}
+
 struct ledger_word *bsi_ledger_lend(bs_zone *zone, uintptr_t address, size_t size, size_t use)
 {
-    struct ledger *ledger = ledger_at(zone->ledgers, address);
-    if (!ledger)
+    struct ledger *ledger = open_ledger_at(zone->ledgers, address);
+    if (!ledger && !(ledger = add_ledger(zone, stretch_at(zone, address))))
         return NULL;
     BSI_ASSERT(!lender_of(zone, address, size) && !is_out(ledger, address));
     flip_last(ledger, address, size);
@@ -92,34 +137,11 @@ static bs_status free_lent(bs_zone *zone, uintptr_t address)
     return status;
 }
 
-/* A ledger's block is a loan that waits for ever, so that no stray free can take it. */
-static void add_ledger(bs_zone *zone, struct stretch *stretch)
+static void open_ordinary(bs_zone *zone)
 {
-    uintptr_t start = grain_address(stretch, stretch->runs.first);
-    uintptr_t origin = stretch->origin / LINE_SPAN * LINE_SPAN;
-    size_t span = start + stretch_bytes(stretch) - origin;
-    unsigned page_shift = stretch->runs.page_order + GRAIN_ORDER;
-    size_t word_bytes = (span / LINE_SPAN + 1) * CACHE_LINE;
-    size_t use_bytes = ((span >> page_shift) + 1) * sizeof(uint32_t);
-    size_t size = grains_for(2 * LEDGER_MARGIN + CACHE_LINE + word_bytes + use_bytes) * GRAIN;
-    size_t grain = bsi_runs_take_aligned(&stretch->runs, size / GRAIN, CACHE_LINE / GRAIN);
-    if (!grain)
-        return;
-    zone->free_grains -= size / GRAIN;
-    note_extremes(zone);
-    char *block = memset((void *)grain_address(stretch, grain), 0, size);
-    struct ledger *ledger = (void *)(block + LEDGER_MARGIN);
-    ledger->start = start;
-    ledger->size = stretch_bytes(stretch);
-    ledger->origin = origin;
-    ledger->words = (void *)(block + LEDGER_MARGIN + CACHE_LINE);
-    ledger->uses = (void *)(block + LEDGER_MARGIN + CACHE_LINE + word_bytes);
-    ledger->page_shift = page_shift;
-    flip_last(ledger, (uintptr_t)block, size);
-    struct ledger **link = &zone->ledgers;
-    while (*link)
-        link = &(*link)->next;
-    ATOMIC_SET(*link, ledger, RELEASE);
+    for (struct ledger *ledger = zone->ledgers; ledger; ledger = ledger->next)
+        ATOMIC_SET(ledger->open_size,
+                   is_ordinary(zone, stretch_at(zone, ledger->start)) ? ledger->size : 0, RELAXED);
 }
 
 /* Whether the bits of `word` fit the live blocks and objects. */
@@ -155,20 +177,19 @@ static const struct layer lending = {.obtain = bsi_zone_obtain,
                                      .find = find_unless_waiting,
                                      .recall = recall_loan,
                                      .free = free_lent,
-                                     .add = add_ledger,
+                                     .note_banks = open_ordinary,
                                      .is_sound = ledgers_are_sound};
 
 /* Opening and closing */
 
 struct ledger *bsi_ledgers_open(bs_zone *zone)
 {
-    if (!may_lend(zone))
-        return NULL;
-    bsi_zone_release_spares(zone);
-    for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
-        if (is_ordinary(zone, stretch) &&
-            !ledger_at(zone->ledgers, grain_address(stretch, stretch->runs.first)))
+    BSI_ASSERT(may_lend(zone));
+    do {
+        bsi_zone_release_spares(zone);
+        for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
             add_ledger(zone, stretch);
+    } while (!zone->ledgers && zone->slab_calls && zone->slab_calls->reclaim(zone));
     if (zone->ledgers) {
         zone->ledgers->handles++;
         zone->layer = &lending;

@@ -3,7 +3,7 @@
  *
  * The zone lends blocks and objects to its handles. To the marks and the statistics a loan is just
  * a live block; only its stretch's ledger knows more. A ledger is itself a block of that stretch,
- * from the first handle's creation until the last one's end. It has two bits for each grain:
+ * made when handles first need it and freed with the last of them. It has two bits for each grain:
  *
  *     last   a loan ends with this grain
  *     out    a loan starts here, and the caller has it. A loan without this bit is waiting
@@ -30,6 +30,7 @@
  *     last, uses  Written under the zone's lock, and read without it; relaxed. While a loan lasts,
  *                 its bits and its page's use do not change. Before a claim they are only a hint.
  *     next        Set once, under the lock, with release; read with acquire.
+ *     open_size   Written under the lock; relaxed. A free that reads a stale one is still right.
  * A ledger's other fields are constant, but for `handles`, which the lock guards.
  */
 #ifndef BSI_ZONE_LEDGER_H
@@ -59,12 +60,14 @@ struct ledger_word {
 struct ledger {
     uintptr_t start; /* of the stretch's blocks */
     size_t size;
+    size_t
+        open_size; /* 0 while the stretch is not for ordinary requests, so that loans come home */
     uintptr_t origin; /* of grain 0; so aligned that a cache line of words covers 4 KiB */
     struct ledger_word *words;
     uint32_t *uses;
-    unsigned page_shift;
     struct ledger *next;
-    size_t handles; /* in the first ledger only */
+    unsigned page_shift;
+    unsigned handles; /* in the first ledger only */
 };
 
 /* Guards and poison must see every call. */
@@ -73,10 +76,11 @@ BSI_TINY bool may_lend(const bs_zone *zone)
     return HAS_ATOMICS && !zone->checks;
 }
 
-/* The ledger that covers `address`, from `ledger` on, or NULL. */
-BSI_TINY struct ledger *ledger_at(struct ledger *ledger, uintptr_t address)
+/* The open ledger that covers `address`, from `ledger` on, or NULL. */
+BSI_TINY struct ledger *open_ledger_at(struct ledger *ledger, uintptr_t address)
 {
-    while (BSI_LIKELY(ledger) && BSI_UNLIKELY(address - ledger->start >= ledger->size))
+    while (BSI_LIKELY(ledger) &&
+           BSI_UNLIKELY(address - ledger->start >= ATOMIC_GET(ledger->open_size, RELAXED)))
         ledger = ATOMIC_GET(ledger->next, ACQUIRE);
     return ledger;
 }
@@ -116,15 +120,16 @@ BSI_TINY size_t short_loan_grains(struct ledger_word *word, uintptr_t address)
 /* ledger.c. The lock is held on entry and on return. */
 
 /*
- * Counts a new handle, and gives each stretch that needs a ledger and has room for it one. Returns
- * the first ledger, or NULL, with nothing counted, if the zone does not lend.
+ * Counts a new handle of a zone that may lend, and gives each ordinary stretch that has room for it
+ * a ledger. Returns the first ledger, or NULL, with nothing counted, if there is none.
  */
 struct ledger *bsi_ledgers_open(bs_zone *zone);
 
 /* Undoes that. After the last handle, the loans that are out become ordinary blocks. */
 void bsi_ledgers_close(bs_zone *zone);
 
-/* Makes a waiting loan of a live block or object, and returns its word; NULL if it has no ledger.
+/* Makes a waiting loan of a live block or object, and returns its word; NULL if its stretch does
+ * not lend.
  */
 struct ledger_word *bsi_ledger_lend(bs_zone *zone, uintptr_t address, size_t size, size_t use);
 

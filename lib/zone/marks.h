@@ -1,6 +1,6 @@
 /*
- * Two bits for each grain, which mark where a block starts and what it is. A block ends at the next
- * mark, so it needs no header, and merging two is clearing a mark.
+ * A mark is two bits for a grain, which say that a block starts there and in what state it is. A
+ * block ends at the next mark, so it needs no header, and merging two is clearing a mark.
  *
  *     taken  idle
  *       0     0     no block starts here
@@ -65,6 +65,7 @@ BSI_TINY bool is_held(struct spot spot)
 /* Makes a live mark held, or a held one live. */
 BSI_TINY void flip_idle(struct spot spot)
 {
+    BSI_ASSERT(is_taken(spot));
     spot.word->idle ^= word_bit(spot.grain);
 }
 
@@ -77,18 +78,25 @@ BSI_TINY void flip_taken(struct spot spot)
 /* Puts a held mark where there is none. */
 BSI_TINY void add_mark(const struct marks *marks, struct spot spot)
 {
+    BSI_ASSERT(!is_taken(spot) && !is_idle(spot));
     if (!any_marks(spot.word))
         set_flip(&marks->marked, spot.grain / WORD_BITS);
     flip_taken(spot);
     flip_idle(spot);
 }
 
-BSI_TINY void remove_mark(const struct marks *marks, struct spot spot)
+BSI_TINY void remove_live_mark(const struct marks *marks, struct spot spot)
 {
-    spot.word->taken &= ~word_bit(spot.grain);
-    spot.word->idle &= ~word_bit(spot.grain);
+    BSI_ASSERT(is_live(spot));
+    flip_taken(spot);
     if (!any_marks(spot.word))
         set_flip(&marks->marked, spot.grain / WORD_BITS);
+}
+
+BSI_TINY void remove_held_mark(const struct marks *marks, struct spot spot)
+{
+    flip_idle(spot);
+    remove_live_mark(marks, spot);
 }
 
 /* The nearest mark after `spot`. Most lie in its word or the next, and need no look at the set. */

@@ -49,6 +49,12 @@ BSI_TINY unsigned tree_greatest(const struct max_tree *tree)
     return greater(greater(tree->nodes[1], tree->nodes[2]), tree->nodes[3]);
 }
 
+/* Whether any key is at least `key`. */
+BSI_TINY bool tree_has(const struct max_tree *tree, uint16_t key)
+{
+    return tree->nodes[1] >= key || tree->nodes[2] >= key || tree->nodes[3] >= key;
+}
+
 /* The index of the first key that is at least `key`, under `node` or a later sibling. One is. */
 BSI_TINY size_t tree_first_from(const struct max_tree *tree, size_t node, uint16_t key)
 {
@@ -93,6 +99,7 @@ BSI_TINY uint16_t greatest_child(const uint16_t *nodes, size_t node)
 /* Sets a leaf to `key`, which is no greater than it was. */
 BSI_TINY void tree_lower(const struct max_tree *tree, size_t node, uint16_t key)
 {
+    BSI_ASSERT(node >= tree->inner && key <= tree->nodes[node]);
     for (uint16_t *nodes = tree->nodes; nodes[node] != key; key = greatest_child(nodes, node /= 4))
         nodes[node] = key;
 }

@@ -3,7 +3,8 @@
 enum {
     LARGE_GRAINS = 32, /* from here on, a low address is worth more than speed */
     EXACT_ORDER = 15,  /* a length below 2^15 grains is its own key */
-    KEY_DIGITS = 10    /* of a greater one, the key keeps this many bits after the first */
+    MISS_WORDS = sizeof(struct miss) / sizeof(word_t),
+    KEY_DIGITS = 10 /* of a greater one, the key keeps this many bits after the first */
 };
 
 struct run {
@@ -29,6 +30,77 @@ size_t bsi_runs_end_of(const struct runs *runs, size_t start)
 static struct run run_at(const struct runs *runs, size_t start)
 {
     return (struct run){start, bsi_runs_end_of(runs, start)};
+}
+
+/* The grains from the start of `room` to the first that is aligned. */
+BSI_TINY size_t gap_in(const struct runs *runs, struct run room, size_t alignment)
+{
+    return (0 - runs->skew - room.start) & (alignment - 1);
+}
+
+BSI_TINY bool holds(const struct runs *runs, struct run room, size_t count, size_t alignment)
+{
+    return gap_in(runs, room, alignment) + count <= room.end - room.start;
+}
+
+/* Tight runs */
+
+/* The first member of an order. Each has half as many as the one before. */
+BSI_TINY size_t first_of_order(const struct runs *runs, size_t order)
+{
+    size_t members = 2 * (runs->end >> runs->page_order) + 2;
+    return members - (members >> order);
+}
+
+BSI_TINY size_t end_of_orders(const struct runs *runs)
+{
+    return ((runs->end >> runs->page_order) + 1) << runs->all_orders;
+}
+
+/* The member of a run that is one page long, in whole pages; or 0. */
+BSI_TINY size_t tight_page(const struct runs *runs, struct run run)
+{
+    size_t page = ((run.start - 1) >> runs->page_order) + 1;
+    return page < run.end >> runs->page_order ? page : 0;
+}
+
+/* The member that `tight` has for any run if it keeps all orders, or 0. */
+BSI_TINY size_t tight_member(const struct runs *runs, struct run run)
+{
+    size_t shift = last_one(run.end - run.start), count = (size_t)1 << shift;
+    size_t start = run.start + gap_in(runs, run, count);
+    if (shift < runs->page_order || start + count > run.end)
+        return 0;
+    return first_of_order(runs, shift - runs->page_order) + (start >> shift);
+}
+
+BSI_TINY struct miss *miss_of(const struct runs *runs)
+{
+    return (struct miss *)(runs->tight.words + runs->tight.base);
+}
+
+BSI_TINY bool belies_miss(const struct runs *runs, struct run run)
+{
+    return runs->has_miss && holds(runs, run, miss_of(runs)->count, miss_of(runs)->alignment);
+}
+
+static BSI_NOINLINE void flip_any_order(struct runs *runs, struct run run)
+{
+    if (belies_miss(runs, run))
+        runs->has_miss = false;
+    size_t member = tight_member(runs, run);
+    if (member)
+        set_flip(&runs->tight, member);
+}
+
+/* For a run that has entered the tree or left it. */
+BSI_STEP void flip_tight(struct runs *runs, struct run run)
+{
+    size_t page;
+    if (runs->all_orders)
+        flip_any_order(runs, run);
+    else if ((run.end - run.start) >> runs->page_order == 1 && (page = tight_page(runs, run)))
+        set_flip(&runs->tight, page);
 }
 
 /* The tree */
@@ -60,41 +132,38 @@ BSI_TINY size_t longest_in(const struct runs *runs, size_t word)
     return last > others ? last : others;
 }
 
-/* The page that `tight` has for a run, or 0. */
-BSI_TINY size_t tight_page(const struct runs *runs, struct run run)
+/* Files a run whose mark is one of the tree's already. */
+static BSI_NOINLINE void raise_tree(struct runs *runs, struct run run)
 {
-    if (BSI_LIKELY((run.end - run.start) >> runs->page_order != 1))
-        return 0;
-    size_t page = ((run.start - 1) >> runs->page_order) + 1;
-    return page < run.end >> runs->page_order ? page : 0;
-}
-
-/* Tells `tight` of a run that has entered the tree or left it. */
-BSI_TINY void flip_tight(struct runs *runs, struct run run)
-{
-    size_t page = tight_page(runs, run);
-    if (page)
-        set_flip(&runs->tight, page);
+    tree_raise(&runs->longest, tree_leaf(&runs->longest, run.start / WORD_BITS),
+               key_of(run.end - run.start));
+    flip_tight(runs, run);
 }
 
 /* Files a held run in the tree. */
 static BSI_NOINLINE void enter_tree(struct runs *runs, struct run run)
 {
+    BSI_ASSERT(is_held(spot_in(runs, run.start)) && run.end == bsi_runs_end_of(runs, run.start));
     flip_taken(spot_in(runs, run.start));
+    raise_tree(runs, run);
+}
+
+/* Forgets a run whose mark is no longer one of the tree's. */
+static BSI_NOINLINE void lower_tree(struct runs *runs, struct run run)
+{
+    size_t word = run.start / WORD_BITS;
+    size_t leaf = tree_leaf(&runs->longest, word);
+    if (runs->longest.nodes[leaf] == key_of(run.end - run.start))
+        tree_lower(&runs->longest, leaf, key_of(longest_in(runs, word)));
     flip_tight(runs, run);
-    tree_raise(&runs->longest, tree_leaf(&runs->longest, run.start / WORD_BITS),
-               key_of(run.end - run.start));
 }
 
 /* Takes a run out of the tree, and leaves it held. */
 static BSI_NOINLINE void leave_tree(struct runs *runs, struct run run)
 {
+    BSI_ASSERT(!is_taken(spot_in(runs, run.start)) && run.end == bsi_runs_end_of(runs, run.start));
     flip_taken(spot_in(runs, run.start));
-    flip_tight(runs, run);
-    size_t word = run.start / WORD_BITS;
-    size_t leaf = tree_leaf(&runs->longest, word);
-    if (runs->longest.nodes[leaf] == key_of(run.end - run.start))
-        tree_lower(&runs->longest, leaf, key_of(longest_in(runs, word)));
+    lower_tree(runs, run);
 }
 
 /* The tree's first run with at least `key`, which is that of `count`. There must be one. */
@@ -110,13 +179,16 @@ static struct run first_in_tree(const struct runs *runs, size_t count, uint16_t 
 
 /* The bins */
 
+BSI_TINY size_t bin_for_order(size_t order)
+{
+    size_t bin = 2 * (order - EXACT_BIN_ORDER + (1 << EXACT_BIN_ORDER) - 1);
+    return bin < BINS ? bin : BINS - 2;
+}
+
 /* The first of the pair. */
 BSI_TINY size_t bin_for(size_t length)
 {
-    if (length < 1 << EXACT_BIN_ORDER)
-        return 2 * (length - 1);
-    size_t bin = 2 * (last_one(length) - EXACT_BIN_ORDER + (1 << EXACT_BIN_ORDER) - 1);
-    return bin < BINS ? bin : BINS - 2;
+    return length < 1 << EXACT_BIN_ORDER ? 2 * (length - 1) : bin_for_order(last_one(length));
 }
 
 BSI_TINY struct run run_in_bin(const struct runs *runs, size_t bin)
@@ -127,6 +199,7 @@ BSI_TINY struct run run_in_bin(const struct runs *runs, size_t bin)
 /* Files a held run in a bin. If both of its pair are filled, the second's run moves to the tree. */
 BSI_TINY void enter_bin(struct runs *runs, struct run run)
 {
+    BSI_ASSERT(is_held(spot_in(runs, run.start)) && run.start < run.end && run.end < runs->top);
     size_t bin = bin_for(run.end - run.start);
     if (runs->bin_starts[bin] && runs->bin_starts[++bin]) {
         struct run older = run_in_bin(runs, bin);
@@ -142,6 +215,7 @@ BSI_TINY void enter_bin(struct runs *runs, struct run run)
 
 BSI_TINY void empty_bin(struct runs *runs, size_t bin)
 {
+    BSI_ASSERT(runs->bin_starts[bin] && (runs->filled_bins & word_bit(bin)));
     runs->bin_starts[bin] = 0;
     runs->filled_bins ^= word_bit(bin);
 }
@@ -192,6 +266,7 @@ BSI_TINY bool withdraw(struct runs *runs, struct spot spot, size_t end)
 /* Makes a live block of the first `count` grains of a run that has been withdrawn. */
 static size_t cut_run(struct runs *runs, struct run run, size_t count)
 {
+    BSI_ASSERT(is_held(spot_in(runs, run.start)) && count > 0 && count <= run.end - run.start);
     struct run rest = {run.start + count, run.end};
     flip_idle(spot_in(runs, run.start));
     if (rest.start < rest.end) {
@@ -204,6 +279,7 @@ static size_t cut_run(struct runs *runs, struct run run, size_t count)
 static size_t cut_top(struct runs *runs, size_t count)
 {
     size_t start = runs->top;
+    BSI_ASSERT(is_held(spot_in(runs, start)) && count > 0);
     if (count > runs->end - start)
         return 0;
     flip_idle(spot_in(runs, start));
@@ -218,17 +294,6 @@ static void split_block(struct runs *runs, size_t grain)
     flip_idle(spot_in(runs, grain));
 }
 
-/* The grains from the start of `room` to the first that is aligned. */
-BSI_TINY size_t gap_in(const struct runs *runs, struct run room, size_t alignment)
-{
-    return (0 - runs->skew - room.start) & (alignment - 1);
-}
-
-BSI_TINY bool holds(const struct runs *runs, struct run room, size_t count, size_t alignment)
-{
-    return gap_in(runs, room, alignment) + count <= room.end - room.start;
-}
-
 bool bsi_runs_could_hold(const struct runs *runs, size_t count, size_t alignment)
 {
     return holds(runs, (struct run){runs->first, runs->end}, count, alignment);
@@ -240,47 +305,84 @@ static size_t cut_aligned(struct runs *runs, struct run room, size_t count, size
     if (!holds(runs, room, count, alignment))
         return 0;
     size_t gap = gap_in(runs, room, alignment);
-    if (room.start == runs->top)
-        cut_top(runs, gap + count);
-    else if (withdraw(runs, spot_in(runs, room.start), room.end))
-        cut_run(runs, room, gap + count);
-    else
-        return 0;
-    if (gap > 0) {
-        split_block(runs, room.start + gap);
-        flip_idle(spot_in(runs, room.start));
-        enter_bin(runs, (struct run){room.start, room.start + gap});
+    if (alignment >> runs->page_order) {
+        gap += (room.end - room.start - gap - count) & (0 - alignment);
+        runs->page_bin = (uint8_t)bin_for_order(runs->page_order);
     }
-    return room.start + gap;
+    bool is_top = room.start == runs->top;
+    if (!is_top && !withdraw(runs, spot_in(runs, room.start), room.end))
+        return 0;
+    struct run before = {room.start, room.start + gap};
+    if (gap > 0)
+        add_mark(&runs->marks, spot_in(runs, before.end));
+    if (is_top) {
+        runs->top = before.end;
+        cut_top(runs, count);
+    } else {
+        cut_run(runs, (struct run){before.end, room.end}, count);
+    }
+    if (gap > 0)
+        enter_bin(runs, before);
+    return before.end;
 }
 
 /* Tries the tree's first run with at least `key`, which is that of `length`. */
 static size_t try_tree(struct runs *runs, size_t length, uint16_t key, size_t count,
                        size_t alignment)
 {
-    if (key > tree_greatest(&runs->longest))
+    if (!tree_has(&runs->longest, key))
         return 0;
-    return cut_aligned(runs, first_in_tree(runs, length, key), count, alignment);
+    struct run run = first_in_tree(runs, length, key);
+    return holds(runs, run, count, alignment) ? cut_aligned(runs, run, count, alignment) : 0;
 }
 
-/* It tries the bins, a run in the tree that may hold the block, one that must, and the top. */
-size_t bsi_runs_take_aligned(struct runs *runs, size_t count, size_t alignment)
+/* Whether the block is of an order that `tight` keeps. */
+BSI_TINY bool has_kept_order(const struct runs *runs, size_t count, size_t alignment)
 {
-    if (count > runs->end)
-        return 0;
-    if (count == alignment && count >> runs->page_order == 1) {
-        size_t page = set_after(&runs->tight, 0) << runs->page_order;
-        if (page < runs->end)
-            return cut_aligned(runs, run_at(runs, bsi_runs_start_of(runs, page)), count, alignment);
-    }
-    for (size_t bin = bin_for(count); (bin = filled_from(runs, bin)) < BINS; bin++)
+    size_t pages = count >> runs->page_order;
+    return count == alignment && (pages == 1 || (pages > 1 && runs->all_orders));
+}
+
+/* The start of such a block in a tight run, or a grain past the end. */
+BSI_TINY size_t first_tight(const struct runs *runs, size_t count)
+{
+    size_t shift = last_one(count), order = shift - runs->page_order;
+    size_t first = first_of_order(runs, order), member = set_after(&runs->tight, first - 1);
+    if (member >= first_of_order(runs, order + 1))
+        return runs->end;
+    size_t near = (member - first) << shift;
+    return near + gap_in(runs, (struct run){near, near}, count);
+}
+
+/* Tries the bins from `bin` to before `end`. */
+BSI_TINY size_t try_bins(struct runs *runs, size_t bin, size_t end, size_t count, size_t alignment)
+{
+    for (; (bin = filled_from(runs, bin)) < end; bin++)
         if (holds(runs, run_in_bin(runs, bin), count, alignment))
             return cut_aligned(runs, run_in_bin(runs, bin), count, alignment);
+    return 0;
+}
+
+/*
+ * It tries the bins, a run in the tree that may hold the block, one that must, and the top. The
+ * last pair of bins has what was the top before pages were cut from it, and so waits with the top.
+ */
+size_t bsi_runs_take_aligned(struct runs *runs, size_t count, size_t alignment)
+{
+    BSI_ASSERT(count > 0 && is_power_of_two(alignment));
+    if (count > runs->end)
+        return 0;
+    bool is_kept = has_kept_order(runs, count, alignment);
+    size_t start = is_kept ? first_tight(runs, count) : runs->end;
+    if (start < runs->end)
+        return cut_aligned(runs, run_at(runs, bsi_runs_start_of(runs, start)), count, alignment);
     size_t ample = count + (alignment < runs->end ? alignment : runs->end) - 1;
-    size_t start = try_tree(runs, count, key_of(count), count, alignment);
-    if (!start)
-        start = try_tree(runs, ample, (uint16_t)(key_of(ample - 1) + 1), count, alignment);
-    return start ? start : cut_aligned(runs, run_at(runs, runs->top), count, alignment);
+    if ((start = try_bins(runs, bin_for(count), BINS - 2, count, alignment)) ||
+        (!is_kept && (start = try_tree(runs, count, key_of(count), count, alignment))) ||
+        (start = try_tree(runs, ample, (uint16_t)(key_of(ample - 1) + 1), count, alignment)) ||
+        (start = try_bins(runs, BINS - 2, BINS, count, alignment)))
+        return start;
+    return cut_aligned(runs, run_at(runs, runs->top), count, alignment);
 }
 
 static size_t cut_from_tree(struct runs *runs, struct run run, size_t count)
@@ -292,8 +394,7 @@ static size_t cut_from_tree(struct runs *runs, struct run run, size_t count)
 /* A run with a rough key may be a little too short. One with the next key is not. */
 static BSI_NOINLINE size_t take_unbinned(struct runs *runs, size_t count)
 {
-    uint16_t greatest = (uint16_t)tree_greatest(&runs->longest);
-    for (uint16_t key = key_of(count); key <= greatest; key++) {
+    for (uint16_t key = key_of(count); tree_has(&runs->longest, key); key++) {
         struct run run = first_in_tree(runs, count, key);
         if (BSI_LIKELY(run.end - run.start >= count))
             return cut_from_tree(runs, run, count);
@@ -308,8 +409,8 @@ size_t bsi_runs_take(struct runs *runs, size_t count)
     if (bin == BINS)
         return count <= runs->end ? take_unbinned(runs, count) : 0;
     struct run run = run_in_bin(runs, bin);
-    if (count >= LARGE_GRAINS && run.end - run.start > count &&
-        key_of(count - 1) < tree_greatest(&runs->longest))
+    if ((count >= LARGE_GRAINS || bin >= runs->page_bin) && run.end - run.start > count &&
+        tree_has(&runs->longest, (uint16_t)(key_of(count - 1) + 1)))
         return take_unbinned(runs, count);
     empty_bin(runs, bin);
     return cut_run(runs, run, count);
@@ -334,18 +435,27 @@ static size_t try_words(struct runs *runs, size_t word, size_t last, size_t coun
 /* It goes on from where it last stopped, or filling a row would pass the same runs each time. */
 size_t bsi_runs_search_aligned(struct runs *runs, size_t count, size_t alignment)
 {
-    if (count > runs->end)
+    struct miss *miss = miss_of(runs);
+    if (count > runs->end || has_kept_order(runs, count, alignment) ||
+        (runs->has_miss && count >= miss->count && alignment >= miss->alignment))
         return 0;
     size_t start = try_words(runs, runs->resume, runs->end / WORD_BITS, count, alignment);
-    return start ? start : try_words(runs, 0, runs->resume, count, alignment);
+    if (!start)
+        start = try_words(runs, 0, runs->resume, count, alignment);
+    if (!start && runs->all_orders) {
+        *miss = (struct miss){count, alignment};
+        runs->has_miss = true;
+    }
+    return start;
 }
 
 size_t bsi_runs_search(struct runs *runs, size_t count)
 {
-    if (count > runs->end || key_of(count) != tree_greatest(&runs->longest))
+    uint16_t key = key_of(count);
+    if (count > runs->end || key != tree_greatest(&runs->longest))
         return 0;
-    size_t word = tree_first(&runs->longest, key_of(count));
-    while ((word = tree_next(&runs->longest, word, key_of(count))) != TREE_NONE) {
+    size_t word = first_in_tree(runs, count, key).start / WORD_BITS;
+    while ((word = tree_next(&runs->longest, word, key)) != TREE_NONE) {
         struct run run =
             run_at(runs, word * WORD_BITS + last_one(run_starts(&runs->marks.words[word])));
         if (run.end - run.start >= count)
@@ -356,39 +466,49 @@ size_t bsi_runs_search(struct runs *runs, size_t count)
 
 /* Giving back */
 
-/* Returns the end of the idle block at `next`, having made it part of the one before if it is a
- * run. */
+/* Makes the idle block at `next` part of the one before if it is a run. Returns where that ends. */
 BSI_TINY size_t absorb(struct runs *runs, struct spot next)
 {
     size_t end = mark_after(&runs->marks, next).grain;
     if (!withdraw(runs, next, end))
         return next.grain;
-    remove_mark(&runs->marks, next);
+    remove_held_mark(&runs->marks, next);
     return end;
 }
 
-/* A run in the tree grows where it is filed, so that a free takes one run out of it at most. */
-static BSI_NOINLINE void grow_in_tree(struct runs *runs, struct run run, size_t end)
+/*
+ * A run in the tree grows where it is filed, over the live block that ends at `next`. So a free
+ * takes one run out of the tree at most; and it does that last, when less of the tree has to fall.
+ */
+static BSI_NOINLINE void grow_in_tree(struct runs *runs, struct run run, struct spot next)
 {
-    struct spot next = spot_in(runs, end);
-    flip_taken(spot_in(runs, run.start));
     flip_tight(runs, run);
-    remove_mark(&runs->marks, spot_in(runs, run.end));
-    enter_tree(runs, (struct run){run.start, is_idle(next) ? absorb(runs, next) : end});
+    remove_live_mark(&runs->marks, spot_in(runs, run.end));
+    struct run after = {next.grain, is_idle(next) ? mark_after(&runs->marks, next).grain : 0};
+    bool was_in_tree = !is_taken(next);
+    if (was_in_tree)
+        flip_taken(next);
+    bool merges = was_in_tree || (after.end && leave_bin(runs, after));
+    if (merges)
+        remove_held_mark(&runs->marks, next);
+    raise_tree(runs, (struct run){run.start, merges ? after.end : after.start});
+    if (was_in_tree)
+        lower_tree(runs, after);
 }
 
 void bsi_runs_give(struct runs *runs, struct spot block, size_t *count)
 {
+    BSI_ASSERT(is_live(block) && block.grain >= runs->first && block.grain < runs->top);
     struct spot next = mark_after(&runs->marks, block);
     *count += next.grain - block.grain;
     struct spot previous = mark_before(&runs->marks, block);
     if (is_idle(previous) && !is_taken(previous) && next.grain != runs->top) {
-        grow_in_tree(runs, (struct run){previous.grain, block.grain}, next.grain);
+        grow_in_tree(runs, (struct run){previous.grain, block.grain}, next);
         return;
     }
     struct run run = {block.grain, next.grain};
     if (is_idle(previous) && withdraw(runs, previous, block.grain)) {
-        remove_mark(&runs->marks, block);
+        remove_live_mark(&runs->marks, block);
         run.start = previous.grain;
     } else {
         flip_idle(block);
@@ -396,7 +516,7 @@ void bsi_runs_give(struct runs *runs, struct spot block, size_t *count)
     if (is_idle(next)) {
         if (next.grain == runs->top) {
             runs->top = run.start;
-            remove_mark(&runs->marks, next);
+            remove_held_mark(&runs->marks, next);
             return;
         }
         run.end = absorb(runs, next);
@@ -406,6 +526,7 @@ void bsi_runs_give(struct runs *runs, struct spot block, size_t *count)
 
 bool bsi_runs_move_end(struct runs *runs, size_t end, size_t new_end)
 {
+    BSI_ASSERT(end <= runs->top && bsi_runs_start_of(runs, end - 1) < new_end);
     if (new_end < end) {
         split_block(runs, new_end);
         size_t freed = 0;
@@ -413,13 +534,14 @@ bool bsi_runs_move_end(struct runs *runs, size_t end, size_t new_end)
     } else if (new_end > end) {
         if (!is_idle(spot_in(runs, end)) || !cut_aligned(runs, run_at(runs, end), new_end - end, 1))
             return false;
-        remove_mark(&runs->marks, spot_in(runs, end));
+        remove_live_mark(&runs->marks, spot_in(runs, end));
     }
     return true;
 }
 
 void bsi_runs_flip_row(struct runs *runs, size_t start, size_t count)
 {
+    BSI_ASSERT(count > 0 && start >> runs->page_order == (start + count - 1) >> runs->page_order);
     flip_idle(spot_in(runs, start));
     for (size_t done = 0; done < count; done += WORD_BITS) {
         struct mark_word *word = spot_in(runs, start + done).word;
@@ -441,25 +563,26 @@ static size_t words_for(size_t count, unsigned page_order)
     return (count + ((size_t)1 << page_order) + 1) / WORD_BITS + 2;
 }
 
-static size_t pages_for(size_t count, unsigned page_order)
+static size_t tight_words_for(size_t count, unsigned page_order, bool all_orders)
 {
-    return (count >> page_order) + 4;
+    return set_words_for(((count >> page_order) + 4) << all_orders);
 }
 
-size_t bsi_runs_table_size(size_t count, unsigned page_order)
+size_t bsi_runs_table_size(size_t count, unsigned page_order, bool all_orders)
 {
     size_t words = words_for(count, page_order);
-    size_t set_words = set_words_for(words) + set_words_for(pages_for(count, page_order));
+    size_t set_words = set_words_for(words) + tight_words_for(count, page_order, all_orders) +
+                       all_orders * MISS_WORDS;
     return words * sizeof(struct mark_word) + set_words * sizeof(word_t) +
            tree_nodes_for(words) * sizeof(uint16_t);
 }
 
-void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count,
-                    unsigned page_order)
+void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count)
 {
+    unsigned page_order = runs->page_order;
     size_t words = words_for(count, page_order);
     struct word_set *marked = &runs->marks.marked;
-    runs->page_order = page_order;
+    runs->page_bin = BINS;
     runs->skew = (address - 2) >> page_order << page_order;
     runs->first = runs->top = address - runs->skew;
     runs->end = runs->first + count;
@@ -468,9 +591,9 @@ void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count
     marked->words = (word_t *)(runs->marks.words + words);
     marked->base = set_words_for(words);
     runs->tight.words = marked->words + marked->base;
-    runs->tight.base = set_words_for(pages_for(count, page_order));
-    tree_start(&runs->longest, (uint16_t *)(runs->tight.words + runs->tight.base), words);
-    set_flip(&runs->tight, (runs->end >> page_order) + 1);
+    runs->tight.base = tight_words_for(count, page_order, runs->all_orders);
+    tree_start(&runs->longest, (uint16_t *)(miss_of(runs) + runs->all_orders), words);
+    set_flip(&runs->tight, end_of_orders(runs));
     for (size_t grain = runs->first - 1; grain <= runs->first; grain++) {
         split_block(runs, grain);
         flip_idle(spot_in(runs, grain));
@@ -530,27 +653,35 @@ static bool check_bins(const struct runs *runs)
     return filled == runs->filled_bins;
 }
 
+/* Whether `tight` and the miss are right about a run in the tree. Counts its member. */
+static bool check_tight(const struct runs *runs, struct run run, size_t *members)
+{
+    bool is_kept = runs->all_orders || (run.end - run.start) >> runs->page_order == 1;
+    size_t member = is_kept ? tight_member(runs, run) : 0;
+    *members += member != 0;
+    return (!member || set_has(&runs->tight, member)) && !belies_miss(runs, run);
+}
+
 static bool check_tree(const struct runs *runs)
 {
-    size_t last_page = (runs->end >> runs->page_order) + 1;
     if (!tree_is_sound(&runs->longest) || !set_is_sound(&runs->tight) ||
-        !set_has(&runs->tight, last_page))
+        !set_has(&runs->tight, end_of_orders(runs)))
         return false;
-    size_t page = 0;
+    size_t members = 0;
     for (size_t word = 0; word <= runs->end / WORD_BITS; word++) {
         size_t longest = 0;
         for (word_t starts = run_starts(&runs->marks.words[word]); starts; starts &= starts - 1) {
             struct run run = run_at(runs, word * WORD_BITS + first_one(starts));
-            size_t own_page = tight_page(runs, run);
-            if (!is_whole(runs, run) ||
-                (own_page && (page = set_after(&runs->tight, page)) != own_page))
+            if (!is_whole(runs, run) || !check_tight(runs, run, &members))
                 return false;
             longest = (size_t)max_u64(longest, run.end - run.start);
         }
         if (runs->longest.nodes[tree_leaf(&runs->longest, word)] != key_of(longest))
             return false;
     }
-    return set_after(&runs->tight, page) == last_page;
+    for (size_t member = 0; (member = set_after(&runs->tight, member)) < end_of_orders(runs);)
+        members--;
+    return members == 0;
 }
 
 bool bsi_runs_check(const struct runs *runs)

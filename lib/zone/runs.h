@@ -9,10 +9,15 @@
  *
  * A request takes a run from the first bin that holds it, else the lowest run in the tree, else the
  * top. A large one prefers the tree to a bin that is no exact fit. So where a block goes never
- * depends on how many grains there are, until they run out.
+ * depends on how many grains there are, until they run out or pages are asked for.
  *
- * A run of two pages is sure to hold an aligned one. For the tree's runs that are shorter than
- * that, the set `tight` has the pages that they hold.
+ * Pages are cut from the high end of a run or the top, and all else from the low end. From then on,
+ * every request prefers the tree to a bin that is a page long. So the two kinds grow towards each
+ * other, and a small block seldom spoils a free page.
+ *
+ * A block of order n is 2^n pages, aligned to its size. A run of twice that size is sure to hold
+ * one. A run in the tree that is shorter, yet holds one, has it in the set `tight`. Only a row with
+ * `all_orders` keeps those above order 0, and remembers its last search that failed.
  *
  * All of it takes 1.8% of the memory, or 2.1% with words of 32 bits, and with no block nearly all
  * of that is zeros. bsi_runs_check tests every sentence above.
@@ -29,6 +34,12 @@ enum {
     BINS = 30
 };
 
+/* An aligned block that no run in the tree holds. */
+struct miss {
+    size_t count;
+    size_t alignment;
+};
+
 struct runs {
     struct marks marks;
     size_t first;       /* a held mark lies before it, on a grain other than 0, which means none */
@@ -36,20 +47,26 @@ struct runs {
     size_t end;         /* of the top */
     word_t filled_bins; /* and the bit after the last */
     struct max_tree longest;
-    struct word_set tight; /* always has the page after the last */
-    size_t skew;           /* a grain plus this is its address in grains; whole pages */
-    size_t resume;         /* the word where the last aligned search ended */
-    unsigned page_order;   /* a page is 2^page_order grains */
+    struct word_set
+        tight;     /* the members of each order follow those of the one before; one more ends it */
+    size_t skew;   /* a grain plus this is its address in grains; whole pages */
+    size_t resume; /* the word where the last aligned search ended */
+    uint8_t page_order; /* a page is 2^page_order grains */
+    bool all_orders;
+    bool has_miss;    /* the struct miss that follows the words of `tight` is true */
+    uint8_t page_bin; /* the first bin whose runs are a page long; BINS until a page is cut */
     size_t bin_starts[BINS];
     size_t bin_ends[BINS];
 };
 
 /* The bytes of the marks and indexes for `count` grains. A multiple of the size of a word. */
-size_t bsi_runs_table_size(size_t count, unsigned page_order);
+size_t bsi_runs_table_size(size_t count, unsigned page_order, bool all_orders);
 
-/* Starts `count` free grains. `runs` and `table` are zeros, and `address` is in grains. */
-void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count,
-                    unsigned page_order);
+/*
+ * Starts `count` free grains; `address` is in grains. `table` is zeros, and so is `runs` but for
+ * page_order and all_orders.
+ */
+void bsi_runs_start(struct runs *runs, void *table, size_t address, size_t count);
 
 /* Where the block that covers `grain` starts; where the one that starts at `start` ends. */
 size_t bsi_runs_start_of(const struct runs *runs, size_t grain);
@@ -62,8 +79,8 @@ size_t bsi_runs_end_of(const struct runs *runs, size_t start);
 size_t bsi_runs_take(struct runs *runs, size_t count);
 
 /*
- * The same, with an `alignment` in grains, which is a power of two. It finds a single page if there
- * is any. Otherwise it may miss a run with less than the alignment to spare.
+ * The same, with an `alignment` in grains, which is a power of two. It finds a block of an order
+ * that it keeps if there is any. Otherwise it may miss a run with less than the alignment to spare.
  */
 size_t bsi_runs_take_aligned(struct runs *runs, size_t count, size_t alignment);
 

@@ -48,7 +48,7 @@ BSI_TINY size_t longest_row(word_t ones)
     size_t length = 1;
     for (; ones & ones >> length; length *= 2)
         ones &= ones >> length;
-    for (size_t step = length; (step /= 2) > 0;) {
+    for (size_t step = length / 2; step > 0; step /= 2) {
         if (ones & ones >> step) {
             ones &= ones >> step;
             length += step;

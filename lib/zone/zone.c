@@ -3,14 +3,20 @@
 
 /* Spares */
 
-BSI_TINY size_t take_spare(struct stretch *stretch, size_t grains)
+BSI_STEP size_t pop_spare(struct stretch *stretch, size_t grains)
 {
     struct spares *spares = stretch->spares;
-    if (!spares || BSI_UNLIKELY(grains > SPARE_SIZES || spares->counts[grains - 1] == 0))
+    if (BSI_UNLIKELY(grains > SPARE_SIZES || spares->counts[grains - 1] == 0))
         return 0;
     size_t grain = spares->grains[--spares->counts[grains - 1]][grains - 1];
+    BSI_ASSERT(is_held(spot_of(stretch, grain)) && short_length(spot_of(stretch, grain)) == grains);
     flip_idle(spot_of(stretch, grain));
     return grain;
+}
+
+BSI_TINY size_t take_spare(struct stretch *stretch, size_t grains)
+{
+    return stretch->spares ? pop_spare(stretch, grains) : 0;
 }
 
 /* Makes a spare of a live block, if it is short and its stack has room, and else a run. */
@@ -33,7 +39,7 @@ void bsi_zone_release_spares(bs_zone *zone)
     size_t counted_already = 0;
     for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
         for (size_t grains = 1; stretch->spares && grains <= SPARE_SIZES; grains++)
-            for (size_t grain; (grain = take_spare(stretch, grains));)
+            for (size_t grain; (grain = pop_spare(stretch, grains));)
                 bsi_runs_give(&stretch->runs, spot_of(stretch, grain), &counted_already);
 }
 
@@ -64,6 +70,7 @@ uintptr_t bsi_zone_take(bs_zone *zone, const struct request *request)
                            ? 0
                            : request->take(stretch, request, may_search);
         if (grain) {
+            BSI_ASSERT(zone->free_grains >= request->grains);
             zone->free_grains -= request->grains;
             return grain_address(stretch, grain);
         }
@@ -153,19 +160,15 @@ static BSI_NOINLINE void *alloc_anywhere(bs_zone *zone, size_t size)
     return block;
 }
 
-static BSI_NOINLINE void *alloc_from_runs(bs_zone *zone, size_t size, size_t grains)
-{
-    size_t grain = bsi_runs_take(&zone->stretch.runs, grains);
-    return grain ? count_block(zone, grain, grains) : alloc_anywhere(zone, size);
-}
-
 void *bs_zone_alloc(bs_zone *zone, size_t size)
 {
     if (BSI_UNLIKELY(!zone->plain_end || size == 0))
         return alloc_anywhere(zone, size);
     size_t grains = grains_for(size);
     size_t grain = take_spare(&zone->stretch, grains);
-    return grain ? count_block(zone, grain, grains) : alloc_from_runs(zone, size, grains);
+    if (BSI_UNLIKELY(!grain) && !(grain = bsi_runs_take(&zone->stretch.runs, grains)))
+        return alloc_anywhere(zone, size);
+    return count_block(zone, grain, grains);
 }
 
 /* `count` times `size`, or SIZE_MAX, which never fits. */
@@ -253,13 +256,14 @@ bs_status bs_zone_free(bs_zone *zone, void *block)
 
 bool bsi_zone_resize(bs_zone *zone, const struct place *block, size_t grains)
 {
+    BSI_ASSERT(block->is_live && !block->cache && grains > 0);
     size_t end = block->mark + block->size / GRAIN;
     if (!bsi_runs_move_end(&block->stretch->runs, end, block->mark + grains))
         return false;
     size_t size = grains * GRAIN;
-    if (size < block->size)
+    if (zone->checks && size < block->size)
         bsi_zone_poison(zone, block->address + size, block->size - size);
-    else
+    else if (zone->checks)
         bsi_zone_unpoison(zone, block->address + block->size, size - block->size);
     zone->free_grains += block->size / GRAIN - grains;
     return true;
@@ -270,19 +274,19 @@ static uintptr_t find_room(bs_zone *zone, const struct place *block, size_t size
 {
     struct request request = block_request(size, block->stretch->banks);
     avoid_last_resort(zone, &request);
-    bsi_zone_add_guard(zone, &request);
-    uintptr_t address = block->address;
-    while (!bsi_zone_resize(zone, block, request.grains)) {
-        uintptr_t moved = bsi_zone_take(zone, &request);
-        if (moved) {
-            bsi_zone_unpoison(zone, address = moved, request.grains * GRAIN);
-            break;
-        }
+    if (zone->checks)
+        bsi_zone_add_guard(zone, &request);
+    uintptr_t moved = 0;
+    while (!bsi_zone_resize(zone, block, request.grains) &&
+           !(moved = bsi_zone_take(zone, &request)))
         if (!bsi_zone_make_room(zone, &request))
             return 0;
-    }
     note_extremes(zone);
-    bsi_zone_guard_block(zone, address, &request);
+    uintptr_t address = moved ? moved : block->address;
+    if (zone->checks) {
+        bsi_zone_unpoison(zone, moved, moved ? request.grains * GRAIN : 0);
+        bsi_zone_guard_block(zone, address, &request);
+    }
     return address;
 }
 

@@ -49,6 +49,7 @@ BSI_STEP void list_push(bs_zone *zone, page_number *list, page_number number)
 
 BSI_STEP void list_remove(bs_zone *zone, page_number *list, const struct page *page)
 {
+    BSI_ASSERT(page->previous || (*list && slab_numbered(zone, *list).page == page));
     *(page->previous ? &slab_numbered(zone, page->previous).page->next : list) = page->next;
     if (page->next)
         slab_numbered(zone, page->next).page->previous = page->previous;
@@ -56,6 +57,7 @@ BSI_STEP void list_remove(bs_zone *zone, page_number *list, const struct page *p
 
 static void keep_empty(bs_zone_cache *cache, page_number number)
 {
+    BSI_ASSERT(cache->empty_slabs < cache->slabs && cache->state != CACHE_CLOSING);
     list_push(cache->zone, &cache->empty, number);
     cache->empty_slabs++;
 }
@@ -64,6 +66,7 @@ static void keep_empty(bs_zone_cache *cache, page_number number)
 static page_number take_empty(bs_zone_cache *cache)
 {
     page_number number = cache->empty;
+    BSI_ASSERT(number && cache->empty_slabs > 0);
     list_remove(cache->zone, &cache->empty, slab_numbered(cache->zone, number).page);
     cache->empty_slabs--;
     return number;
@@ -167,7 +170,7 @@ static bool reclaim(bs_zone *zone)
 static void describe_slot(const bs_zone *zone, uintptr_t address, struct place *place)
 {
     const struct stretch *stretch = place->stretch;
-    size_t first = place->mark >> stretch->runs.page_order << stretch->runs.page_order;
+    size_t first = first_of_page(stretch, place->mark);
     bs_zone_cache *cache = (bs_zone_cache *)&zone->caches[page_of(stretch, first)->owner - 1];
     uintptr_t start = grain_address(stretch, first);
     size_t slot = (address - start) / cache->stride, slots = slots_in(cache, stretch, first);
@@ -336,13 +339,12 @@ BSI_INLINE bs_status give_slot(bs_zone_cache *cache, struct stretch *stretch, si
     struct page *page = page_of(stretch, grain);
     BSI_ASSERT(page->owner == owner_for(cache) && is_live(spot_of(stretch, grain)));
     size_t vacant = page->vacant + 1U;
-    size_t first = grain >> stretch->runs.page_order << stretch->runs.page_order;
     bool was_full = vacant == 1;
     page->vacant++;
     flip_idle(spot_of(stretch, grain));
     zone->idle_grains += cache->stride / GRAIN;
     if (BSI_UNLIKELY(vacant + cache->shortfall >= cache->slots) &&
-        vacant == slots_in(cache, stretch, first)) {
+        vacant == slots_in(cache, stretch, first_of_page(stretch, grain))) {
         if (!was_full)
             list_remove(zone, &cache->partial, page);
         retire(cache, number_of(stretch, grain));
@@ -366,15 +368,13 @@ static BSI_NOINLINE bs_status find_and_give(bs_zone_cache *cache, uintptr_t addr
     return status;
 }
 
-/* The short cut is for a live object in the first page of its slab. */
+/* The short cut is for a live object of a zone with no layer. */
 BSI_INLINE bs_status give_object(bs_zone_cache *cache, uintptr_t address)
 {
-    struct stretch *stretch =
-        BSI_FOR_SPEED && !cache->zone->layer ? stretch_at(cache->zone, address) : NULL;
-    if (stretch) {
-        size_t offset = address & (page_size_of(cache->zone) - 1);
-        size_t first = grain_at(stretch, address - offset);
-        size_t slot = offset / cache->stride;
+    struct stretch *stretch = cache->zone->layer ? NULL : stretch_at(cache->zone, address);
+    if (BSI_LIKELY(stretch)) {
+        size_t first = first_of_page(stretch, mark_for(stretch, grain_at(stretch, address)));
+        size_t offset = address - grain_address(stretch, first), slot = offset / cache->stride;
         if (BSI_LIKELY(page_of(stretch, first)->owner == owner_for(cache) &&
                        offset % cache->stride == 0 && is_live(spot_of(stretch, first + slot))))
             return give_slot(cache, stretch, first + slot);

@@ -13,7 +13,7 @@
 #include "zone/ledger.h"
 
 enum {
-    BATCH = 64,           /* a call gives back this many loans at most, and takes under twice as many */
+    BATCH = 64, /* a call gives back this many loans at most, and takes under twice as many */
     BYTES_PER_NODE = 256, /* of the limit */
     USUAL_LIMIT = 1 << 20,
     USUAL_SHARE = 32,           /* the usual limit is no more than this part of the zone */
@@ -142,9 +142,16 @@ static uintptr_t take_one(bs_zone_cpu *cpu, size_t kind, size_t size)
 
 static struct ledger_word *lend_to(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t address)
 {
-    if (!cpu->ledgers || kind == NO_KIND)
+    if (kind == NO_KIND)
         return NULL;
     return bsi_ledger_lend(cpu->zone, address, size, kind < USE_PAGE ? USE_SHORT : kind);
+}
+
+/* No constructor runs for an object that nobody has asked for: it may cost far more than that. */
+static bool may_take_ahead(const bs_zone_cpu *cpu, size_t kind, size_t size)
+{
+    const bs_zone_cache *cache = cache_of_kind(cpu, kind);
+    return has_room(cpu, size) && !(cache && cache->construct && !cache->partial && !cache->empty);
 }
 
 /* Whether `size` bytes at `address` end inside the memory that a cache line of a ledger covers. */
@@ -157,24 +164,24 @@ static bool leaves_line_open(uintptr_t address, size_t size)
  * Lists the rest of a batch. Where its loans lie side by side, it goes on to the end of their line
  * of the ledger, as two processors that share one slow each other down.
  */
-static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t first)
+static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t previous)
 {
     size_t batch = batch_for(cpu, size);
     if (cpu->held + batch * size > cpu->limit || cpu->loans + batch > cpu->nodes)
         trim(cpu);
     bool goes_on = false;
     for (size_t count = 1; count < batch || (goes_on && count < 2 * batch); count++) {
-        uintptr_t address = take_one(cpu, kind, size);
+        uintptr_t address = may_take_ahead(cpu, kind, size) ? take_one(cpu, kind, size) : 0;
         if (!address)
             return;
-        struct ledger_word *word = has_room(cpu, size) ? lend_to(cpu, kind, size, address) : NULL;
+        struct ledger_word *word = lend_to(cpu, kind, size, address);
         if (!word) {
             bsi_ledger_give_back(cpu->zone, address);
             return;
         }
         push_loan(cpu, kind, size, word, address);
-        goes_on = address == first + size && leaves_line_open(address, size);
-        first = address;
+        goes_on = address == previous + size && leaves_line_open(address, size);
+        previous = address;
     }
 }
 
@@ -276,7 +283,7 @@ static BSI_NOINLINE bs_status undo_claim(struct ledger_word *word, uintptr_t add
 bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block)
 {
     uintptr_t address = (uintptr_t)block;
-    const struct ledger *ledger = ledger_at(cpu->ledgers, address);
+    const struct ledger *ledger = open_ledger_at(cpu->ledgers, address);
     if (BSI_UNLIKELY(!ledger))
         return bs_zone_free(cpu->zone, block);
     struct ledger_word *word = word_at(ledger, address);
@@ -294,7 +301,7 @@ bs_status bs_zone_cpu_free(bs_zone_cpu *cpu, void *block)
 bs_status bs_zone_cpu_cache_free(bs_zone_cpu *cpu, bs_zone_cache *cache, void *object)
 {
     uintptr_t address = (uintptr_t)object;
-    const struct ledger *ledger = ledger_at(cpu->ledgers, address);
+    const struct ledger *ledger = open_ledger_at(cpu->ledgers, address);
     if (BSI_UNLIKELY(!ledger))
         return bs_zone_cache_free(cache, object);
     struct ledger_word *word = word_at(ledger, address);
@@ -356,11 +363,14 @@ bs_zone_cpu *bs_zone_cpu_create(bs_zone *zone, size_t limit)
         cpu->unused = node++;
     }
     zone_lock(zone);
-    cpu->ledgers = bsi_ledgers_open(zone);
-    if (cpu->ledgers)
+    bool lends = may_lend(zone);
+    if (lends && (cpu->ledgers = bsi_ledgers_open(zone)))
         bsi_ledger_lend(zone, (uintptr_t)block, size, USE_SHORT);
     zone_unlock(zone);
-    return cpu;
+    if (!lends || cpu->ledgers)
+        return cpu;
+    bs_zone_free(zone, block);
+    return NULL;
 }
 
 void bs_zone_cpu_destroy(bs_zone_cpu *cpu)

@@ -155,11 +155,6 @@ static bs_status free_checked(bs_zone *zone, uintptr_t address)
     return BS_OK;
 }
 
-static void poison_stretch(bs_zone *zone, struct stretch *stretch)
-{
-    bsi_zone_poison(zone, grain_address(stretch, stretch->runs.first), stretch_bytes(stretch));
-}
-
 static bool recall_nothing(bs_zone *zone, const struct place *place)
 {
     (void)zone, (void)place;
@@ -175,7 +170,6 @@ static const struct layer checking = {.obtain = obtain_checked,
                                       .find = find_checked,
                                       .recall = recall_nothing,
                                       .free = free_checked,
-                                      .add = poison_stretch,
                                       .is_sound = has_no_damage};
 
 static bool is_unused(const bs_zone *zone)
@@ -199,7 +193,8 @@ bs_status bs_zone_set_checks(bs_zone *zone, unsigned checks)
         zone->damage = 0;
         choose_path(zone);
         for (struct stretch *stretch = &zone->stretch; stretch; stretch = stretch->next)
-            poison_stretch(zone, stretch);
+            bsi_zone_poison(zone, grain_address(stretch, stretch->runs.first),
+                            stretch_bytes(stretch));
     }
     zone_unlock(zone);
     return may_change ? BS_OK : BS_IN_USE;

@@ -5,9 +5,7 @@ BSI_INLINE void describe(const bs_zone *zone, struct stretch *stretch, uintptr_t
                          struct place *place)
 {
     const struct runs *runs = &stretch->runs;
-    size_t mark = grain_at(stretch, address);
-    if (!page_of(stretch, mark)->owner)
-        mark = bsi_runs_start_of(runs, mark);
+    size_t mark = mark_for(stretch, grain_at(stretch, address));
     place->stretch = stretch;
     place->mark = mark;
     if (page_of(stretch, mark)->owner) {

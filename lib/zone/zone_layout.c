@@ -34,7 +34,8 @@ static size_t usual_page_size(size_t size)
     return clamp((size_t)4 << order / 2, SMALLEST_PAGE, USUAL_PAGE);
 }
 
-/* Stacks start at 768 KiB, are 32 deep at 1 MiB, and gain one for each further 512 KiB. */
+/* Stacks and orders start at 768 KiB. Stacks are 32 deep at 1 MiB, and gain one for each further
+ * 512 KiB. */
 static size_t spare_depth_for(const struct plan *plan, size_t grains)
 {
     size_t kib = grains / KIB_GRAINS;
@@ -51,7 +52,7 @@ static size_t pages_size(const struct plan *plan, size_t grains)
 static size_t table_size(const struct plan *plan, size_t grains)
 {
     size_t depth = spare_depth_for(plan, grains);
-    return plan->header_size + bsi_runs_table_size(grains, plan->page_order) +
+    return plan->header_size + bsi_runs_table_size(grains, plan->page_order, depth > 0) +
            pages_size(plan, grains) +
            (depth ? sizeof(struct spares) + depth * SPARE_SIZES * sizeof(uint32_t) : 0);
 }
@@ -61,11 +62,13 @@ static void start_stretch(bs_zone *zone, struct stretch *stretch, const struct p
                           uintptr_t start, size_t grains)
 {
     uintptr_t table = (uintptr_t)stretch + plan->header_size;
-    bsi_runs_start(&stretch->runs, (void *)table, start / GRAIN, grains, plan->page_order);
-    table += bsi_runs_table_size(grains, plan->page_order);
+    stretch->spare_depth = (uint8_t)spare_depth_for(plan, grains);
+    stretch->runs.page_order = (uint8_t)plan->page_order;
+    stretch->runs.all_orders = stretch->spare_depth > 0;
+    bsi_runs_start(&stretch->runs, (void *)table, start / GRAIN, grains);
+    table += bsi_runs_table_size(grains, plan->page_order, stretch->runs.all_orders);
     stretch->origin = stretch->runs.skew * GRAIN;
     stretch->pages = (struct page *)table;
-    stretch->spare_depth = (uint8_t)spare_depth_for(plan, grains);
     if (stretch->spare_depth)
         stretch->spares = (struct spares *)(table + pages_size(plan, grains));
     stretch->banks = BS_BANK_DEFAULT;
@@ -195,9 +198,8 @@ static bs_status add_stretch(bs_zone *zone, uintptr_t memory, size_t size)
     start_stretch(zone, stretch, &plan, parts.start, parts.grains);
     stretch->first_page = first_page;
     note_given(stretch, memory, size);
+    bsi_zone_poison(zone, parts.start, stretch_bytes(stretch));
     last->next = stretch;
-    if (zone->layer)
-        zone->layer->add(zone, stretch);
     return BS_OK;
 }
 
@@ -211,6 +213,13 @@ bs_status bs_zone_add(bs_zone *zone, void *memory, size_t size)
     return status;
 }
 
+static void note_banks(bs_zone *zone)
+{
+    choose_path(zone);
+    if (zone->layer && zone->layer->note_banks)
+        zone->layer->note_banks(zone);
+}
+
 bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks)
 {
     zone_lock(zone);
@@ -219,7 +228,7 @@ bs_status bs_zone_set_banks(bs_zone *zone, const void *memory, unsigned banks)
         stretch = stretch->next;
     if (stretch) {
         stretch->banks = banks;
-        choose_path(zone);
+        note_banks(zone);
     }
     zone_unlock(zone);
     return stretch ? BS_OK : BS_FOREIGN;
@@ -229,7 +238,7 @@ void bs_zone_set_last_resort(bs_zone *zone, unsigned banks)
 {
     zone_lock(zone);
     zone->last_resort = banks;
-    choose_path(zone);
+    note_banks(zone);
     zone_unlock(zone);
 }
 

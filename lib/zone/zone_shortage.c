@@ -11,53 +11,49 @@ static bool could_fit(const bs_zone *zone, const struct request *request)
     return false;
 }
 
-/* No memory that a handler might add would do. */
-static bool is_absurd(const struct request *request)
+/* Any other request may be helped, if only by more memory: the zone cannot know. */
+static bool is_beyond_help(const bs_zone *zone, const struct request *request)
 {
-    return request->grains > SIZE_MAX / 2 / GRAIN || request->alignment > SIZE_MAX / 2 / GRAIN;
+    size_t grains = (size_t)max_u64(request->grains, request->alignment);
+    return grains > SIZE_MAX / 2 / GRAIN ||
+           request->grains >> zone->stretch.runs.page_order >= UINT32_MAX;
 }
 
-/*
- * Starts the request anew after a handler has run, unless that would be in vain. Freeing cannot
- * help a request that no stretch could hold, so its handler is asked again only while it adds
- * memory.
- */
-static bool start_anew(const bs_zone *zone, struct request *request, size_t grains_before)
+static void start_anew(const bs_zone *zone, struct request *request)
 {
     request->effort = EFFORT_QUICK;
     avoid_last_resort(zone, request);
-    return zone->total_grains > grains_before || could_fit(zone, request);
 }
 
 static bool ask_handler(bs_zone *zone, struct request *request)
 {
-    if (zone->is_handling || is_absurd(request))
+    if (zone->is_handling || is_beyond_help(zone, request))
         return false;
     bs_zone_shortage_handler *handler = zone->on_shortage;
     void *context = zone->shortage_context;
-    size_t grains = zone->total_grains;
     zone->is_handling = true;
     zone_unlock(zone);
     bool has_helped = handler(request->size, context);
     zone_lock(zone);
     zone->is_handling = false;
-    return has_helped && start_anew(zone, request, grains);
+    start_anew(zone, request);
+    return has_helped;
 }
 
 /* A reclaimer may find nothing because another has just freed it all, so one more try follows. */
 static bool ask_reclaimer(bs_zone *zone, struct request *request)
 {
-    if (request->is_last_try || is_absurd(request))
+    if (request->is_last_try || is_beyond_help(zone, request))
         return false;
     bs_zone_reclaimer *reclaimer = zone->reclaimer;
     void *context = zone->shortage_context;
     bs_zone_need need = {request->size, request->alignment * GRAIN, request->banks,
                          could_fit(zone, request)};
-    size_t grains = zone->total_grains;
     zone_unlock(zone);
     request->is_last_try = !reclaimer(&need, context);
     zone_lock(zone);
-    return start_anew(zone, request, grains);
+    start_anew(zone, request);
+    return true;
 }
 
 void bs_zone_on_shortage(bs_zone *zone, bs_zone_shortage_handler *handler, void *context)

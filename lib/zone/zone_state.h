@@ -103,8 +103,8 @@ struct layer {
     /* Before what was found is freed or resized. False if it has been freed since. */
     bool (*recall)(bs_zone *zone, const struct place *place);
     bs_status (*free)(bs_zone *zone, uintptr_t address);
-    void (*add)(bs_zone *zone, struct stretch *stretch); /* hears of a new stretch */
-    bool (*is_sound)(const bs_zone *zone);               /* given that the tables are */
+    void (*note_banks)(bs_zone *zone);     /* hears that they have changed; may be NULL */
+    bool (*is_sound)(const bs_zone *zone); /* given that the tables are */
 };
 
 /* What the rest of the zone asks of the caches. */
@@ -223,6 +223,17 @@ BSI_TINY struct spot spot_of(const struct stretch *stretch, size_t grain)
 BSI_TINY struct page *page_of(const struct stretch *stretch, size_t grain)
 {
     return &stretch->pages[grain >> stretch->runs.page_order];
+}
+
+BSI_TINY size_t first_of_page(const struct stretch *stretch, size_t grain)
+{
+    return grain >> stretch->runs.page_order << stretch->runs.page_order;
+}
+
+/* Where the block that covers `grain` starts; or for a slab, some grain of its first page. */
+BSI_TINY size_t mark_for(const struct stretch *stretch, size_t grain)
+{
+    return page_of(stretch, grain)->owner ? grain : bsi_runs_start_of(&stretch->runs, grain);
 }
 
 static inline size_t page_count(const struct stretch *stretch)

@@ -1,4 +1,5 @@
 /* The zone's blocks and memory: worked examples and edges. */
+#include <stdio.h>
 #include <sys/mman.h>
 
 #include "zone_support.h"
@@ -263,13 +264,73 @@ START_TEST(only_an_unbounded_zone_searches_for_a_run_with_nothing_to_spare)
 }
 END_TEST
 
+/* Of a row of live blocks of half a page, frees those in the `size` bytes at `start`. */
+static void free_halves(bs_zone *zone, char *start, size_t size)
+{
+    for (size_t offset = 0; offset < size; offset += 2 * KIB)
+        REQUIRE(bs_zone_free(zone, start + offset) == BS_OK);
+}
+
+START_TEST(an_aligned_block_is_found_wherever_it_is_among_runs_that_miss)
+{
+    static const size_t pages[8][2] = {{1, 1}, {2, 2}, {4, 4}, {16, 16},
+                                       {2, 1}, {3, 1}, {1, 4}, {6, 2}};
+    const size_t size = pages[_i][0] * 4 * KIB, alignment = pages[_i][1] * 4 * KIB,
+                 period = 128 * KIB;
+    bs_zone *zone = make_zone(4 * MIB, 0);
+    char *first = bs_zone_alloc(zone, 16), *row = first + period - (uintptr_t)first % period;
+    ck_assert_ptr_eq(bs_zone_realloc(zone, first, (size_t)(row - first)), first);
+    while (bs_zone_alloc(zone, 2 * KIB))
+        continue;
+    for (size_t at = 0; at < 24; at++)
+        free_halves(zone, row + at * period + 2 * KIB, size);
+    for (size_t turn = 0; turn < 6; turn++) {
+        REQUIRE(!bs_zone_aligned_alloc(zone, alignment, size) && bs_zone_check(zone) == BS_OK);
+        /* Three at a time, so that the bins cannot hold them all. */
+        size_t found = 0, places = 0x10101U << turn;
+        for (size_t at = turn; at < 24; at += 8)
+            free_halves(zone, row + at * period, 2 * KIB);
+        for (char *block; (block = bs_zone_aligned_alloc(zone, alignment, size));) {
+            REQUIRE((size_t)(block - row) % period == 0);
+            found |= (size_t)1 << (size_t)(block - row) / period;
+        }
+        ck_assert_uint_eq(found, places);
+    }
+}
+END_TEST
+
+START_TEST(small_blocks_leave_pages_whole)
+{
+    static struct {
+        void *start;
+        size_t size;
+    } live[16 * KIB];
+    bs_zone *zone = make_zone(8 * MIB, _i ? BS_ZONE_BOUNDED : 0);
+    size_t count = 0, bytes = 0;
+    uint64_t seed = 1;
+    for (int turn = 0; turn < 60000; turn++) {
+        for (; bytes < 8 * MIB / 100 * 89; bytes += live[count++].size) {
+            bool is_page = random_below(&seed, 5) == 0;
+            live[count].size = is_page ? 4 * KIB : 16 * (size_t)random_size(&seed, 6);
+            live[count].start =
+                is_page ? bs_zone_alloc_pages(zone, 1) : bs_zone_alloc(zone, live[count].size);
+            REQUIRE(live[count].start);
+        }
+        size_t index = (size_t)random_below(&seed, count);
+        REQUIRE(bs_zone_free(zone, live[index].start) == BS_OK);
+        bytes -= live[index].size;
+        live[index] = live[--count];
+    }
+}
+END_TEST
+
+static const size_t vast_size = (size_t)(SIZE_MAX > UINT32_MAX ? UINT64_C(80) << 30 : 512 * MIB);
+static char *vast_memory;
+
 START_TEST(a_zone_of_many_gigabytes_touches_little_of_its_table)
 {
-    size_t size = (size_t)(SIZE_MAX > UINT32_MAX ? UINT64_C(80) << 30 : 512 * MIB);
-    char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (memory == MAP_FAILED)
-        return; /* the system does not overcommit */
+    char *memory = vast_memory;
+    size_t size = vast_size;
     bs_zone *zone = bs_zone_init(memory, size, &(bs_zone_config){.flags = BS_ZONE_ZEROED});
     size_t total = stats_of(zone).total_bytes;
     char *low = bs_zone_alloc(zone, total - MIB), *high = bs_zone_alloc(zone, 48);
@@ -280,7 +341,6 @@ START_TEST(a_zone_of_many_gigabytes_touches_little_of_its_table)
     ck_assert_ptr_eq(bs_zone_alloc(zone, total - MIB), low);
     unsigned char is_resident;
     ck_assert(mincore(memory + size / 256, 1, &is_resident) == 0 && !(is_resident & 1));
-    munmap(memory, size);
 }
 END_TEST
 
@@ -328,7 +388,14 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, every_free_page_can_be_had, 0, 4);
     tcase_add_loop_test(tests, only_an_unbounded_zone_searches_for_a_run_with_nothing_to_spare, 0,
                         2);
-    tcase_add_test(tests, a_zone_of_many_gigabytes_touches_little_of_its_table);
+    tcase_add_loop_test(tests, an_aligned_block_is_found_wherever_it_is_among_runs_that_miss, 0, 8);
+    tcase_add_loop_test(tests, small_blocks_leave_pages_whole, 0, 2);
+    vast_memory = mmap(NULL, vast_size, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (vast_memory != MAP_FAILED)
+        tcase_add_test(tests, a_zone_of_many_gigabytes_touches_little_of_its_table);
+    else
+        puts("SKIP: a zone of many gigabytes, as the system does not overcommit");
     tcase_add_test(tests, the_checker_notices_a_damaged_count_or_bitmap);
 }
 

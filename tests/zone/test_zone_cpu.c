@@ -210,6 +210,48 @@ START_TEST(callbacks_may_use_the_handle_that_they_run_in)
 }
 END_TEST
 
+START_TEST(no_constructor_runs_for_a_batch)
+{
+    start(MEMORY, LIMIT);
+    cache = bs_zone_cache_create(zone, KIB, 0, construct_with_handle, destruct_with_handle, NULL);
+    ck_assert_ptr_nonnull(take(cpus[1], OBJECT));
+    ck_assert_uint_eq(bs_zone_cpu_held(cpus[1]), PAGE - KIB);
+}
+END_TEST
+
+START_TEST(a_handle_is_made_with_its_ledger_or_not_at_all)
+{
+    zone = make_zone(MIB, 0);
+    cache = bs_zone_cache_create(zone, PAGE, 0, NULL, NULL, NULL);
+    void *room = bs_zone_alloc(zone, 8 * KIB);
+    for (hoarded = 0; (hoard[hoarded] = bs_zone_cache_alloc(cache));)
+        hoarded++;
+    ck_assert(bs_zone_free(zone, room) == BS_OK && !bs_zone_cpu_create(zone, 16 * KIB));
+    ck_assert_uint_eq(stats_of(zone).used_bytes, hoarded * PAGE);
+    while (hoarded > 0)
+        REQUIRE(bs_zone_cache_free(cache, hoard[--hoarded]) == BS_OK);
+    bs_zone_cpu *cpu = bs_zone_cpu_create(zone, 16 * KIB);
+    ck_assert(cpu && bs_zone_cpu_alloc(cpu, 16) && bs_zone_cpu_held(cpu) > 0);
+}
+END_TEST
+
+START_TEST(a_stretch_that_stops_being_ordinary_gets_its_loans_back)
+{
+    start(MIB, 64 * KIB);
+    char *added = dirty_memory(MIB), *page = take(cpus[0], ONE_PAGE);
+    size_t used = stats_of(zone).used_bytes;
+    ck_assert(!bs_zone_add(zone, added, MIB) && stats_of(zone).used_bytes == used);
+    ck_assert_int_eq(bs_zone_set_banks(zone, memory, BS_BANK_DMA), BS_OK);
+    for (size_t turn = 0; turn < 64 * KIB / PAGE; turn++) {
+        REQUIRE(give(cpus[0], ONE_PAGE, page) == BS_OK);
+        REQUIRE(give(cpus[0], ONE_PAGE, page) == BS_ALREADY_FREE);
+        page = take(cpus[0], ONE_PAGE);
+    }
+    ck_assert(lies_in(page, added, MIB) && give(cpus[0], ONE_PAGE, page) == BS_OK);
+    finish();
+}
+END_TEST
+
 START_TEST(handles_serve_added_memory_and_keep_off_the_last_resort)
 {
     start(64 * KIB, 16 * KIB);
@@ -280,6 +322,9 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, every_short_length_is_exact_and_comes_back_without_the_lock);
     tcase_add_test(tests, a_shortage_gets_back_what_the_handles_hold);
     tcase_add_loop_test(tests, callbacks_may_use_the_handle_that_they_run_in, 0, 4);
+    tcase_add_test(tests, no_constructor_runs_for_a_batch);
+    tcase_add_test(tests, a_handle_is_made_with_its_ledger_or_not_at_all);
+    tcase_add_test(tests, a_stretch_that_stops_being_ordinary_gets_its_loans_back);
     tcase_add_test(tests, handles_serve_added_memory_and_keep_off_the_last_resort);
     tcase_add_test(tests, blocks_outlive_their_handles_and_their_caches_may_change);
     tcase_add_test(tests, checks_see_every_call_of_a_handle);

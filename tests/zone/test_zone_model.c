@@ -24,6 +24,7 @@ static const struct shape {
     {300007, 100003, 256, 0, 14, true, 0},
     {1 << 19, 0, 65536, 0, 16, false, 0},
     {900001, 850001, 0, 0, 17, false, 0},
+    {850001, 0, 256, 0, 17, false, 0},
     {40009, 9001, 0, 0, 11, true, BS_ZONE_GUARDS | BS_ZONE_POISON},
 };
 
@@ -120,6 +121,9 @@ static void try_alloc(struct held *held, size_t size)
     } else if (call == 2 && draw(8) == 0) {
         size = (1 + which) * (alignment = stats_of(zone).page_size);
         start = bs_zone_alloc_pages(zone, 1 + which);
+    } else if (call == 4 && draw(4) == 0) {
+        size = alignment = (size_t)16 << draw(shape->size_bits - 3);
+        start = bs_zone_aligned_alloc(zone, alignment, size);
     } else if (call == 3) {
         start = bs_zone_cache_alloc(caches[which]);
         size = object_sizes[which];

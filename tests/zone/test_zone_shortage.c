@@ -39,24 +39,23 @@ START_TEST(the_handler_is_asked_until_there_is_room_and_never_twice_at_once)
 }
 END_TEST
 
-START_TEST(a_request_that_could_never_fit_asks_the_handler_once_at_most)
+START_TEST(a_request_that_no_zone_could_hold_does_not_reach_the_handler)
 {
     zone = make_locked_zone(64 * KIB, (size_t)_i);
-    ck_assert_int_eq(bs_zone_add(zone, dirty_memory(64 * KIB), 64 * KIB), BS_OK);
     fill_hoard(32, 1500);
     bs_zone_on_shortage(zone, give_up_one, hoard);
     ck_assert(!bs_zone_alloc(zone, SIZE_MAX) && !bs_zone_calloc(zone, SIZE_MAX / 4, 8));
     ck_assert(!bs_zone_realloc(zone, hoard[0], SIZE_MAX - 4096));
     ck_assert(!bs_zone_aligned_alloc(zone, SIZE_MAX / 2 + 1, 1) && calls == 0);
-    ck_assert(!bs_zone_alloc(zone, MIB) && calls == 1);
-    ck_assert(!bs_zone_alloc(zone, 64 * KIB) && calls == 2);
-    ck_assert(!bs_zone_alloc_in(zone, BS_BANK_DMA, 16, 16) && calls == 3);
+    ck_assert(!bs_zone_alloc_pages(zone, UINT32_MAX) && calls == 0);
 }
 END_TEST
 
-static bool add_twice_as_much(size_t size, void *last_size)
+static bool evict_or_grow(size_t size, void *last_size)
 {
     (void)size;
+    if (hoarded > 0)
+        return bs_zone_free(zone, hoard[--hoarded]) == BS_OK;
     size_t bytes = *(size_t *)last_size *= 2;
     return bs_zone_add(zone, dirty_memory(bytes), bytes) == BS_OK;
 }
@@ -65,7 +64,8 @@ START_TEST(a_handler_may_grow_the_zone_for_a_request_that_is_larger)
 {
     size_t last_size = 8 * KIB;
     zone = make_locked_zone(last_size, 0);
-    bs_zone_on_shortage(zone, add_twice_as_much, &last_size);
+    fill_hoard(3, 100);
+    bs_zone_on_shortage(zone, evict_or_grow, &last_size);
     ck_assert(bs_zone_alloc(zone, 100 * KIB) && last_size == 128 * KIB);
 }
 END_TEST
@@ -169,7 +169,7 @@ static void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_handler_is_asked_until_there_is_room_and_never_twice_at_once, 0,
                         2);
-    tcase_add_loop_test(tests, a_request_that_could_never_fit_asks_the_handler_once_at_most, 0, 2);
+    tcase_add_loop_test(tests, a_request_that_no_zone_could_hold_does_not_reach_the_handler, 0, 2);
     tcase_add_test(tests, a_handler_may_grow_the_zone_for_a_request_that_is_larger);
     tcase_add_loop_test(tests, a_reclaimer_is_told_the_need_and_one_try_follows_its_refusal, 0, 2);
     tcase_add_test(tests, a_reclaimer_runs_on_several_processors_at_once);
