@@ -1,6 +1,7 @@
 /* run_allocator test PATH [FILE...] */
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/output.h"
 #include "grader.h"
@@ -11,10 +12,16 @@
 #include "hunt/surroundings.h"
 #include "report/html.h"
 
-/* Of one allocator. A folder may hold several. */
+enum {
+    SCREENFUL = 40 /* lines */
+};
+
+/* Of one allocator, as one type. A folder may hold several. */
 struct result {
     struct build *build;
+    struct options options;
     struct search search;
+    bool is_last; /* of that allocator */
 };
 
 static void print_title(const struct search *search, FILE *file)
@@ -24,6 +31,12 @@ static void print_title(const struct search *search, FILE *file)
                       is_exact ? bs_policy_name(search->options->config.policy) : NULL, file);
 }
 
+static void print_guesses(const struct guest *guest, FILE *file)
+{
+    for (size_t index = 0; index < guest->guesses.count; index++)
+        fprintf(file, "Assumed: %s\n", guest->guesses.items[index]);
+}
+
 /* Returns the explanation that it printed, for the caller to free. */
 static char *report_failure(const struct search *search, FILE *trace_file)
 {
@@ -31,10 +44,16 @@ static char *report_failure(const struct search *search, FILE *trace_file)
     print_title(search, stderr);
     fputs(failure->trace.count ? " fails on this trace:\n" : " fails before any request.\n",
           stderr);
-    script_write(&failure->trace, trace_file, false);
+    if (failure->verdict.is_heap_full && failure->trace.count > SCREENFUL &&
+        isatty(fileno(trace_file)))
+        fprintf(trace_file, "[%zu lines, which are written if this goes to a file]\n",
+                failure->trace.count);
+    else
+        script_write(&failure->trace, trace_file, false);
     fflush(trace_file);
     struct written explanation;
     search_explain(search, text_begin(&explanation));
+    print_guesses(search->guest, explanation.file);
     fputs(text_end(&explanation), stderr);
     return explanation.text;
 }
@@ -47,15 +66,16 @@ static void draw_failure(const struct search *search, const char *explanation)
     free(title.text);
 }
 
-static void report_success(const struct search *search, FILE *file)
+static void report_success(const struct result *result, FILE *file)
 {
+    const struct search *search = &result->search;
     print_title(search, file);
     fprintf(file, ": nothing found in %zu trace%s, %" PRIu64 " lines in all.\n", search->traces,
             search->traces == 1 ? "" : "s", search->lines);
     if (search->is_cut_short)
         fputs("Time ran out before the longest ones; --time-limit=SECONDS gives more.\n", file);
-    if (course_is_exact(&search->guest->course) && !options_has(search->options, OPTION_AS))
-        fputs("Its slab allocator is tested with --as=slab.\n", file);
+    if (result->is_last)
+        print_guesses(search->guest, file);
     if (search->never_merges)
         fprintf(
             file,
@@ -77,7 +97,7 @@ static bool write_empty_page(const struct result *results, size_t count,
           text_begin(&text));
     for (size_t index = 0; index < count; index++)
         if (results[index].build->standing == STANDING_BUILT && !results[index].search.has_error)
-            report_success(&results[index].search, text.file);
+            report_success(&results[index], text.file);
     struct html *html = html_new(options->html, options->paths[0], "");
     html_add_message(html, (struct trace_line){0}, text_end(&text));
     free(text.text);
@@ -102,7 +122,7 @@ static bool report(struct result *results, size_t count, const struct options *o
         else if (search->has_failed)
             free(report_failure(search, stderr));
         else if (!search->has_error)
-            report_success(search, shown ? stderr : stdout);
+            report_success(result, shown ? stderr : stdout);
         all_pass &= is_built && !search->has_failed && !search->has_error;
     }
     if (shown && options->save)
@@ -115,22 +135,50 @@ static bool report(struct result *results, size_t count, const struct options *o
     return all_pass;
 }
 
+static bool passes_as(struct result *result, struct build *build, const struct search *pattern,
+                      bs_policy type)
+{
+    *result = (struct result){build, *pattern->options, *pattern, .is_last = true};
+    result->options.config.policy = type;
+    result->search.options = &result->options;
+    result->search.guest = &build->guest;
+    if (build->standing == STANDING_BUILT)
+        search_fairly(&result->search);
+    return build->standing == STANDING_BUILT && !result->search.has_failed &&
+           !result->search.has_error;
+}
+
+/* A sound buddy allocator is followed by its slab allocator. Returns the number of results. */
+static size_t test_build(struct result *results, struct build *build, const struct search *pattern)
+{
+    const struct options *options = pattern->options;
+    struct guest *guest = &build->guest;
+    if (!passes_as(&results[0], build, pattern, options->config.policy) ||
+        options_has(options, OPTION_AS) || !guest_has_type(guest, BS_POLICY_SLAB))
+        return 1;
+    if (!passes_as(&results[1], build, pattern, BS_POLICY_SLAB) && !guest->mentions_slabs &&
+        !guest->library && !options->course) {
+        words_add(&guest->guesses, "It has no slab allocator: its code names none, and it fails as "
+                                   "one, which --as=slab shows.");
+        search_clear(&results[1].search);
+        return 1;
+    }
+    results[0].is_last = false;
+    return 2;
+}
+
 static int test_builds(struct builds *builds, const struct search *pattern)
 {
     for (size_t index = 0; index < builds->count; index++)
         if (builds->items[index].standing == STANDING_BUILT &&
             !options_fit(&builds->items[index].guest, pattern->options))
             return EXIT_USAGE;
-    struct result *results = must_have(calloc(builds->count + 1, sizeof *results));
-    for (size_t index = 0; index < builds->count; index++) {
-        struct result *result = &results[index];
-        *result = (struct result){&builds->items[index], *pattern};
-        result->search.guest = &result->build->guest;
-        if (result->build->standing == STANDING_BUILT)
-            search_fairly(&result->search);
-    }
-    bool all_pass = report(results, builds->count, pattern->options);
+    struct result *results = must_have(calloc(2 * builds->count + 1, sizeof *results));
+    size_t count = 0;
     for (size_t index = 0; index < builds->count; index++)
+        count += test_build(results + count, &builds->items[index], pattern);
+    bool all_pass = report(results, count, pattern->options);
+    for (size_t index = 0; index < count; index++)
         search_clear(&results[index].search);
     free(results);
     return all_pass ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -139,6 +187,8 @@ static int test_builds(struct builds *builds, const struct search *pattern)
 /* A file that cannot be read stops no other. */
 int command_test(const struct options *options)
 {
+    if (!course_is_known(options))
+        return EXIT_USAGE;
     struct scripts given = {0};
     bool is_read = true;
     for (char **file = options->operands; *file; file++)

@@ -13,7 +13,7 @@ enum standing {
 struct build {
     enum standing standing;
     struct guest guest;     /* unless it is built, only its path and perhaps its root */
-    char *why_not;          /* in whole lines */
+    char *why_not;          /* in whole lines; with `checks`, also the warnings */
     struct words suggested; /* the options that would name its calls */
 };
 
@@ -24,10 +24,17 @@ struct builds {
 
 struct settings {
     const struct options *options;
-    bool is_32_bit;
+    enum width width;   /* if it is open, the Makefile decides. $CFLAGS wins over both */
+    const char *checks; /* flags for the compiler, or NULL to silence it */
     bool is_optimized;
     const char *root; /* only the allocator in this file; NULL for all */
 };
+
+/* Whether the allocator is to be judged, and not only run. */
+static inline bool gives_verdict(const struct options *options)
+{
+    return options->command == COMMAND_TEST || options->command == COMMAND_GRADE;
+}
 
 /* Gives one at least. It works in a temporary folder, which is gone when it returns. */
 struct builds build_path(const char *path, struct settings settings);

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "build/owner.h"
+
 static const char memlib_names[] =
     "mem_init mem_deinit mem_reset_brk mem_sbrk mem_heap_lo mem_heap_hi mem_heapsize mem_pagesize "
     "mem_memcpy mem_memset mm_sbrk mm_heap_lo mm_heap_hi mm_heapsize mm_pagesize mm_memcpy "
@@ -42,20 +44,12 @@ bool needs_memlib(const struct project *project)
 
 static bool has_main(const struct unit *unit)
 {
-    return words_have(&unit->symbols.defined, RENAMED_MAIN);
+    return words_have(&unit->symbols.defined, unit_is_prebuilt(unit) ? "main" : RENAMED_MAIN);
 }
 
 static bool has_course_name(const struct course *course, const struct unit *unit)
 {
-    return course->files && is_among(file_name_of(unit->path), course->files);
-}
-
-static size_t distance(const struct unit *one, const struct unit *other)
-{
-    char *folder = folder_of(other->path);
-    size_t steps = steps_between(one->path, folder);
-    free(folder);
-    return steps;
+    return course->files && is_among(plain_name(file_name_of(unit->path)), course->files);
 }
 
 /* What makes one file a better choice than another. Each outweighs all that follow it. */
@@ -86,7 +80,8 @@ static long rank_as_helper(const struct selection *selection, const struct unit 
 {
     const struct candidate *candidate = selection->candidate;
     return merit_if(unit->is_named, MERIT_NAMED) + merit_if(!has_main(unit), MERIT_NO_MAIN) +
-           merit_of_steps(distance(candidate->root, unit)) +
+           merit_of_steps(unit->is_given ? FARTHEST
+                                         : steps_between(candidate->root->path, unit->path)) +
            merit_if(has_course_name(candidate->course, unit), MERIT_COURSES_HELPER) +
            merit_if(tree_mentions(&selection->project->tree, unit->path), MERIT_IN_MAKEFILE);
 }
@@ -95,7 +90,7 @@ static long rank_as_helper(const struct selection *selection, const struct unit 
 static bool may_replace_libc(const struct selection *selection, const struct unit *unit)
 {
     return !has_main(unit) && !strstr(file_name_of(unit->path), "test") &&
-           (distance(selection->candidate->root, unit) == 0 ||
+           (unit->is_given || steps_between(selection->candidate->root->path, unit->path) == 0 ||
             tree_mentions(&selection->project->tree, unit->path));
 }
 
@@ -106,27 +101,56 @@ static bool is_second_allocator(const struct selection *selection, const struct 
            words_have(&unit->symbols.defined, candidate->course->names[ROLE_MALLOC]);
 }
 
-/* Chooses the best file that defines `name`. With `needs_value`, a tentative one will not do. */
-static bool provide(struct selection *selection, const char *name, bool needs_value, bool is_libcs)
+/* What a file is wanted for. */
+enum need {
+    NEED_DEFINITION,
+    NEED_OVERRIDE, /* of what libc has too, or of a call that the allocator can do without */
+    NEED_VALUE     /* for a variable that has only a tentative definition */
+};
+
+static bool can_provide(struct selection *selection, struct unit *unit, const char *name,
+                        enum need need)
+{
+    if (!unit_defines(selection->project, unit, name) || is_second_allocator(selection, unit) ||
+        (need == NEED_VALUE && (has_main(unit) || words_have(&unit->symbols.tentative, name))))
+        return false;
+    return unit->is_chosen || need == NEED_DEFINITION || may_replace_libc(selection, unit);
+}
+
+/* A course may hand out an object. But none stands in for a source that does not compile. */
+static struct unit *find_object(struct selection *selection, const char *name)
+{
+    FOR_EACH_UNIT (unit, selection->project)
+        if (unit->errors && !unit->is_foreign && words_have(&unit->outline.functions, name))
+            return NULL;
+    FOR_EACH_UNIT (unit, selection->project)
+        if (unit_is_prebuilt(unit) && can_provide(selection, unit, name, NEED_DEFINITION) &&
+            !has_main(unit))
+            return unit;
+    return NULL;
+}
+
+/* Chooses the best file that defines `name`. False if there is none. */
+static bool provide(struct selection *selection, const char *name, enum need need)
 {
     struct unit *best = NULL;
     FOR_EACH_UNIT (unit, selection->project) {
-        if (!unit_defines(selection->project, unit, name) || is_second_allocator(selection, unit) ||
-            (needs_value && (has_main(unit) || words_have(&unit->symbols.tentative, name))))
+        if (unit_is_prebuilt(unit) || !can_provide(selection, unit, name, need))
             continue;
         if (unit->is_chosen)
             return true;
-        if ((!is_libcs || may_replace_libc(selection, unit)) &&
-            (!best || rank_as_helper(selection, unit) > rank_as_helper(selection, best)))
+        if (!best || rank_as_helper(selection, unit) > rank_as_helper(selection, best))
             best = unit;
     }
+    if (!best && need == NEED_DEFINITION)
+        best = find_object(selection, name);
     return best && (selection->has_grown = best->is_chosen = true);
 }
 
 /* For these no file of the user's is brought in. */
 static bool is_supplied(const struct selection *selection, const char *name)
 {
-    return is_among(name, "malloc calloc realloc free") ||
+    return is_among(name, "malloc calloc realloc free _GLOBAL_OFFSET_TABLE_") ||
            (is_among(name, memlib_names) &&
             (selection->candidate->course->has_memlib || needs_sbrk(selection->project)));
 }
@@ -136,18 +160,19 @@ static void provide_for(struct selection *selection, const struct symbols *symbo
     for (size_t index = 0; index < symbols->needed.count; index++) {
         const char *name = symbols->needed.items[index];
         if (!project_definer(selection->project, name) && !is_supplied(selection, name))
-            provide(selection, name, false, dlsym(RTLD_DEFAULT, name) != NULL);
+            provide(selection, name, dlsym(RTLD_DEFAULT, name) ? NEED_OVERRIDE : NEED_DEFINITION);
     }
     for (size_t index = 0; index < symbols->tentative.count; index++)
-        provide(selection, symbols->tentative.items[index], true, true);
+        provide(selection, symbols->tentative.items[index], NEED_VALUE);
 }
 
 /* Nothing calls a constructor, so its file is known only by its use of the allocator's own names.
  */
 static bool sets_it_up(const struct selection *selection, struct unit *unit)
 {
-    if (!unit->outline.has_constructor || !unit_compile(selection->project, unit) ||
-        is_second_allocator(selection, unit) || !may_replace_libc(selection, unit))
+    if (!unit->outline.has_constructor || unit->is_foreign ||
+        !unit_compile(selection->project, unit) || is_second_allocator(selection, unit) ||
+        !may_replace_libc(selection, unit))
         return false;
     for (size_t index = 0; index < unit->symbols.needed.count; index++) {
         const char *name = unit->symbols.needed.items[index];
@@ -174,7 +199,7 @@ static void provide_the_rest(struct selection *selection)
 static struct unit *broken_definer(const struct selection *selection, const char *name)
 {
     FOR_EACH_UNIT (unit, selection->project)
-        if (unit->errors && words_have(&unit->outline.functions, name) &&
+        if (unit->errors && !unit->is_foreign && words_have(&unit->outline.functions, name) &&
             !words_have(&unit->outline.functions,
                         selection->candidate->course->names[ROLE_MALLOC]) &&
             may_replace_libc(selection, unit))
@@ -192,12 +217,10 @@ static bool provide_roles(struct selection *selection)
 {
     struct candidate *candidate = selection->candidate;
     const struct course *course = candidate->course;
-    FOR_EACH_UNIT (unit, selection->project)
-        unit->is_chosen = unit == candidate->root;
     for (enum role role = ROLE_FREE; role < ROLE_COUNT; role++) {
         const char *name = course->names[role];
         if (!name || project_definer(selection->project, name) ||
-            provide(selection, name, false, !is_required(course, role)))
+            provide(selection, name, is_required(course, role) ? NEED_DEFINITION : NEED_OVERRIDE))
             continue;
         struct unit *broken = broken_definer(selection, name);
         if (!broken && is_required(course, role))
@@ -210,6 +233,7 @@ static bool provide_roles(struct selection *selection)
 void choose_files(struct project *project, struct candidate *candidate)
 {
     struct selection selection = {project, candidate, false};
+    project_focus(project, candidate->root);
     provide_roles(&selection);
     provide_the_rest(&selection);
 }
@@ -264,12 +288,19 @@ static bool is_for_its_course(struct project *project, struct candidate *candida
     const struct course *course = candidate->course;
     struct unit *root = candidate->root;
     struct selection selection = {project, candidate, false};
-    if (!unit_defines(project, root, course->names[ROLE_MALLOC])) {
+    const char *name = course->names[ROLE_MALLOC];
+    if (!unit_may_define(project, root, name))
+        return false;
+    if (project->root != root)
+        project_focus(project, root);
+    FOR_EACH_UNIT (unit, project)
+        unit->is_chosen = unit == root;
+    if (!unit_defines(project, root, name)) {
         candidate->broken = root;
-        FOR_EACH_UNIT (unit, project)
-            unit->is_chosen = unit == root;
         return root->errors && seems_to_be(root, course) && has_named_file(project);
     }
+    if (course->follows_libc && unit_has_stub(root, name))
+        return false; /* a course's way to forbid the use of libc's */
     if (!provide_roles(&selection) || !has_shapes_of(project, course))
         return false;
     provide_the_rest(&selection);
@@ -295,22 +326,29 @@ static size_t add_candidates(struct project *project, const struct course *tried
                              size_t tried_count, bool only_named, struct candidate *candidates)
 {
     size_t count = 0;
+    struct candidate second = {0};
     FOR_EACH_UNIT (unit, project) {
         for (size_t index = 0;
              unit->is_within && unit->is_named == only_named && index < tried_count; index++) {
             if (project->has_named && !only_named && !seems_to_be(unit, &tried[index]))
                 continue;
-            struct candidate candidate = {unit, &tried[index], NULL, 0};
+            struct candidate candidate = {unit, .course = &tried[index]};
             if (!is_for_its_course(project, &candidate))
                 continue;
             candidate.rank = rank_as_root(project, &candidate);
-            if (count && candidate.rank > candidates[0].rank)
+            if (count && candidate.rank > candidates[0].rank) {
+                second = candidates[0];
                 count = 0;
+            }
             if (!count || candidate.rank == candidates[0].rank)
                 candidates[count++] = candidate;
+            else if (candidate.rank > second.rank)
+                second = candidate;
             break;
         }
     }
+    for (size_t index = 0; index < count; index++)
+        candidates[index].passed_over = second.root;
     return count;
 }
 

@@ -6,21 +6,21 @@
 #ifndef GRADER_CHOOSE_H
 #define GRADER_CHOOSE_H
 
-#include "build/project.h"
-#include "courses/course.h"
+#include "build/compile.h"
 
 struct candidate {
     struct unit *root;
     const struct course *course;
     struct unit *broken; /* a part of it that does not compile, or NULL */
     long rank;
+    struct unit *passed_over; /* the best of the allocators that rank lower, or NULL */
 };
 
 /* Gives the allocators that the author most likely means, among these courses. Returns how many. */
 size_t choose_candidates(struct project *project, const struct course *tried, size_t count,
                          struct candidate **candidates);
 
-/* Chooses its files, and no others. */
+/* Focuses on it, and chooses its files. */
 void choose_files(struct project *project, struct candidate *candidate);
 
 /* Whether a chosen file needs one of the functions of our memlib. */

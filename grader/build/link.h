@@ -5,11 +5,7 @@
 #include "build/choose.h"
 #include "guest/guest.h"
 
-/* After a failure, `log` has what the compiler said. */
-bool link_guest(struct guest *guest, struct project *project, struct candidate *candidate,
-                bool is_optimized, FILE *log);
-
-/* ELFCLASS32, ELFCLASS64, or ELFCLASSNONE for any other file. */
-int elf_class_of(const char *path);
+/* Of the chosen files. `guest` has its course. After a failure, `log` has why. */
+bool link_guest(struct guest *guest, struct project *project, FILE *log);
 
 #endif

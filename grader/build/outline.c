@@ -69,6 +69,7 @@ void outline_read(struct outline *outline, const char *path)
     char *code = read_text(path);
     blank_prose(code);
     outline->has_constructor = strstr(code, "constructor") != NULL;
+    outline->mentions_slabs = strcasestr(code, "slab") != NULL;
     int depth = 0;
     for (const char *at = code;
          *at && outline->others.count + outline->functions.count < MOST_NAMES;) {

@@ -11,6 +11,7 @@ struct outline {
     struct words functions; /* that have a body */
     struct words others;    /* any other name outside braces and brackets, but for prototypes */
     bool has_constructor;
+    bool mentions_slabs;
 };
 
 void outline_read(struct outline *outline, const char *path);

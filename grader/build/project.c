@@ -1,96 +1,93 @@
 #include "build/project.h"
 
+#include <elf.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
-#include "base/output.h"
-#include "build/includes.h"
-#include "courses/course.h"
+#include "build/owner.h"
 #include "guest/tool.h"
 
 enum {
-    DEEPEST_FOLDER = 6,
-    MOST_GUESSES = 200, /* files that are compiled though their outlines show nothing */
-    MOST_HEADER_FOLDERS = 64,
-    INCLUDE_LEVELS = 3
+    DEEPEST_FOLDER = 6
 };
 
-/* Code is to run as it did under the lenient compilers of its day, and to leave a clear stack. */
-static const char source_flags[] =
-    "-c -g -gdwarf-4 -w -std=gnu17 -pthread -DDRIVER -Dmain=" RENAMED_MAIN
-    " -fcommon -fgnu89-inline"
-    " -fno-strict-aliasing -fno-delete-null-pointer-checks -fno-builtin-malloc -fno-builtin-calloc"
-    " -ffunction-sections -fdata-sections -fasynchronous-unwind-tables -Wno-error=implicit-int"
-    " -Wno-error=implicit-function-declaration -Wno-error=int-conversion"
-    " -Wno-error=incompatible-pointer-types";
-
-/* The flags to try in turn until a file compiles: none, the courses', and then other systems'. */
-static struct words all_dialects(void)
-{
-    struct words dialects = {0};
-    words_add(&dialects, "%s", "");
-    for (const struct course *course = courses; course < courses + course_count; course++)
-        for (size_t index = 0; index < COUNT_OF(course->dialects) && course->dialects[index];
-             index++)
-            words_add(&dialects, "%s", course->dialects[index]);
-    words_add(&dialects, "-D_GNU_SOURCE -include stdbool.h -include stddef.h -include stdint.h");
-    words_add(&dialects, "-std=c99"); /* for code that has its own index() or getline() */
-    return dialects;
-}
-
 /* A folder with such a name is only a part, and the headers and the Makefile lie beside it. */
-static char *top_of(const char *folder)
+static char *folder_around(const char *folder)
 {
     char *real = realpath(folder, NULL);
     bool is_part = real && is_among(file_name_of(real), "src srcs source sources lib");
     bool is_plain =
         is_part && strchr(folder, '/') && !strcmp(file_name_of(folder), file_name_of(real));
     free(real);
-    return is_plain ? folder_of(folder) : text_of(is_part ? "%s/.." : "%s", folder);
+    return is_plain ? folder_of(folder) : is_part ? text_of("%s/..", folder) : NULL;
 }
 
-/* Whether `path`, by whatever way it goes, is `real` or lies below it. */
-static bool lies_in(const char *path, const char *real)
+/* A folder that is graded is one student's, whatever its name, and the class lies around it. */
+static void survey(struct project *project, const char *path)
 {
-    char *folder = folder_of(path);
-    char *resolved = realpath(folder, NULL);
-    char *whole = text_of("%s/%s/", resolved ? resolved : folder, file_name_of(path));
-    bool lies = starts_with(whole, real) && whole[strlen(real)] == '/';
-    free(whole);
-    free(resolved);
-    free(folder);
-    return lies;
-}
-
-void project_open(struct project *project, const char *path, bool is_folder, bool looks_around)
-{
-    char *folder = is_folder ? text_of("%s", path) : folder_of(path);
-    char *top = looks_around ? top_of(folder) : text_of("%s", folder);
-    char *real = realpath(folder, NULL);
-    char *named = text_of("%s/%s", real ? real : folder, file_name_of(path));
-    tree_survey(&project->tree, top, looks_around ? DEEPEST_FOLDER : 0);
+    const struct options *options = project->settings->options;
+    char *folder = project->has_named ? folder_of(path) : text_of("%s", path);
+    char *top =
+        project->has_named || options->command != COMMAND_GRADE ? folder_around(folder) : NULL;
+    tree_survey(&project->tree, top ? top : folder,
+                top || project->effort > EFFORT_BESIDE ? DEEPEST_FOLDER : 0);
+    project->top_length = strlen(top ? top : folder);
     struct words *sources = &project->tree.sources;
-    bool is_listed = is_folder;
+    bool is_listed = !project->has_named;
     for (size_t index = 0; !is_listed && index < sources->count; index++)
-        is_listed = lies_in(sources->items[index], named);
+        is_listed = lies_in(sources->items[index], path);
     if (!is_listed) /* it is hidden */
         words_add(sources, "%s/%s", folder, file_name_of(path));
-
-    project->units = must_have(calloc(sources->count + 1, sizeof(struct unit)));
-    project->count = sources->count;
-    project->has_named = !is_folder;
-    project->dialects = all_dialects();
-    FOR_EACH_UNIT (unit, project) {
-        unit->path = sources->items[unit - project->units];
-        unit->is_named = !is_folder && lies_in(unit->path, named);
-        unit->is_within = !is_folder || lies_in(unit->path, real ? real : folder);
-        outline_read(&unit->outline, unit->path);
-    }
-    free(named);
-    free(real);
+    for (size_t index = 0; index < options->with_count; index++)
+        tree_survey(&project->given, options->with[index], DEEPEST_FOLDER);
     free(top);
     free(folder);
+}
+
+bool unit_is_prebuilt(const struct unit *unit)
+{
+    return ends_with(unit->path, ".o") || ends_with(unit->path, ".a");
+}
+
+/* An object that was built from a source here may be older than that, and hide its faults. */
+static bool has_source(const struct tree *tree, const char *object)
+{
+    char *stem = stem_of(object);
+    char *name = text_of("%s.c", stem);
+    bool has = false;
+    for (size_t index = 0; index < tree->sources.count; index++)
+        has |= !strcmp(file_name_of(tree->sources.items[index]), name);
+    free(name);
+    free(stem);
+    return has;
+}
+
+/* `path` is NULL for the files of --with. */
+static void add_units(struct project *project, const struct tree *tree, const char *path)
+{
+    for (size_t index = 0; index < tree->sources.count; index++) {
+        struct unit unit = {.path = tree->sources.items[index], .is_given = !path};
+        if (unit_is_prebuilt(&unit) && has_source(tree, unit.path))
+            continue;
+        if (!unit_is_prebuilt(&unit)) {
+            unit.is_named = path && project->has_named && lies_in(unit.path, path);
+            unit.is_within = path && (project->has_named || lies_in(unit.path, path));
+            outline_read(&unit.outline, unit.path);
+        }
+        project->units[project->count++] = unit;
+    }
+}
+
+void project_open(struct project *project, const char *path)
+{
+    struct stat facts;
+    project->has_named = stat(path, &facts) != 0 || !S_ISDIR(facts.st_mode);
+    survey(project, path);
+    size_t count = project->tree.sources.count + project->given.sources.count;
+    project->units = must_have(calloc(count + 1, sizeof(struct unit)));
+    add_units(project, &project->tree, path);
+    add_units(project, &project->given, NULL);
 }
 
 void project_open_library(struct project *project)
@@ -99,7 +96,6 @@ void project_open_library(struct project *project)
     *unit = (struct unit){project->library, .is_named = true, .is_within = true, .is_tried = true,
                           .object = text_of("%s", project->library)};
     symbols_read(&unit->symbols, unit->path, true, &unit->errors);
-    project->tree = (struct tree){0};
     project->units = unit;
     project->count = 1;
     project->has_named = true;
@@ -110,147 +106,90 @@ void project_close(struct project *project)
     FOR_EACH_UNIT (unit, project) {
         outline_clear(&unit->outline);
         symbols_clear(&unit->symbols);
+        words_clear(&unit->included);
         free(unit->object);
         free(unit->errors);
+        free(unit->warnings);
     }
     free(project->units);
-    words_clear(&project->dialects);
+    words_clear(&project->rivals);
+    words_clear(&project->headers);
     tree_clear(&project->tree);
+    tree_clear(&project->given);
 }
 
-/* Not our own include folder, whose my_memory.h is no course's. */
-static bool is_ours(const char *folder)
+static void add_rivals(struct project *project, const char *malloc_name)
 {
-    char *header = text_of("%s/buddyslab.h", folder);
-    bool exists = access(header, F_OK) == 0;
-    free(header);
-    return exists;
+    if (!malloc_name || !words_have(&project->root->outline.functions, malloc_name))
+        return;
+    FOR_EACH_UNIT (unit, project)
+        if (unit != project->root && !unit->is_given &&
+            words_have(&unit->outline.functions, malloc_name) &&
+            !words_have(&project->rivals, unit->path))
+            words_add(&project->rivals, "%s", unit->path);
 }
 
-/* The folders that a Makefile would give with -I, so that <name.h> finds their headers too. */
-static void add_include_folders(const char *folder, struct words *arguments)
+static int compare_steps(const void *one, const void *other, void *root)
 {
-    static const char *const names[] = {"include", "includes", "inc", "headers"};
-    char up[3 * INCLUDE_LEVELS + 1] = "";
-    words_add(arguments, "-I%s", folder);
-    for (int level = 0; level < INCLUDE_LEVELS; level++, append(up, sizeof up, "../")) {
-        for (size_t name = 0; name < COUNT_OF(names); name++) {
-            char *path = text_of("%s/%s%s", folder, up, names[name]);
-            if (access(path, F_OK) == 0 && !is_ours(path))
-                words_add(arguments, "-I%s", path);
-            free(path);
-        }
+    const char *first = *(char *const *)one;
+    const char *second = *(char *const *)other;
+    size_t steps = steps_between(root, first);
+    size_t other_steps = steps_between(root, second);
+    return steps != other_steps ? (steps > other_steps) - (steps < other_steps)
+                                : strcmp(first, second);
+}
+
+static void find_headers(struct project *project)
+{
+    const char *root = project->root->path;
+    struct words *headers = &project->headers;
+    for (char **header = project->tree.headers.items; header && *header; header++)
+        if (!is_foreign(*header, root, &project->rivals))
+            words_add(headers, "%s", *header);
+    if (headers->count)
+        qsort_r(headers->items, headers->count, sizeof(char *), compare_steps, (void *)root);
+    for (char **header = project->given.headers.items; header && *header; header++)
+        words_add(headers, "%s", *header);
+}
+
+/* The teacher's, or else the nearest above it. */
+static const struct makefile *find_makefile(const struct project *project)
+{
+    static const struct makefile none = {0};
+    const char *root = project->root->path;
+    const struct makefile *found = &none;
+    for (size_t index = 0; index < project->tree.makefile_count; index++) {
+        const char *path = project->tree.makefiles[index].path;
+        if (!strncmp(path, root, (size_t)(file_name_of(path) - path)) &&
+            !is_foreign(path, root, &project->rivals))
+            found = &project->tree.makefiles[index];
     }
+    return project->given.makefile_count ? project->given.makefiles : found;
 }
 
-/* The rest, nearest first. They come after the system's for <name.h>, as one may be a kernel's. */
-static void add_header_folders(const struct tree *tree, const char *file, struct words *arguments)
+static bool is_for_32_bits(const struct project *project)
 {
-    size_t added = 0;
-    for (size_t steps = 1; steps <= 2 * DEEPEST_FOLDER; steps++) {
-        for (size_t index = 0; index < tree->header_folders.count; index++) {
-            const char *folder = tree->header_folders.items[index];
-            if (steps_between(file, folder) != steps || is_ours(folder) ||
-                added++ >= MOST_HEADER_FOLDERS)
-                continue;
-            words_add(arguments, "-iquote%s", folder);
-            words_add(arguments, "-idirafter%s", folder);
-        }
+    if (sizeof(void *) == 4 || project->library)
+        return sizeof(void *) > 4 && elf_class_of(project->library) == ELFCLASS32;
+    enum width width = user_width() ? user_width() : project->settings->width;
+    return (width ? width : width_among(&project->makefile->always)) == WIDTH_32;
+}
+
+void project_focus(struct project *project, struct unit *root)
+{
+    project->root = root;
+    words_clear(&project->rivals);
+    words_clear(&project->headers);
+    add_rivals(project, project->settings->options->names[ROLE_MALLOC]);
+    for (const struct course *course = courses; course < courses + course_count; course++)
+        add_rivals(project, course->names[ROLE_MALLOC]);
+    FOR_EACH_UNIT (unit, project) {
+        unit->is_chosen = unit == root;
+        unit->is_foreign = !unit->is_given && is_foreign(unit->path, root->path, &project->rivals);
     }
-}
-
-void unit_add_arguments(const struct project *project, const struct unit *unit,
-                        struct words *arguments)
-{
-    char *folder = folder_of(unit->path);
-    words_split(arguments, source_flags, " ");
-    words_split(arguments, project->is_32_bit ? NARROW_FLAGS : "", " ");
-    words_split(arguments, project->dialects.items[unit->dialect], " ");
-    tree_add_defines(&project->tree, unit->path, project->is_thorough, arguments);
-    add_include_folders(folder, arguments);
-    add_header_folders(&project->tree, unit->path, arguments);
-    words_add(arguments, "%s%s", strchr("-@", *unit->path) ? "./" : "", unit->path);
-    free(folder);
-}
-
-static void note_includes(const char *rule)
-{
-    struct words files = {0};
-    includes_read(rule, &files);
-    for (size_t index = 0; index < files.count; index++)
-        input_note(files.items[index]);
-    words_clear(&files);
-}
-
-/* Returns what the compiler said if it failed, and else NULL. */
-static char *run_compiler(const struct project *project, const struct unit *unit,
-                          const char *optimization)
-{
-    struct words command = compiler_command("");
-    unit_add_arguments(project, unit, &command);
-    words_add(&command, "%s", optimization);
-    words_add(&command, "-I%s/headers", project->scratch);
-    words_add(&command, "-o%s", unit->object);
-    char *rule = text_of("%s.d", unit->object);
-    words_split(&command, "-MD -MF", " ");
-    words_add(&command, "%s", rule);
-    char *output;
-    bool is_compiled = run_tool(&command, &output);
-    note_includes(rule);
-    free(rule);
-    if (!is_compiled)
-        return output;
-    free(output);
-    return NULL;
-}
-
-/* No dialect supplies a missing header, or helps a compiler that was stopped. */
-static bool is_hopeless(const char *errors)
-{
-    return strstr(errors, "fatal error") || !strstr(errors, "error");
-}
-
-/* If all dialects fail, the one that the compiler had least to say about is likely to be right. */
-bool unit_compile(const struct project *project, struct unit *unit)
-{
-    if (unit->is_tried)
-        return !unit->errors;
-    unit->is_tried = true;
-    unit->object = text_of("%s/%td.o", project->scratch, unit - project->units);
-    for (unit->dialect = 0; unit->dialect < project->dialects.count; unit->dialect++) {
-        char *errors = run_compiler(project, unit, "-O0");
-        if (!errors || !unit->errors || strlen(errors) < strlen(unit->errors)) {
-            free(unit->errors);
-            unit->errors = errors;
-        } else {
-            free(errors);
-        }
-        if (!unit->errors || is_hopeless(unit->errors))
-            break;
-    }
-    return !unit->errors && symbols_read(&unit->symbols, unit->object, false, &unit->errors);
-}
-
-void unit_optimize(const struct project *project, struct unit *unit)
-{
-    free(run_compiler(project, unit, "-O2"));
-}
-
-bool unit_defines(const struct project *project, struct unit *unit, const char *name)
-{
-    bool is_worth_it = unit->is_tried || unit->is_named ||
-                       (project->is_thorough && unit - project->units < MOST_GUESSES) ||
-                       words_have(&unit->outline.functions, name) ||
-                       words_have(&unit->outline.others, name);
-    return is_worth_it && unit_compile(project, unit) && words_have(&unit->symbols.defined, name);
-}
-
-const char *unit_shape(struct unit *unit, const char *function)
-{
-    if (!unit->has_shapes)
-        symbols_read_shapes(&unit->symbols, unit->object);
-    unit->has_shapes = true;
-    return symbols_shape(&unit->symbols, function);
+    find_headers(project);
+    project->makefile = find_makefile(project);
+    project->is_32_bit = is_for_32_bits(project);
 }
 
 struct unit *project_definer(const struct project *project, const char *name)

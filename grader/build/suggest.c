@@ -41,6 +41,8 @@ static long merit_of_name(enum role role, const char *name)
 static bool looks_like(enum role role, struct unit *unit, const char *name)
 {
     const char *shape = unit_shape(unit, name);
+    if (*shape == 'p' && role != ROLE_START && unit_has_stub(unit, name))
+        return false; /* it has no memory to give */
     if (!*shape)
         return unit->symbols.shapes.count == 0 &&
                merit_of_name(role, name) > (role <= ROLE_FREE ? 3 : 0) &&

@@ -132,18 +132,32 @@ static void add_shape(struct symbols *symbols, const struct entries *entries,
     words_add(&symbols->shapes, "%s", shape);
 }
 
+/* Each function has a section, and one of relocations if it refers to anything. */
+static void note_stub(struct symbols *symbols, const struct words *lines, const char *function)
+{
+    char *section = text_of(".text.%s", function);
+    size_t count = 0;
+    for (char **line = lines->items; *line && !strstr(*line, "DW_TAG_"); line++)
+        count += ends_with(*line, section);
+    if (count == 1)
+        words_add(&symbols->stubs, "%s", function);
+    free(section);
+}
+
 void symbols_read_shapes(struct symbols *symbols, const char *file)
 {
     struct words lines = {0};
     struct entries entries = {0};
-    lines_from("readelf -wi", file, &lines, NULL);
+    lines_from("readelf -t -wi", file, &lines, NULL);
     for (size_t index = 0; index < lines.count; index++)
         take_line(&entries, lines.items[index]);
     for (size_t index = 0; index < entries.count; index++) {
         const struct entry *entry = &entries.items[index];
         if (entry->depth == 1 && starts_with(entry->tag, "subprogram") && entry->has_code &&
-            entry->name && words_have(&symbols->defined, entry->name))
+            entry->name && words_have(&symbols->defined, entry->name)) {
             add_shape(symbols, &entries, entry);
+            note_stub(symbols, &lines, entry->name);
+        }
     }
     free(entries.items);
     words_clear(&lines);
@@ -176,4 +190,5 @@ void symbols_clear(struct symbols *symbols)
     words_clear(&symbols->tentative);
     words_clear(&symbols->functions);
     words_clear(&symbols->shapes);
+    words_clear(&symbols->stubs);
 }

@@ -10,6 +10,7 @@ struct symbols {
     struct words tentative; /* as `int count;` is: defined, unless another file gives it a value */
     struct words functions; /* those whose shapes are known... */
     struct words shapes;    /* ...and each one's */
+    struct words stubs;     /* those that call nothing and use no variable outside themselves */
 };
 
 /* After a failure, `errors` has what nm said, for the caller to free. */

@@ -48,6 +48,8 @@ struct course {
     const char *signs;             /* a list of functions, of which it defines or calls one */
     const char *library_signs;     /* the same, for a library that does not tell its shapes */
     const char *files;             /* a list of the names that the handout gives its sources */
+    const char *driver;            /* the name of that source */
+    const char *handed_out;        /* an object file that it cannot be built without */
     bool has_several;              /* allocators in one folder, so that none is an older try */
     const char *dialects[2];       /* flags that pick this course's form of a shared header */
 
@@ -56,6 +58,7 @@ struct course {
     const char *check_shape;  /* NULL: an int from its checker means nothing */
     const char *success_test; /* of an int from its start or its checker; NULL for none */
     bool may_give_minus_one;  /* for NULL */
+    uint64_t types[2];        /* what its start is told for a buddy and for a slab allocator */
     bool has_slab;            /* beside its buddy allocator */
     bool restarts;            /* its start may be called again, and then forgets every block */
 
@@ -67,6 +70,7 @@ struct course {
         uint64_t min_chunk;
     } geometry;
     uint64_t address;
+    const char *heap_macro;   /* in its config.h, for the most that mem_sbrk gives */
     bool has_memlib;          /* the driver brings the functions that tell of the heap */
     bool has_wide_sbrk;       /* mem_sbrk takes more than an int */
     bool wipes_heap;          /* before each start */
@@ -78,6 +82,8 @@ struct course {
     size_t alignment;
     unsigned covers;        /* the topics in which a fault is a failure, and not only a remark */
     unsigned skips;         /* those that are not tried at all */
+    const char *caveat;     /* a sentence on what a pass leaves open */
+    bool placement_is_open; /* though it has a geometry */
     bool driver_checks;     /* its checker is called after every request, so it must be finished */
     bool follows_libc;      /* the C standard is its handout */
     bool has_unknown_rules; /* so it is held only to what any course would ask */

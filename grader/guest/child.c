@@ -212,7 +212,10 @@ static void note_death(struct child *child)
                   WEXITSTATUS(status));
         return;
     }
-    char detail[100] = "";
+    char detail[200] = "";
+    const char *assertion = strstr(child->guest->evidence.output, "Assertion ");
+    if (number == SIGABRT && assertion)
+        append(detail, sizeof detail, ": %.*s", (int)strcspn(assertion, "\n"), assertion);
     if (caught == SIGSEGV || caught == SIGBUS)
         describe_address(child, detail, sizeof detail);
     fault_set(&child->fault, FAULT_CRASH, "crashed: %s%s", strsignal(number), detail);

@@ -29,6 +29,9 @@ void guest_clear(struct guest *guest)
     words_clear(&guest->headers);
     words_clear(&guest->guesses);
     words_clear(&guest->commands);
+    words_clear(&guest->objects);
+    words_clear(&guest->aliases);
+    free(guest->heap_source);
     *guest = (struct guest){.program = -1};
 }
 

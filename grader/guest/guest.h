@@ -3,7 +3,7 @@
 #define GRADER_GUEST_H
 
 #include "courses/course.h"
-#include "guest/words.h"
+#include "guest/tool.h"
 #include "replay/requests.h"
 
 enum {
@@ -36,17 +36,22 @@ struct guest {
     const char *baseline; /* if set, the program is run_allocator, which serves this policy */
     char shapes[ROLE_COUNT][SHAPE_BYTES]; /* of its functions; empty where not known */
 
-    struct words files; /* those that were compiled... */
+    struct words files;   /* its sources and objects... */
+    struct words headers; /* ...and those of the user's that they included */
     struct words
-        commands;         /* ...and for each the compiler's arguments, as a shell would take them */
-    struct words headers; /* of the user's, that those included */
+        commands;         /* the compiler's arguments for each source, as a shell would take them */
+    struct words objects; /* that came ready made */
+    struct words aliases; /* see build/includes.h */
     struct words guesses; /* on which its verdict rests, a sentence each */
     char *spare_start;    /* a function that looks like a set-up, and that no option has named */
     bool asks_system;     /* for memory: it calls mmap or sbrk */
     bool uses_memlib;
     bool sbrk_is_wide; /* mem_sbrk takes more than an int */
     bool is_32_bit;
-    bool wants_32_bits;    /* its Makefile says so */
+    enum width stated_width; /* by $CFLAGS, or else by its Makefile */
+    bool may_want_32_bits;   /* its Makefile has -m32 for some targets */
+    bool mentions_slabs;     /* in its code */
+    char *heap_source;     /* what states its heap's size, as in "MAX_HEAP in config.h"; or NULL */
     bool address_is_known; /* its course, or its own memlib, says where the heap lies */
 
     struct capacity capacity;

@@ -169,7 +169,7 @@ struct setup remote_setup(const struct guest *guest, const bs_arena_config *conf
 {
     const struct course *course = &guest->course;
     bool has_region = course->memory != MEMORY_OWN || course->names[ROLE_START];
-    return (struct setup){.type = config->policy,
+    return (struct setup){.type = course->types[config->policy == BS_POLICY_SLAB],
                           .memory_size = has_region ? config->memory_size : 0,
                           .address =
                               guest->is_32_bit && course->address ? LOW_ADDRESS : course->address,

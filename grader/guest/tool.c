@@ -1,5 +1,6 @@
 #include "guest/tool.h"
 
+#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -7,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/output.h"
@@ -65,6 +67,28 @@ char *read_text(const char *path)
     return read_all(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK), &(bool){false});
 }
 
+bool write_text(const char *folder, const char *name, const char *text)
+{
+    char *path = text_of("%s/%s", folder, name);
+    for (char *slash = path + strlen(folder); (slash = strchr(slash + 1, '/')); *slash = '/') {
+        *slash = '\0';
+        mkdir(path, S_IRWXU);
+    }
+    FILE *file = fopen(path, "we");
+    bool is_written = file && fputs(text, file) >= 0;
+    free(path);
+    return file && fclose(file) == 0 && is_written;
+}
+
+int elf_class_of(const char *path)
+{
+    unsigned char start[EI_NIDENT] = {0};
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    bool is_elf = read(fd, start, sizeof start) == sizeof start && !memcmp(start, ELFMAG, SELFMAG);
+    close_if_open(fd);
+    return is_elf ? start[EI_CLASS] : ELFCLASSNONE;
+}
+
 static int become_tool(void *command)
 {
     setenv("LC_ALL", "C", 1);
@@ -114,6 +138,24 @@ struct words compiler_command(const char *last)
     words_add(&command, "%s \"$@\" %s %s", user_compiler(), user_flags(), last);
     words_add(&command, "sh");
     return command;
+}
+
+enum width width_among(const struct words *flags)
+{
+    enum width width = WIDTH_OPEN;
+    for (char **flag = flags->items; flag && *flag; flag++)
+        width = !strcmp(*flag, "-m32") ? WIDTH_32 : !strcmp(*flag, "-m64") ? WIDTH_64 : width;
+    return width;
+}
+
+enum width user_width(void)
+{
+    struct words flags = {0};
+    words_split(&flags, user_compiler(), " \t");
+    words_split(&flags, user_flags(), " \t\"'");
+    enum width width = width_among(&flags);
+    words_clear(&flags);
+    return width;
 }
 
 bool user_gave_flag(const char *flag)

@@ -22,11 +22,28 @@ struct words compiler_command(const char *last);
 const char *user_compiler(void);
 const char *user_flags(void);
 
+/* Of a pointer. */
+enum width {
+    WIDTH_OPEN,
+    WIDTH_32,
+    WIDTH_64
+};
+
+/* What the last -m32 or -m64 says: among these flags, or in $CC and $CFLAGS. */
+enum width width_among(const struct words *flags);
+enum width user_width(void);
+
 /* Whether $CC or $CFLAGS holds this flag. */
 bool user_gave_flag(const char *flag);
 
 /* A file's text, up to a size that no source has; or an empty one. For the caller to free. */
 char *read_text(const char *path);
+
+/* Writes a file of our own in a temporary folder, and makes the folders in its name. */
+bool write_text(const char *folder, const char *name, const char *text);
+
+/* ELFCLASS32, ELFCLASS64, or ELFCLASSNONE for any other file. */
+int elf_class_of(const char *path);
 
 void close_if_open(int fd);
 

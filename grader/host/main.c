@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <ucontext.h>
 #include <unistd.h>
 #include <unwind.h>
 
@@ -15,6 +16,13 @@
 #pragma weak _Unwind_Backtrace
 #pragma weak _Unwind_GetIPInfo
 #define CAN_UNWIND (_Unwind_Backtrace != NULL)
+#endif
+
+/* These processors keep the address to return to on the stack. */
+#if defined(__x86_64__)
+#define STACK_POINTER REG_RSP
+#elif defined(__i386__)
+#define STACK_POINTER REG_ESP
 #endif
 
 static struct mailbox *mailbox;
@@ -42,31 +50,58 @@ static int find_users_code(struct dl_phdr_info *file, size_t size, void *unused)
     return 0;
 }
 
-static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *depth)
+struct walk {
+    int depth;
+    size_t noted;
+};
+
+static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *context)
 {
+    struct walk *walk = context;
     int is_interrupted = 0; /* any other frame's address is that after its call */
     uintptr_t address = _Unwind_GetIPInfo(frame, &is_interrupted);
     address -= !is_interrupted || last_words->signal == SIGNAL_AFTER_WRITE;
-    if (address - users_code.start < users_code.size && last_words->frame_count < MAX_FRAMES)
-        last_words->frames[last_words->frame_count++] = address - users_code.bias;
-    return ++*(int *)depth < 4 * MAX_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
+    if (address - users_code.start < users_code.size && walk->noted < MAX_FRAMES) {
+        last_words->frames[walk->noted++] = address - users_code.bias;
+        last_words->frame_count = walk->noted;
+    }
+    return ++walk->depth < 4 * MAX_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
 static void note_frames(void)
 {
     if (CAN_UNWIND)
-        _Unwind_Backtrace(note_frame, &(int){0});
+        _Unwind_Backtrace(note_frame, &(struct walk){0});
+}
+
+/*
+ * The unwinder cannot leave some of libc's assembly, nor a jump to nowhere. The nearest word on the
+ * stack that points into the user's code is then most likely where that was called from.
+ */
+static void guess_caller(const ucontext_t *context)
+{
+#ifdef STACK_POINTER
+    uintptr_t at = (uintptr_t)context->uc_mcontext.gregs[STACK_POINTER];
+    for (; !last_words->frame_count && stack_top - at < 1 << 19; at += sizeof at) {
+        uintptr_t word = *(const uintptr_t *)at;
+        if (word - users_code.start < users_code.size)
+            last_words->frames[last_words->frame_count++] = word - 1 - users_code.bias;
+    }
+#else
+    (void)context;
+#endif
 }
 
 /* Not safe in a handler, but the process is lost anyway, and the runner ends it if it sticks. */
-static void on_signal(int number, siginfo_t *facts, void *unused)
+static void on_signal(int number, siginfo_t *facts, void *context)
 {
-    (void)unused;
     uintptr_t below_top = stack_top - (uintptr_t)facts->si_addr;
     last_words->signal = (uint64_t)number;
     last_words->address =
         facts->si_code > 0 && facts->si_code != SI_KERNEL ? (uintptr_t)facts->si_addr : UINT64_MAX;
     last_words->overflowed_stack = number == SIGSEGV && below_top > 1 << 19 && below_top < 1 << 26;
+    if (number == SIGSEGV)
+        guess_caller(context);
     note_frames();
     if (bs_hosted.describe)
         bs_hosted.describe(&mailbox->heap);

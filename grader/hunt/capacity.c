@@ -62,6 +62,11 @@ static void settle_region(struct guest *guest, const struct options *options)
         *size = usual;
     else if (!first.is_in_region)
         guest->course.memory = MEMORY_OWN;
+    if (*size != usual && !options_has(options, OPTION_MEMORY_SIZE))
+        words_add(&guest->guesses,
+                  "It gives no block from a region of %" PRIu64 " KiB, so %s gets one of %" PRIu64
+                  " KiB.",
+                  usual >> 10, guest->course.names[ROLE_START], *size >> 10);
 }
 
 void capacity_measure(struct guest *guest, const struct options *options)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "hunt/blame.h"
+#include "hunt/exhaustion.h"
 #include "hunt/shrink.h"
 
 enum {
@@ -29,7 +30,7 @@ static bool shrink_and_confirm(struct finding *finding, const struct trial *tria
     *finding = (struct finding){.trial = *trial};
     finding->trial.deadline = 0;
     finding->trial.tells_of_lines = false;
-    finding->trial.scrutiny.is_vigilant = true;
+    finding->trial.scrutiny.is_vigilant = !verdict->is_heap_full;
     finding->is_smallest = shrink(trial, script, verdict, effort, &finding->trace);
     if (fails_again(finding))
         return true;
@@ -42,7 +43,9 @@ bool finding_make(struct finding *finding, const struct trial *trial, const stru
 {
     struct trial unlimited = *trial;
     unlimited.deadline = 0;
-    if (!shrink_and_confirm(finding, trial, script, verdict, effort))
+    bool stays_whole =
+        verdict->is_heap_full && script->source; /* where its heap went is the news */
+    if (stays_whole || !shrink_and_confirm(finding, trial, script, verdict, effort))
         return shrink_and_confirm(finding, &unlimited, script, verdict, &(int64_t){0});
 
     /* Watched after every call, it may turn out to do damage before the line that tripped. */
@@ -111,10 +114,14 @@ void finding_explain(const struct finding *finding, FILE *file)
     fputs(finding->verdict.fault.reasons, file);
     guest->evidence = finding->evidence;
     guest_print_evidence(guest, file);
-    blame(&finding->trial, &finding->trace, &finding->verdict, file);
+    if (finding->verdict.is_heap_full)
+        exhaustion_explain(&finding->trial, &finding->trace, file);
+    else
+        blame(&finding->trial, &finding->trace, &finding->verdict, file);
     print_conditions(finding, file);
     fprintf(file, "Rule: %s\n", fault_rule(finding->verdict.fault.kind));
-    if (!finding->is_smallest && finding->trace.count > SHORT_ENOUGH)
+    if (!finding->is_smallest && !finding->verdict.is_heap_full &&
+        finding->trace.count > SHORT_ENOUGH)
         fputs("Shrinking ran out of time; --time-limit=SECONDS gives it more.\n", file);
 }
 

@@ -114,20 +114,24 @@ static const char *callee_of(const struct run *run, const struct event *event)
                                                                 : VERB_ALLOC);
 }
 
-/* A request may fail if it is large for the memory. An allocator may waste fifteen sixteenths. */
+/* A request may fail if it is large for the memory. An allocator may waste fifteen sixteenths,
+ * unless the trace must fit. */
 static void check_refusal(struct run *run, const struct event *event)
 {
     const struct allocator *allocator = &run->allocator;
     const struct replay *replay = &run->replay;
     const struct capacity *capacity = &run->trial->guest->capacity;
     uint64_t ample = least_of(allocator->memory_size, allocator->largest_request) / 16;
-    if (event->size == 0 || event->size > ample || capacity->bytes || capacity->blocks ||
-        (capacity->largest_request && event->size > capacity->largest_request) ||
-        replay->live_bytes + 4 * replay->live_blocks > ample - event->size)
+    if (event->size == 0 || capacity->bytes || capacity->blocks ||
+        (capacity->largest_request && event->size > capacity->largest_request))
         return;
-    fault_set(allocator->fault, FAULT_GAVE_UP,
-              "%s of %" PRIu64 " bytes gives NULL, with only %" PRIu64 " bytes live",
-              callee_of(run, event), event->size, replay->live_bytes);
+    uint64_t needed = replay->live_bytes + least_of(event->size, INT64_MAX);
+    bool is_ample = needed + 4 * replay->live_blocks <= ample;
+    if (!is_ample && !(run->trial->must_fit && needed < allocator->memory_size))
+        return;
+    fault_set(allocator->fault, is_ample ? FAULT_GAVE_UP : FAULT_HEAP_FULL,
+              "%s of %" PRIu64 " bytes gives NULL, with %s%" PRIu64 " bytes live",
+              callee_of(run, event), event->size, is_ample ? "only " : "", replay->live_bytes);
     remote_tell_of_refusal(allocator->remote.child);
 }
 
@@ -189,7 +193,7 @@ static bool on_event(void *context, const struct event *event)
 static void open_models(struct run *run, const struct trial *trial, const bs_arena_config *config)
 {
     struct recipe recipe = {0};
-    if (course_is_exact(&trial->guest->course))
+    if (course_is_exact(&trial->guest->course) && !trial->guest->course.placement_is_open)
         recipe_add_model(&recipe, *config, config->policy);
     for (size_t index = 0; index < recipe.model_count; index++) {
         if (recipe.model_count > 1 && options_has(trial->options, OPTION_SLAB_ORDER) &&
@@ -321,6 +325,10 @@ bool judge(const struct trial *trial, const struct script *script, struct verdic
         run_once(&run, script, checker);
     }
     verdict->fault = *allocator->fault;
+    const struct heap_facts *heap = allocator->remote.heap;
+    bool is_at_limit = heap && heap->refusals && heap->extent > config.memory_size / 2;
+    verdict->is_heap_full =
+        verdict->fault.kind == FAULT_HEAP_FULL || (is_at_limit && !topic_is_at_edge(trial->topic));
     verdict->origin = allocator->origin;
     verdict->requests = allocator->remote.child->asked;
     allocator->close(allocator->calls.self);

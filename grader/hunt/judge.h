@@ -32,6 +32,7 @@ struct trial {
 
     enum topic topic; /* decides the conditions, and the rules that apply */
     bool is_bare;     /* only the calls are made: no block is touched, and any may be refused */
+    bool must_fit;    /* the trace was made for the course's heap, so that must serve it */
     bool allows_bump; /* it is known not to use freed memory again */
     struct scrutiny scrutiny;
     struct watch *watch; /* these two may be NULL */
@@ -44,6 +45,7 @@ struct verdict {
     size_t operations; /* that were begun, up to the fault */
     bool is_at_end;
     bool is_second_run;
+    bool is_heap_full;   /* mem_sbrk has refused, and not only because of an absurd request */
     uint64_t origin;     /* of its heap; 0 if it has none of ours */
     uint64_t extent;     /* of that, at the end */
     uint64_t peak_bytes; /* that were live or asked for */

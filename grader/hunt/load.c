@@ -16,19 +16,26 @@ static bool has_built(const struct builds *builds)
     return false;
 }
 
-/* Old code may not even compile with 64-bit pointers. */
+/* Old code may not even compile with 64-bit pointers, and this machine may have no others. */
 static struct builds build_at_either_width(const char *path, const struct options *options)
 {
-    struct settings settings = {options, user_gave_flag("-m32"),
-                                .is_optimized = options->command == COMMAND_COMPARE};
+    struct settings settings = {options, .is_optimized = options->command == COMMAND_COMPARE};
     struct builds builds = build_path(path, settings);
-    if (has_built(&builds) || !builds.items[0].guest.root || !width_is_open())
+    const struct guest *first = &builds.items[0].guest;
+    if (has_built(&builds) || !first->root || sizeof(void *) == 4 || user_width() ||
+        first->stated_width == WIDTH_64)
         return builds;
-    settings.is_32_bit = true;
-    struct builds narrow = build_path(path, settings);
-    bool is_better = has_built(&narrow);
-    builds_clear(is_better ? &builds : &narrow);
-    return is_better ? narrow : builds;
+    settings.width = first->is_32_bit ? WIDTH_64 : WIDTH_32;
+    struct builds others = build_path(path, settings);
+    for (size_t index = 0; index < others.count; index++)
+        words_add(&others.items[index].guest.guesses, "%s",
+                  settings.width == WIDTH_32
+                      ? "It compiles only with 32-bit pointers, so it is run with those."
+                      : "Its Makefile says -m32, with which it does not build here, so it is run "
+                        "with 64-bit pointers.");
+    bool is_better = has_built(&others);
+    builds_clear(is_better ? &builds : &others);
+    return is_better ? others : builds;
 }
 
 static void refuse(struct build *build, enum standing standing, char *why)
@@ -56,6 +63,8 @@ static void ask_for_set_up(struct build *build)
 static void settle(struct build *build, const struct options *options)
 {
     struct guest *guest = &build->guest;
+    if (guest->course.caveat && gives_verdict(options))
+        words_add(&guest->guesses, "%s", guest->course.caveat);
     if (options->align)
         guest->course.alignment = (size_t)options->align;
     char *why_not = guest->is_32_bit || sizeof(void *) > 4
@@ -81,23 +90,27 @@ struct builds load_all(const char *path, const struct options *options)
 void load_explain(const struct build *build, const struct options *options)
 {
     const struct guest *guest = &build->guest;
-    complain("cannot use %s as an allocator:", guest->path);
-    fputs(build->why_not, stderr);
+    struct written text;
+    fputs(build->why_not, text_begin(&text));
     if (build->suggested.count) {
         struct words command = {0};
         words_split(&command, "run_allocator test", " ");
         words_add(&command, "%s%s", *guest->path == '-' ? "./" : "", guest->path);
         for (size_t index = 0; index < build->suggested.count; index++)
             words_add(&command, "%s", build->suggested.items[index]);
-        fputs("Try:\n  ", stderr);
-        words_print_quoted(&command, stderr);
-        fputc('\n', stderr);
+        fputs("Try:\n  ", text.file);
+        words_print_quoted(&command, text.file);
+        fputc('\n', text.file);
         words_clear(&command);
     }
     if (options->command == COMMAND_TEST)
-        fprintf(stderr, "%s, so it was not tested. This says nothing of how well it allocates.\n",
+        fprintf(text.file,
+                "%s, so it was not tested. This says nothing of how well it allocates.\n",
                 build->standing == STANDING_UNBUILT ? "It could not be built"
                                                     : "It was not recognised");
+    text_end(&text);
+    complain("cannot use %s as an allocator:\n%.*s", guest->path, (int)text.size - 1, text.text);
+    free(text.text);
 }
 
 /* In a comparison or a class, an option may be meant for another allocator. */
@@ -116,6 +129,8 @@ bool options_fit(const struct guest *guest, const struct options *options)
     }
     if (!course_is_exact(course))
         return true;
+    if (is_alone && !guest_has_type(guest, options->config.policy))
+        return complain("%s (%s) has no slab allocator", guest->path, course->title);
     bs_arena_config config = remote_config(guest, options, false);
     if (most_of(config.memory_size, config.objects_per_slab) > INT_MAX)
         return complain("%s takes its sizes as an int, so they must be under 2G",
@@ -132,9 +147,9 @@ int guest_load(struct guest **guest, const char *path, const struct options *opt
     struct build *first = &builds.items[0];
     int status = EXIT_FAILURE;
     if (builds.count > 1) {
-        complain("cannot use %s as an allocator:", path);
-        fprintf(stderr, "%s and %s both define %s: name the file that you mean\n",
-                first->guest.root, first[1].guest.root, first->guest.course.names[ROLE_MALLOC]);
+        complain(
+            "cannot use %s as an allocator:\n%s and %s both define %s: name the file that you mean",
+            path, first->guest.root, first[1].guest.root, first->guest.course.names[ROLE_MALLOC]);
     } else if (first->standing != STANDING_BUILT) {
         load_explain(first, options);
     } else {
@@ -142,6 +157,8 @@ int guest_load(struct guest **guest, const char *path, const struct options *opt
     }
     if (status == EXIT_SUCCESS) {
         *guest = must_have(malloc(sizeof **guest));
+        for (size_t index = 0; index < first->guest.guesses.count; index++)
+            complain("note: %s: %s", path, first->guest.guesses.items[index]);
         **guest = first->guest;
         first->guest = (struct guest){.program = -1};
     }

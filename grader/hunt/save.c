@@ -6,8 +6,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/folder.h"
 #include "build/build.h"
-#include "build/tree.h"
+#include "build/paths.h"
 #include "guest/tool.h"
 #include "report/quote.h"
 
@@ -183,7 +184,8 @@ static void print_last_check(const struct program *program)
 {
     const struct fault *fault = &program->finding->verdict.fault;
     FILE *file = program->file;
-    if (fault->kind == FAULT_GAVE_UP || fault->kind == FAULT_NO_REUSE)
+    if (fault->kind == FAULT_GAVE_UP || fault->kind == FAULT_HEAP_FULL ||
+        fault->kind == FAULT_NO_REUSE)
         fputs("    if (!latest)\n        rule_broken(\"the last request gave NULL\");\n", file);
     else if (fault->kind == FAULT_PLACEMENT && fault->due_size)
         fprintf(file,
@@ -270,13 +272,17 @@ static void print_script(const struct finding *finding, FILE *file)
     quote_shell(file, folder);
     free(folder);
     for (size_t index = 0; index < guest->commands.count; index++)
-        fprintf(file, "\n%s %s -I\"$here/course-headers\" -o \"$here/part%zu.o\" %s", compiler,
-                guest->commands.items[index], index, flags);
+        fprintf(file,
+                "\n%s %s -iquote \"$here/course-headers/yours\" "
+                "-idirafter \"$here/course-headers\" -o \"$here/part%zu.o\" %s",
+                compiler, guest->commands.items[index], index, flags);
     fprintf(file, "\n%s -g -w -fno-builtin %s \"$here/repro.c\" %s", compiler,
             guest->is_32_bit ? NARROW_FLAGS : "",
             guest->library ? LIBRARY_LINK_FLAGS : OBJECT_LINK_FLAGS);
     for (size_t index = 0; index < guest->commands.count; index++)
         fprintf(file, " \"$here/part%zu.o\"", index);
+    fputs(guest->objects.count ? " " : "", file);
+    words_print_quoted(&guest->objects, file);
     if (guest->library) {
         char *beside = folder_of(guest->library);
         fputc(' ', file);
@@ -288,7 +294,7 @@ static void print_script(const struct finding *finding, FILE *file)
     fprintf(file, " -o \"$here/repro\" %s " GUEST_LIBRARIES "\n", flags);
 }
 
-void save_add_files(const struct finding *finding, struct folder *folder)
+static void add_files(const struct finding *finding, struct folder *folder)
 {
     print_program(finding, folder_add(folder, "repro.c", ENTRY_TEXT));
     print_script(finding, folder_add(folder, "build.sh", ENTRY_SCRIPT));
@@ -296,6 +302,12 @@ void save_add_files(const struct finding *finding, struct folder *folder)
     for (size_t index = 0; index < finding->trial.guest->commands.count; index++) {
         char *name = text_of("part%zu.o", index);
         folder_add(folder, name, ENTRY_PRODUCT);
+        free(name);
+    }
+    const struct words *aliases = &finding->trial.guest->aliases;
+    for (size_t index = 0; index < aliases->count; index += 2) {
+        char *name = path_in("course-headers/yours", aliases->items[index]);
+        fputs(aliases->items[index + 1], folder_add(folder, name, ENTRY_TEXT));
         free(name);
     }
     for (const struct host_file *each = host_files; each->name; each++) {
@@ -309,7 +321,7 @@ void save_add_files(const struct finding *finding, struct folder *folder)
 bool save_finding(const struct finding *finding, const char *path)
 {
     struct folder *folder = folder_begin(path);
-    save_add_files(finding, folder);
+    add_files(finding, folder);
     if (!folder_commit(folder))
         return false;
     fputs("To debug it: sh ", stderr);

@@ -2,13 +2,9 @@
 #ifndef GRADER_SAVE_H
 #define GRADER_SAVE_H
 
-#include "base/folder.h"
 #include "hunt/finding.h"
 
-/* Adds repro.c, build.sh and the courses' headers. */
-void save_add_files(const struct finding *finding, struct folder *folder);
-
-/* Writes those alone, and tells how to use them. False after reporting why not. */
+/* Writes repro.c, build.sh and the courses' headers. False after reporting why not. */
 bool save_finding(const struct finding *finding, const char *path);
 
 #endif

@@ -92,6 +92,18 @@ static void take_failure(struct round *round, const struct script *script,
     }
 }
 
+/* The course's trace may pass here, and run out of memory in the course's driver. */
+static void note_large_heap(struct search *search, uint64_t extent)
+{
+    static const char guess[] = "No config.h gives MAX_HEAP, and its heap was let grow past the "
+                                "usual 20 MiB; --memory-size=20M forbids that.";
+    struct guest *guest = search->guest;
+    if (extent > SCARCE_BYTES && guest->course.heap_macro && guest->course.may_have_small_heap &&
+        !guest->heap_source && !options_has(search->options, OPTION_MEMORY_SIZE) &&
+        !words_have(&guest->guesses, guess))
+        words_add(&guest->guesses, "%s", guess);
+}
+
 static void try_script(struct round *round, const struct script *script)
 {
     struct search *search = round->search;
@@ -104,6 +116,8 @@ static void try_script(struct round *round, const struct script *script)
         search->traces++;
         search->lines += script->count;
     }
+    if (!fails && script->source && round->trial.topic == TOPIC_ORDINARY)
+        note_large_heap(search, verdict.extent);
     round->effort -= round->has_finding ? effort_of(&verdict) : 0;
     if (fails && script->source && is_covered(search->guest, round->trial.topic)) {
         uint64_t line = verdict.operations ? script->operations[verdict.operations - 1].at.line : 0;
@@ -170,6 +184,7 @@ static void try_given(struct round *round)
     for (size_t index = 0; index < search->given.count && !round->has_finding; index++) {
         const struct script *script = &search->given.items[index];
         show_progress("%s", file_name_of(trace_name(script->source)));
+        round->trial.must_fit = script->has_ids && search->guest->heap_source;
         if (suits(&round->trial, script) && (round->trial.tells_of_lines || !search->has_error))
             try_script(round, script);
     }

@@ -369,6 +369,7 @@ bool shrink(const struct trial *trial, const struct script *failing, const struc
 {
     struct trial brief = *trial;
     brief.tells_of_lines = false;
+    brief.must_fit = false;
     brief.call_seconds *= class_of(verdict->fault.kind) == FAULT_HANG ? HANG_SHARE : OTHER_SHARE;
     struct shrinker shrinker = {&brief,
                                 verdict->fault.kind,

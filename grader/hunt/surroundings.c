@@ -6,6 +6,7 @@
 #include "build/build.h"
 #include "guest/tool.h"
 #include "hunt/capacity.h"
+#include "hunt/width.h"
 #include "trace/shapes.h"
 
 #define PROBE_CALL_SECONDS 0.1
@@ -30,13 +31,14 @@ struct variant {
     struct guest guest;
     struct options options;
     bool is_rebuilt;
-    bool may_be_the_courses;
+    bool may_be_the_courses; /* so that a failure elsewhere is excused */
     char text[120];
+    char excuse[280]; /* a sentence on why it is run so, if it is */
 };
 
-bool width_is_open(void)
+static enum width width_of(const struct guest *guest)
 {
-    return sizeof(void *) > 4 && !user_gave_flag("-m32") && !user_gave_flag("-m64");
+    return guest->is_32_bit ? WIDTH_32 : WIDTH_64;
 }
 
 /* What was learnt by running it carries over. */
@@ -52,6 +54,9 @@ static bool rebuild(const struct guest *guest, struct settings settings, struct 
         other->course = guest->course;
         other->course.alignment = settings.options->align ? guest->course.alignment : alignment;
         other->capacity = guest->capacity;
+        words_clear(&other->guesses);
+        for (size_t index = 0; index < guest->guesses.count; index++)
+            words_add(&other->guesses, "%s", guest->guesses.items[index]);
     }
     builds_clear(&builds);
     return is_built;
@@ -62,7 +67,7 @@ bool guest_optimize(struct guest *guest, const struct options *options)
     struct guest fast;
     if (guest->library || course_is_exact(&guest->course))
         return true;
-    if (!rebuild(guest, (struct settings){options, guest->is_32_bit, .is_optimized = true}, &fast))
+    if (!rebuild(guest, (struct settings){options, width_of(guest), .is_optimized = true}, &fast))
         return false;
     guest_clear(guest);
     *guest = fast;
@@ -77,21 +82,27 @@ static bool move_heap(struct variant *variant, uint64_t address, const char *whe
     course->address = address;
     variant->may_be_the_courses = !variant->guest.address_is_known || course->has_unknown_rules;
     append(variant->text, sizeof variant->text, "with its heap %s", where);
+    append(variant->excuse, sizeof variant->excuse,
+           "It depends on where its heap lies, so it is run %s.", variant->text);
     return applies;
 }
 
+/* What a flag says is never excused, and nor is a failure that cannot be traced to the width. */
 static bool change_width(struct variant *variant, const struct guest *guest)
 {
-    variant->may_be_the_courses = guest->wants_32_bits || !guest->address_is_known;
-    append(variant->text, sizeof variant->text, "with %d-bit pointers (CFLAGS=-m%d)",
-           guest->is_32_bit ? 64 : 32, guest->is_32_bit ? 64 : 32);
-    return variant->is_rebuilt =
-               width_is_open() && !guest->library &&
-               rebuild(
-                   guest,
-                   (struct settings){&variant->options, !guest->is_32_bit,
-                                     .is_optimized = variant->options.command == COMMAND_COMPARE},
-                   &variant->guest);
+    if (sizeof(void *) == 4 || user_width() || guest->library)
+        return false;
+    char *sign =
+        guest->stated_width || guest->is_32_bit ? NULL : sign_of_32_bits(guest, &variant->options);
+    if ((variant->may_be_the_courses = sign != NULL))
+        append(variant->excuse, sizeof variant->excuse,
+               "It is built for 32-bit pointers, as %s; CFLAGS=-m64 forbids that.", sign);
+    free(sign);
+    int bits = guest->is_32_bit ? 64 : 32;
+    append(variant->text, sizeof variant->text, "with %d-bit pointers (CFLAGS=-m%d)", bits, bits);
+    struct settings settings = {&variant->options, guest->is_32_bit ? WIDTH_64 : WIDTH_32,
+                                .is_optimized = variant->options.command == COMMAND_COMPARE};
+    return variant->is_rebuilt = rebuild(guest, settings, &variant->guest);
 }
 
 /* CS107's heap is known to be 4 GiB, but its driver has no limit on time or memory as we have. */
@@ -106,11 +117,15 @@ static bool change_size(struct variant *variant, enum fault_kind fault)
         append(variant->text, sizeof variant->text, "with a heap of the usual size");
         return true;
     }
+    if (variant->guest.heap_source)
+        return false;
     course->geometry.memory_size = SCARCE_BYTES;
     variant->may_be_the_courses =
         course->may_have_small_heap || fault == FAULT_HANG || fault == FAULT_MEMORY;
     append(variant->text, sizeof variant->text, "with a smaller heap (--memory-size=%" PRIu64 "M)",
            SCARCE_BYTES >> 20);
+    append(variant->excuse, sizeof variant->excuse,
+           "It depends on its heap's size, so it is run %s.", variant->text);
     return true;
 }
 
@@ -137,91 +152,71 @@ static void drop(struct variant *variant)
         guest_clear(&variant->guest);
 }
 
-static void adopt(struct guest *guest, const struct variant *variant)
+/* `fault` is what went wrong in the surroundings that it leaves. */
+static void adopt(struct guest *guest, const struct variant *variant, const char *fault)
 {
     if (variant->is_rebuilt)
         guest_clear(guest);
     *guest = variant->guest;
+    words_add(&guest->guesses, "%s Otherwise: %s.", variant->excuse, fault);
 }
 
 /* How many operations of an ordinary trace it survives, or PASSED. */
-static size_t probe(struct guest *guest)
+static size_t probe(struct guest *guest, struct verdict *verdict)
 {
     struct options defaults = {.config = bs_arena_defaults(BS_POLICY_BUDDY)};
     defaults.config.memory_size = 0;
     struct trial trial = {guest, &defaults, .call_seconds = PROBE_CALL_SECONDS};
     struct recipe recipe = {.length = PROBE_LENGTH, .shape = SHAPE_MIXED, .has_ids = true};
     struct script script;
-    struct verdict verdict;
     shapes_make(&recipe, &script);
-    bool failed = judge(&trial, &script, &verdict);
+    bool failed = judge(&trial, &script, verdict);
     script_clear(&script);
-    return failed ? verdict.operations : PASSED;
+    return failed ? verdict->operations : PASSED;
 }
 
-static bool is_much_further(size_t reach, size_t other)
+/* Code that fails early moves to surroundings that may be its course's, if it gets much further. */
+static char *settle_lab(struct guest *guest, const struct options *options)
 {
-    return reach > 2 * other + 8;
-}
-
-static size_t settle_address(struct guest *guest, const struct options *options)
-{
-    size_t reach = probe(guest);
-    enum change change = guest->course.address == CMU_ADDRESS ? TO_LOW_HEAP : TO_CMU_HEAP;
-    struct variant variant;
-    if (reach == PASSED || guest->address_is_known ||
-        !vary(&variant, guest, options, change, NO_FAULT))
-        return reach;
-    size_t other_reach = probe(&variant.guest);
-    if (!is_much_further(other_reach, reach))
-        return reach;
-    complain("note: %s depends on where its heap lies, so it is run %s", guest->path, variant.text);
-    adopt(guest, &variant);
-    return other_reach;
-}
-
-/*
- * Nothing in the source marks code that packs a pointer into a 4-byte word. So unless it runs
- * well as it is, it is built both ways, and the way that gets much further wins. A Makefile with
- * -m32 settles a tie.
- */
-static char *settle_width(struct guest *guest, const struct options *options, size_t reach)
-{
-    bool is_wanted = guest->wants_32_bits;
-    struct variant narrow;
-    if (!is_wanted && (reach == PASSED || guest->address_is_known))
-        return NULL;
-    if (!vary(&narrow, guest, options, TO_OTHER_WIDTH, NO_FAULT)) {
-        if (reach < PASSED && is_wanted)
+    struct verdict verdict;
+    size_t reach = probe(guest, &verdict);
+    for (enum change change = 0; change <= TO_OTHER_WIDTH && reach < PASSED; change++) {
+        struct variant variant;
+        struct verdict there;
+        bool is_made = vary(&variant, guest, options, change, NO_FAULT);
+        bool lacks_32_bits = change == TO_OTHER_WIDTH && !is_made && !guest->is_32_bit &&
+                             !guest->library &&
+                             (variant.may_be_the_courses || guest->stated_width == WIDTH_32);
+        if (lacks_32_bits)
             return text_of("It assumes 32-bit pointers, and cc -m32 does not work here: %s.\n",
                            HOW_TO_GET_32_BITS);
-        if (reach < PASSED)
-            complain("note: %s fails early, and if it assumes 32-bit pointers, that is why. To "
-                     "have it built for those, %s",
-                     guest->path, HOW_TO_GET_32_BITS);
-        return NULL;
+        bool is_open_width =
+            change == TO_OTHER_WIDTH && !guest->stated_width && !guest->address_is_known;
+        size_t other_reach = is_made && (variant.may_be_the_courses || is_open_width)
+                                 ? probe(&variant.guest, &there)
+                                 : 0;
+        bool is_much_further = other_reach > 2 * reach + 8;
+        if (is_much_further && variant.may_be_the_courses) {
+            adopt(guest, &variant, verdict.fault.text);
+            reach = other_reach;
+            verdict = there;
+            continue;
+        }
+        if (is_much_further)
+            words_add(&guest->guesses,
+                      "It is meant for 64-bit pointers, as nothing in it says otherwise. It gets "
+                      "further %s.",
+                      variant.text);
+        drop(&variant);
     }
-    size_t narrow_reach = probe(&narrow.guest);
-    if (is_wanted ? is_much_further(reach, narrow_reach) : !is_much_further(narrow_reach, reach)) {
-        drop(&narrow);
-        return NULL;
-    }
-    if (!is_wanted)
-        complain("note: %s fails early with 64-bit pointers, so it is built for 32-bit ones; "
-                 "CFLAGS=-m64 shows that failure",
-                 guest->path);
-    adopt(guest, &narrow);
     return NULL;
 }
 
 char *surroundings_settle(struct guest *guest, const struct options *options)
 {
-    char *why_not = NULL;
-    if (guest->course.may_be_32_bit || guest->wants_32_bits) {
-        size_t reach = settle_address(guest, options);
-        if (!guest->library && !guest->is_32_bit && width_is_open())
-            why_not = settle_width(guest, options, reach);
-    }
+    bool is_open = guest->course.may_be_32_bit || guest->may_want_32_bits ||
+                   (guest->stated_width == WIDTH_32 && !guest->is_32_bit);
+    char *why_not = is_open ? settle_lab(guest, options) : NULL;
     if (!why_not && (guest->course.may_leave_heap || guest->course.memory == MEMORY_OWN))
         capacity_measure(guest, options);
     return why_not;
@@ -247,6 +242,7 @@ void search_fairly(struct search *search)
     struct guest *guest = search->guest;
     enum fault_kind fault = search->failure.verdict.fault.kind;
     bool may_depend = search->has_failed && search->failure.trial.topic <= TOPIC_NULLS &&
+                      !search->failure.verdict.is_heap_full &&
                       (fault != FAULT_ALIGNMENT || guest->course.memory != MEMORY_OWN);
     for (enum change change = 0; may_depend && change < CHANGE_COUNT; change++) {
         struct variant variant;
@@ -255,13 +251,8 @@ void search_fairly(struct search *search)
         bool passes =
             (variant.may_be_the_courses || !search->dependence) && passes_as(&variant, search);
         if (passes && variant.may_be_the_courses) {
-            char *remark = text_of("it depends on its surroundings, and was tested %s.\n"
-                                   "  Otherwise: %s\n",
-                                   variant.text, search->failure.verdict.fault.text);
+            adopt(guest, &variant, search->failure.verdict.fault.text);
             search_clear(search);
-            adopt(guest, &variant);
-            words_add(&search->remarks, "%s", remark);
-            free(remark);
             search_run(search);
             return;
         }

@@ -1,6 +1,7 @@
 /*
  * Sound code may rely on what its course gives it: the heap's address and size, and the width of a
- * pointer. The source seldom says which, so these are found by trying.
+ * pointer. What no flag and no header states is found by trying, and is noted among the guest's
+ * guesses.
  */
 #ifndef GRADER_SURROUNDINGS_H
 #define GRADER_SURROUNDINGS_H
@@ -15,15 +16,12 @@ char *surroundings_settle(struct guest *guest, const struct options *options);
 
 /*
  * search_run, and after a failure the same in other surroundings. If it passes in some that may be
- * its course's, the search becomes that one, with a remark. If it passes only in others, its
+ * its course's, the search becomes that one, with a guess. If it passes only in others, its
  * `dependence` says so.
  */
 void search_fairly(struct search *search);
 
 /* Builds it again for speed, in the same surroundings. False if that fails. */
 bool guest_optimize(struct guest *guest, const struct options *options);
-
-/* Whether run_allocator could build for another width, and $CFLAGS leaves that to it. */
-bool width_is_open(void);
 
 #endif

@@ -27,6 +27,7 @@ const char *fault_rule(enum fault_kind kind)
         [FAULT_NO_REUSE] = "Memory that was freed must be used again.",
         [FAULT_INVARIANTS] = "The allocator's own checker must find its heap sound.",
         [FAULT_GAVE_UP] = "A request must not fail while nearly all of the memory is unused.",
+        [FAULT_HEAP_FULL] = "Each of the course's traces must fit in the course's heap.",
         [FAULT_PLACEMENT] = "Each block must be placed by the rules, to the byte.",
         [FAULT_START] = "The set-up must succeed.",
         [FAULT_CRASH] = "A valid call must not crash.",

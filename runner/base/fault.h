@@ -17,6 +17,7 @@ enum fault_kind {
     FAULT_NO_REUSE,
     FAULT_INVARIANTS,
     FAULT_GAVE_UP,
+    FAULT_HEAP_FULL,
     FAULT_PLACEMENT,
     FAULT_START, /* from here on the call gave no answer, and its process is gone */
     FAULT_CRASH,

@@ -93,7 +93,7 @@ CFLAGS=-DBASE=0x800000000 check "15-213's address" tells 0 "later 15-213; mm.c):
 echo 'void *mem_sbrk(int bytes) { return (void *)0x800000000; }' >cmu/memlib.c
 CFLAGS=-DBASE=0L check "another, where the course's is known" tells 1 "depends on its surroundings*below 2 GiB" cmu
 rm cmu/memlib.c
-CFLAGS=-DBASE=0L check "and where it is not" tells 0 "depends on where its heap lies*nothing found" cmu
+CFLAGS=-DBASE=0L check "and where it is not" tells 0 "nothing found*Assumed: It depends on where its heap lies" cmu
 
 sed 's/return is_sound() ||.*/return false;/' "$allocators/newest.c" >cmu/mm.c
 check "an unfinished checker" tells 0 "Remark*its own checker rejects" cmu
