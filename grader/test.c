@@ -96,7 +96,9 @@ static bool write_empty_page(const struct result *results, size_t count,
                               : "The test could not be run to its end. The terminal says why.\n",
           text_begin(&text));
     for (size_t index = 0; index < count; index++)
-        if (results[index].build->standing == STANDING_BUILT && !results[index].search.has_error)
+        if (results[index].build->standing != STANDING_BUILT)
+            fputs(results[index].build->why_not, text.file);
+        else if (!results[index].search.has_error)
             report_success(&results[index], text.file);
     struct html *html = html_new(options->html, options->paths[0], "");
     html_add_message(html, (struct trace_line){0}, text_end(&text));
