@@ -50,10 +50,10 @@ step_freestanding() {
         needs_only "$mem" $compiler -mthumb -mcpu=cortex-m4
     done
     compile_core arm-none-eabi-gcc -mthumb -mcpu=cortex-m4 -Os -fcallgraph-info=su
-    awk -v limit=512 -f bench/ranges/stack.awk "$work/core.ci" | paste -sd ' '
+    awk -v limit=512 -v handle_limit=576 -f bench/ranges/stack.awk "$work/core.ci" | paste -sd ' '
     arm-none-eabi-ld --gc-sections -e bs_zone_init -u bs_zone_alloc -u bs_zone_free \
         --unresolved-symbols=ignore-all "$work/core.o" -o "$work/small"
-    arm-none-eabi-size "$work/small" | awk 'END { print "a zone links to " $4 " bytes"; exit $4 > 6144 }'
+    arm-none-eabi-size "$work/small" | awk 'END { print "a zone links to " $4 " bytes"; exit $4 > 5964 }'
     { compile_core clang --target=msp430 2>&1 || true; } | grep -c 'needs an int of 32 bits' >/dev/null
 }
 

@@ -19,7 +19,7 @@
 enum {
     MEMORY = 256 << 20,
     PAIRS = 1000000,
-    ROUNDS = 7,
+    ROUNDS = 15,
     MOST_LIVE = 16384,
     OBJECT_SIZE = 192
 };

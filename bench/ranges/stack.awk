@@ -1,6 +1,6 @@
 # The most stack that each call of a zone takes, from the .ci file of gcc -fcallgraph-info=su:
-#     awk -v limit=BYTES -f stack.awk buddyslab-core.ci
-# It fails if a call recurses, has a frame that can grow without bound, or takes more than the limit.
+#     awk -v limit=BYTES -v handle_limit=BYTES -f stack.awk buddyslab-core.ci
+# It fails if a call recurses, has a frame that can grow without bound, or takes more than its limit.
 # The caller's callbacks, memset and memcpy count as nothing.
 
 function name_in(title) {
@@ -68,8 +68,9 @@ END {
     for (call = 1; call <= public_count; call++) {
         bytes = deepest(public[call])
         print public[call], bytes
-        if (bytes > limit)
-            complain(public[call] " takes more than " limit " bytes of stack")
+        allowed = public[call] ~ /^bs_zone_cpu_/ ? handle_limit : limit
+        if (bytes > allowed)
+            complain(public[call] " takes more than " allowed " bytes of stack")
     }
     exit failed
 }

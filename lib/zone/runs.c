@@ -7,6 +7,7 @@ enum {
     KEY_DIGITS = 10 /* of a greater one, the key keeps this many bits after the first */
 };
 
+/* The deepest calls take the two ends apart, as gcc for ARM gives a structure a stack frame. */
 struct run {
     size_t start;
     size_t end;
@@ -84,22 +85,23 @@ BSI_TINY bool belies_miss(const struct runs *runs, struct run run)
     return runs->has_miss && holds(runs, run, miss_of(runs)->count, miss_of(runs)->alignment);
 }
 
-static BSI_NOINLINE void flip_any_order(struct runs *runs, struct run run)
+static BSI_NOINLINE void flip_any_order(struct runs *runs, size_t start, size_t end)
 {
-    if (belies_miss(runs, run))
+    if (belies_miss(runs, (struct run){start, end}))
         runs->has_miss = false;
-    size_t member = tight_member(runs, run);
+    size_t member = tight_member(runs, (struct run){start, end});
     if (member)
         set_flip(&runs->tight, member);
 }
 
 /* For a run that has entered the tree or left it. */
-BSI_STEP void flip_tight(struct runs *runs, struct run run)
+BSI_STEP void flip_tight(struct runs *runs, size_t start, size_t end)
 {
     size_t page;
     if (runs->all_orders)
-        flip_any_order(runs, run);
-    else if ((run.end - run.start) >> runs->page_order == 1 && (page = tight_page(runs, run)))
+        flip_any_order(runs, start, end);
+    else if ((end - start) >> runs->page_order == 1 &&
+             (page = tight_page(runs, (struct run){start, end})))
         set_flip(&runs->tight, page);
 }
 
@@ -133,37 +135,36 @@ BSI_TINY size_t longest_in(const struct runs *runs, size_t word)
 }
 
 /* Files a run whose mark is one of the tree's already. */
-static BSI_NOINLINE void raise_tree(struct runs *runs, struct run run)
+static BSI_NOINLINE void raise_tree(struct runs *runs, size_t start, size_t end)
 {
-    tree_raise(&runs->longest, tree_leaf(&runs->longest, run.start / WORD_BITS),
-               key_of(run.end - run.start));
-    flip_tight(runs, run);
+    tree_raise(&runs->longest, tree_leaf(&runs->longest, start / WORD_BITS), key_of(end - start));
+    flip_tight(runs, start, end);
 }
 
 /* Files a held run in the tree. */
-static BSI_NOINLINE void enter_tree(struct runs *runs, struct run run)
+static BSI_NOINLINE void enter_tree(struct runs *runs, size_t start, size_t end)
 {
-    BSI_ASSERT(is_held(spot_in(runs, run.start)) && run.end == bsi_runs_end_of(runs, run.start));
-    flip_taken(spot_in(runs, run.start));
-    raise_tree(runs, run);
+    BSI_ASSERT(is_held(spot_in(runs, start)) && end == bsi_runs_end_of(runs, start));
+    flip_taken(spot_in(runs, start));
+    raise_tree(runs, start, end);
 }
 
 /* Forgets a run whose mark is no longer one of the tree's. */
-static BSI_NOINLINE void lower_tree(struct runs *runs, struct run run)
+static BSI_NOINLINE void lower_tree(struct runs *runs, size_t start, size_t end)
 {
-    size_t word = run.start / WORD_BITS;
+    size_t word = start / WORD_BITS;
     size_t leaf = tree_leaf(&runs->longest, word);
-    if (runs->longest.nodes[leaf] == key_of(run.end - run.start))
+    if (runs->longest.nodes[leaf] == key_of(end - start))
         tree_lower(&runs->longest, leaf, key_of(longest_in(runs, word)));
-    flip_tight(runs, run);
+    flip_tight(runs, start, end);
 }
 
 /* Takes a run out of the tree, and leaves it held. */
-static BSI_NOINLINE void leave_tree(struct runs *runs, struct run run)
+static BSI_NOINLINE void leave_tree(struct runs *runs, size_t start, size_t end)
 {
-    BSI_ASSERT(!is_taken(spot_in(runs, run.start)) && run.end == bsi_runs_end_of(runs, run.start));
-    flip_taken(spot_in(runs, run.start));
-    lower_tree(runs, run);
+    BSI_ASSERT(!is_taken(spot_in(runs, start)) && end == bsi_runs_end_of(runs, start));
+    flip_taken(spot_in(runs, start));
+    lower_tree(runs, start, end);
 }
 
 /* The tree's first run with at least `key`, which is that of `count`. There must be one. */
@@ -205,7 +206,7 @@ BSI_TINY void enter_bin(struct runs *runs, struct run run)
         struct run older = run_in_bin(runs, bin);
         runs->bin_starts[bin] = run.start;
         runs->bin_ends[bin] = run.end;
-        enter_tree(runs, older);
+        enter_tree(runs, older.start, older.end);
         return;
     }
     runs->bin_starts[bin] = run.start;
@@ -257,23 +258,23 @@ BSI_TINY bool withdraw(struct runs *runs, struct spot spot, size_t end)
     struct run block = {spot.grain, end};
     if (is_taken(spot))
         return leave_bin(runs, block);
-    leave_tree(runs, block);
+    leave_tree(runs, block.start, block.end);
     return true;
 }
 
 /* Taking */
 
 /* Makes a live block of the first `count` grains of a run that has been withdrawn. */
-static size_t cut_run(struct runs *runs, struct run run, size_t count)
+static size_t cut_run(struct runs *runs, size_t start, size_t end, size_t count)
 {
-    BSI_ASSERT(is_held(spot_in(runs, run.start)) && count > 0 && count <= run.end - run.start);
-    struct run rest = {run.start + count, run.end};
-    flip_idle(spot_in(runs, run.start));
+    BSI_ASSERT(is_held(spot_in(runs, start)) && count > 0 && count <= end - start);
+    struct run rest = {start + count, end};
+    flip_idle(spot_in(runs, start));
     if (rest.start < rest.end) {
         add_mark(&runs->marks, spot_in(runs, rest.start));
         enter_bin(runs, rest);
     }
-    return run.start;
+    return start;
 }
 
 static size_t cut_top(struct runs *runs, size_t count)
@@ -319,7 +320,7 @@ static size_t cut_aligned(struct runs *runs, struct run room, size_t count, size
         runs->top = before.end;
         cut_top(runs, count);
     } else {
-        cut_run(runs, (struct run){before.end, room.end}, count);
+        cut_run(runs, before.end, room.end, count);
     }
     if (gap > 0)
         enter_bin(runs, before);
@@ -387,8 +388,8 @@ size_t bsi_runs_take_aligned(struct runs *runs, size_t count, size_t alignment)
 
 static size_t cut_from_tree(struct runs *runs, struct run run, size_t count)
 {
-    leave_tree(runs, run);
-    return cut_run(runs, run, count);
+    leave_tree(runs, run.start, run.end);
+    return cut_run(runs, run.start, run.end, count);
 }
 
 /* A run with a rough key may be a little too short. One with the next key is not. */
@@ -413,7 +414,7 @@ size_t bsi_runs_take(struct runs *runs, size_t count)
         tree_has(&runs->longest, (uint16_t)(key_of(count - 1) + 1)))
         return take_unbinned(runs, count);
     empty_bin(runs, bin);
-    return cut_run(runs, run, count);
+    return cut_run(runs, run.start, run.end, count);
 }
 
 /* Tries each run in the words from `word` to `last`, but skips words with none long enough. */
@@ -482,7 +483,7 @@ BSI_TINY size_t absorb(struct runs *runs, struct spot next)
  */
 static BSI_NOINLINE void grow_in_tree(struct runs *runs, struct run run, struct spot next)
 {
-    flip_tight(runs, run);
+    flip_tight(runs, run.start, run.end);
     remove_live_mark(&runs->marks, spot_in(runs, run.end));
     struct run after = {next.grain, is_idle(next) ? mark_after(&runs->marks, next).grain : 0};
     bool was_in_tree = !is_taken(next);
@@ -491,9 +492,9 @@ static BSI_NOINLINE void grow_in_tree(struct runs *runs, struct run run, struct 
     bool merges = was_in_tree || (after.end && leave_bin(runs, after));
     if (merges)
         remove_held_mark(&runs->marks, next);
-    raise_tree(runs, (struct run){run.start, merges ? after.end : after.start});
+    raise_tree(runs, run.start, merges ? after.end : after.start);
     if (was_in_tree)
-        lower_tree(runs, after);
+        lower_tree(runs, after.start, after.end);
 }
 
 void bsi_runs_give(struct runs *runs, struct spot block, size_t *count)

@@ -1,5 +1,4 @@
 /* The zone's blocks and memory: worked examples and edges. */
-#include <stdio.h>
 #include <sys/mman.h>
 
 #include "zone_support.h"
@@ -324,13 +323,12 @@ START_TEST(small_blocks_leave_pages_whole)
 }
 END_TEST
 
-static const size_t vast_size = (size_t)(SIZE_MAX > UINT32_MAX ? UINT64_C(80) << 30 : 512 * MIB);
-static char *vast_memory;
-
 START_TEST(a_zone_of_many_gigabytes_touches_little_of_its_table)
 {
-    char *memory = vast_memory;
-    size_t size = vast_size;
+    size_t size = (size_t)(SIZE_MAX > UINT32_MAX ? UINT64_C(80) << 30 : 512 * MIB);
+    char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    SKIP_UNLESS(memory != MAP_FAILED, "the system does not overcommit");
     bs_zone *zone = bs_zone_init(memory, size, &(bs_zone_config){.flags = BS_ZONE_ZEROED});
     size_t total = stats_of(zone).total_bytes;
     char *low = bs_zone_alloc(zone, total - MIB), *high = bs_zone_alloc(zone, 48);
@@ -341,6 +339,7 @@ START_TEST(a_zone_of_many_gigabytes_touches_little_of_its_table)
     ck_assert_ptr_eq(bs_zone_alloc(zone, total - MIB), low);
     unsigned char is_resident;
     ck_assert(mincore(memory + size / 256, 1, &is_resident) == 0 && !(is_resident & 1));
+    munmap(memory, size);
 }
 END_TEST
 
@@ -390,12 +389,7 @@ static void add_tests(TCase *tests)
                         2);
     tcase_add_loop_test(tests, an_aligned_block_is_found_wherever_it_is_among_runs_that_miss, 0, 8);
     tcase_add_loop_test(tests, small_blocks_leave_pages_whole, 0, 2);
-    vast_memory = mmap(NULL, vast_size, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (vast_memory != MAP_FAILED)
-        tcase_add_test(tests, a_zone_of_many_gigabytes_touches_little_of_its_table);
-    else
-        puts("SKIP: a zone of many gigabytes, as the system does not overcommit");
+    tcase_add_test(tests, a_zone_of_many_gigabytes_touches_little_of_its_table);
     tcase_add_test(tests, the_checker_notices_a_damaged_count_or_bitmap);
 }
 
