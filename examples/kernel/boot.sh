@@ -16,13 +16,20 @@ build() {
         -I"$core" "$core/buddyslab-core.c" "$here/churn.c" "$here/string.c" -o "$scratch/image"
 }
 
-# try_port PORT PROGRAM: one of ../ports, on a Cortex-M4 with newlib.
+# The ports run on a Cortex-M4 with newlib.
+ports=$here/../ports
+trial=$ports/trial
+
+compile_for_board() {
+    arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -std=gnu11 -Os -Wall -Wextra -Werror \
+        -ffunction-sections -I"$core" -I"$trial" "$@"
+}
+
+# try_port FLAG-OR-FILE...
 try_port() {
-    trial=$here/../ports/trial
-    arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -std=gnu11 -Os -Wall -Wextra -fno-builtin -nostartfiles \
-        --specs=nosys.specs -ffunction-sections -Wl,--gc-sections -T "$trial/board.ld" -I"$core" \
-        -I"$trial" "$core/buddyslab-core.c" "$trial/board.c" "$trial/../$1" "$trial/$2" \
-        -o "$scratch/image"
+    [ -f "$scratch/core.o" ] || compile_for_board -c "$core/buddyslab-core.c" -o "$scratch/core.o"
+    compile_for_board -nostartfiles --specs=nosys.specs -Wl,--gc-sections -T "$trial/board.ld" \
+        "$trial/board.c" "$@" "$scratch/core.o" -o "$scratch/image"
     boot qemu-system-arm -machine netduinoplus2
 }
 
@@ -43,10 +50,19 @@ cortex-m)
     boot qemu-system-arm -machine netduinoplus2
     ;;
 newlib)
-    try_port newlib_malloc.c newlib.c
+    try_port -fno-builtin "$trial/newlib.c" "$ports/newlib_malloc.c"
+    try_port -fno-builtin --specs=nano.specs -DTRIAL_NANO "$trial/newlib.c" \
+        "$ports/newlib_malloc.c"
+    try_port -flto "$trial/newlib_plain.c" "$ports/newlib_malloc.c"
+    compile_for_board -c "$ports/newlib_malloc.c" -o "$scratch/port.o"
+    arm-none-eabi-ar rc "$scratch/libport.a" "$scratch/port.o"
+    try_port "$trial/newlib_plain.c" "$scratch/libport.a"
     ;;
 freertos)
-    try_port freertos_heap.c freertos.c
+    set -- "$trial/freertos.c" "$trial/kernel.c"
+    try_port "$@" "$ports/freertos_heap.c"
+    try_port "$@" "$ports/freertos_heap.c" -DconfigAPPLICATION_ALLOCATED_HEAP=1
+    try_port "$@" "$ports/freertos_heap_5.c" -DFREERTOS_HEAP_5=
     ;;
 *)
     echo "usage: $0 riscv64|cortex-m|newlib|freertos [FOLDER]" >&2

@@ -4,6 +4,9 @@
  *
  * The linker script gives the memory, as heap_start and heap_end. The lock is newlib's own pair,
  * __malloc_lock and __malloc_unlock, which do nothing unless you define them.
+ *
+ * From a static library, the linker takes this file only for a program that calls one of its
+ * functions itself, and not in code built with -flto. Link with -Wl,-u,malloc_zone to be sure.
  */
 #include <errno.h>
 #include <malloc.h>
@@ -13,6 +16,17 @@
 #include "newlib_malloc.h"
 
 #ifdef __NEWLIB__ /* with another libc, as in a build for the host, this file does nothing */
+
+/* With -flto, a function would be dropped before the linker learns that newlib calls it. */
+#define KEPT __attribute__((used))
+
+/* newlib-nano frees a block that is resized to nothing, and newlib does not. Not every nano's
+ * headers name its malloc. */
+#if defined(_NANO_MALLOC) || defined(_NANO_FORMATTED_IO)
+#define SIZE_0_FREES true
+#else
+#define SIZE_0_FREES false
+#endif
 
 extern char heap_start[], heap_end[];
 
@@ -54,17 +68,17 @@ static void *or_no_memory(struct _reent *thread, void *block)
     return block;
 }
 
-void *_malloc_r(struct _reent *thread, size_t size)
+KEPT void *_malloc_r(struct _reent *thread, size_t size)
 {
     return or_no_memory(thread, bs_zone_alloc(malloc_zone(), size));
 }
 
-void *_calloc_r(struct _reent *thread, size_t count, size_t size)
+KEPT void *_calloc_r(struct _reent *thread, size_t count, size_t size)
 {
     return or_no_memory(thread, bs_zone_calloc(malloc_zone(), count, size));
 }
 
-void _free_r(struct _reent *thread, void *block)
+KEPT void _free_r(struct _reent *thread, void *block)
 {
     (void)thread;
     bs_status status = bs_zone_free(malloc_zone(), block);
@@ -72,22 +86,35 @@ void _free_r(struct _reent *thread, void *block)
         malloc_bad_free(block, status);
 }
 
-size_t _malloc_usable_size_r(struct _reent *thread, void *block)
+KEPT size_t _malloc_usable_size_r(struct _reent *thread, void *block)
 {
     (void)thread;
     return bs_zone_usable_size(malloc_zone(), block);
 }
 
 /* A block that the zone refuses goes to _free_r, which changes nothing and says what is wrong. */
-void *_realloc_r(struct _reent *thread, void *block, size_t size)
+KEPT void *_realloc_r(struct _reent *thread, void *block, size_t size)
 {
+    if (SIZE_0_FREES && block && size == 0) {
+        _free_r(thread, block);
+        return NULL;
+    }
     void *moved = bs_zone_realloc(malloc_zone(), block, size);
     if (!moved && block && _malloc_usable_size_r(thread, block) == 0)
         _free_r(thread, block);
     return or_no_memory(thread, moved);
 }
 
-void *_memalign_r(struct _reent *thread, size_t alignment, size_t size)
+/* newlib-nano's own would free the block a second time for size 0. */
+KEPT void *_reallocf_r(struct _reent *thread, void *block, size_t size)
+{
+    void *moved = _realloc_r(thread, block, size);
+    if (!moved && size > 0)
+        _free_r(thread, block);
+    return moved;
+}
+
+KEPT void *_memalign_r(struct _reent *thread, size_t alignment, size_t size)
 {
     if (alignment & (alignment - 1)) {
         thread->_errno = EINVAL;
@@ -96,19 +123,19 @@ void *_memalign_r(struct _reent *thread, size_t alignment, size_t size)
     return or_no_memory(thread, bs_zone_aligned_alloc(malloc_zone(), alignment + !alignment, size));
 }
 
-void *_valloc_r(struct _reent *thread, size_t size)
+KEPT void *_valloc_r(struct _reent *thread, size_t size)
 {
     return _memalign_r(thread, 4096, size);
 }
 
-void *_pvalloc_r(struct _reent *thread, size_t size)
+KEPT void *_pvalloc_r(struct _reent *thread, size_t size)
 {
     size_t rounded = (size + 4095) / 4096 * 4096;
     return _valloc_r(thread, rounded < size ? size : rounded);
 }
 
 /* newlib's aligned_alloc calls this, but newlib does not define it. */
-int posix_memalign(void **result, size_t alignment, size_t size)
+KEPT int posix_memalign(void **result, size_t alignment, size_t size)
 {
     if (alignment < sizeof(void *) || (alignment & (alignment - 1)))
         return EINVAL;
@@ -118,7 +145,7 @@ int posix_memalign(void **result, size_t alignment, size_t size)
     return block ? 0 : ENOMEM;
 }
 
-struct mallinfo _mallinfo_r(struct _reent *thread)
+KEPT struct mallinfo _mallinfo_r(struct _reent *thread)
 {
     (void)thread;
     bs_zone_stats stats;
@@ -129,7 +156,7 @@ struct mallinfo _mallinfo_r(struct _reent *thread)
                              .fordblks = stats.free_bytes};
 }
 
-void _malloc_stats_r(struct _reent *thread)
+KEPT void _malloc_stats_r(struct _reent *thread)
 {
     struct mallinfo info = _mallinfo_r(thread);
     fiprintf(stderr, "%lu of %lu bytes in use, and at most %lu\n", (unsigned long)info.uordblks,
@@ -137,16 +164,49 @@ void _malloc_stats_r(struct _reent *thread)
 }
 
 /* The zone has nothing to give back, and nothing to tune. */
-int _malloc_trim_r(struct _reent *thread, size_t spare)
+KEPT int _malloc_trim_r(struct _reent *thread, size_t spare)
 {
     (void)thread, (void)spare;
     return 0;
 }
 
-int _mallopt_r(struct _reent *thread, int setting, int value)
+KEPT int _mallopt_r(struct _reent *thread, int setting, int value)
 {
     (void)thread, (void)setting, (void)value;
     return 0;
+}
+
+/* newlib has these too. They are here to draw this file out of a library, and yield to your own. */
+#define STANDARD KEPT __attribute__((weak))
+
+STANDARD void *malloc(size_t size)
+{
+    return _malloc_r(_REENT, size);
+}
+
+STANDARD void *calloc(size_t count, size_t size)
+{
+    return _calloc_r(_REENT, count, size);
+}
+
+STANDARD void *realloc(void *block, size_t size)
+{
+    return _realloc_r(_REENT, block, size);
+}
+
+STANDARD void *reallocf(void *block, size_t size)
+{
+    return _reallocf_r(_REENT, block, size);
+}
+
+STANDARD void *memalign(size_t alignment, size_t size)
+{
+    return _memalign_r(_REENT, alignment, size);
+}
+
+STANDARD void free(void *block)
+{
+    _free_r(_REENT, block);
 }
 
 #endif

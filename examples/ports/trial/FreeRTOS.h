@@ -1,20 +1,47 @@
-/* The few documented names that a heap needs, so that the port can be tried without the kernel. */
+/*
+ * Stands in for the kernel, so that the port can be tried without a copy of it. It behaves as the
+ * Cortex-M ports with an MPU do wherever a heap can tell; kernel.c has the rest.
+ */
 #ifndef TRIAL_FREERTOS_H
 #define TRIAL_FREERTOS_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-extern int failed_assertions;
+typedef unsigned long UBaseType_t;
 
+extern int failed_assertions;
+extern size_t traced_bytes;
+extern UBaseType_t interrupt_mask;
+
+UBaseType_t mask_interrupts(void);
+
+/* A heap_5 project often keeps a size that its RAM could not hold as well. */
+#ifdef FREERTOS_HEAP_5
+#define configTOTAL_HEAP_SIZE (60 << 10)
+#else
 #define configTOTAL_HEAP_SIZE (16 << 10)
+#endif
+
+#ifndef configAPPLICATION_ALLOCATED_HEAP
 #define configAPPLICATION_ALLOCATED_HEAP 0
+#endif
 #define configHEAP_CLEAR_MEMORY_ON_FREE 1
 #define configUSE_MALLOC_FAILED_HOOK 1
 #define configASSERT(condition) (failed_assertions += !(condition))
 #define portBYTE_ALIGNMENT 8
-#define traceMALLOC(block, size)
-#define traceFREE(block, size)
+#define portSET_INTERRUPT_MASK_FROM_ISR() mask_interrupts()
+#define portCLEAR_INTERRUPT_MASK_FROM_ISR(mask) (interrupt_mask = (mask))
+#define traceMALLOC(block, size) (traced_bytes += (size))
+#define traceFREE(block, size) (traced_bytes -= (size))
+
+/* Other files get wrappers for the kernel's calls, which do not exist here. */
+#ifdef MPU_WRAPPERS_INCLUDED_FROM_API_FILE
+#define PRIVILEGED_DATA __attribute__((section("privileged_data")))
+#else
+#define vTaskSuspendAll MPU_vTaskSuspendAll
+#define xTaskResumeAll MPU_xTaskResumeAll
+#endif
 
 typedef struct {
     uint8_t *pucStartAddress;

@@ -5,6 +5,7 @@
 
 #define UART ((volatile uint32_t *)0x40011000)
 #define TIMER ((volatile uint32_t *)0xe000e010)
+#define INTERRUPT_STATE ((volatile uint32_t *)0xe000ed04)
 #define RESET_CONTROL ((volatile uint32_t *)0xe000ed0c)
 
 enum {
@@ -15,6 +16,7 @@ enum {
     TIMER_PERIOD = 1,
     TIMER_INTERRUPTS = 7,
     TIMER_VECTOR = 14,
+    ACTIVE_VECTOR = 0x1ff,
     RESET_SYSTEM = 0x05fa0004
 };
 
@@ -22,8 +24,8 @@ extern char data_image[], data_start[], data_end[], heap_start[], stack_top[]; /
 
 int main(void);
 
-/* QEMU's UART is never busy. */
-int _write(int file, const char *bytes, int count)
+/* QEMU's UART is never busy. Only newlib may call this, which -flto does not see. */
+__attribute__((used)) int _write(int file, const char *bytes, int count)
 {
     (void)file;
     for (int at = 0; at < count; at++)
@@ -55,6 +57,11 @@ void start_ticks(void (*handler)(void))
     on_tick = handler;
     TIMER[TIMER_PERIOD] = 20000;
     TIMER[TIMER_CONTROL] = handler ? TIMER_INTERRUPTS : 0;
+}
+
+bool is_in_interrupt(void)
+{
+    return *INTERRUPT_STATE & ACTIVE_VECTOR;
 }
 
 static void tick(void)

@@ -13,4 +13,6 @@ void require(bool condition, const char *what);
 /* Calls `handler` from the timer's interrupt, again and again; NULL stops that. */
 void start_ticks(void (*handler)(void));
 
+bool is_in_interrupt(void);
+
 #endif

@@ -9,7 +9,9 @@ SECTIONS
 {
     .text : { KEEP(*(.vectors)) *(.text* .rodata*) } >FLASH
     .ARM.exidx : { *(.ARM.exidx*) } >FLASH
-    .data : { data_start = .; *(.data*) data_end = .; } >RAM AT>FLASH
+    .data : {
+        data_start = .; *(privileged_data) privileged_end = .; *(.data*) data_end = .;
+    } >RAM AT>FLASH
     data_image = LOADADDR(.data);
     .bss (NOLOAD) : { *(.bss* COMMON) heap_start = .; } >RAM
     stack_top = ORIGIN(RAM) + LENGTH(RAM);

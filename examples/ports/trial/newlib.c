@@ -78,10 +78,24 @@ static void try_the_family(void)
     require(!realloc(text, 1) && last_fault == BS_ALREADY_FREE, "a stale realloc is reported");
 }
 
+static void try_size_0(void)
+{
+    size_t used = mallinfo().uordblks;
+    last_fault = BS_OK;
+    void *block = realloc(malloc(100), 0), *other = reallocf(malloc(100), 0);
+#ifdef TRIAL_NANO
+    require(!block && !other && mallinfo().uordblks == used, "size 0 frees");
+#else
+    require(block && other && mallinfo().uordblks == used + 32, "size 0 keeps a block");
+#endif
+    require(last_fault == BS_OK, "no block is freed twice");
+}
+
 int main(void)
 {
     static char *blocks[16];
     try_the_family();
+    try_size_0();
     start_ticks(allocate_in_interrupt);
     for (unsigned turn = 0; ticks < 500; turn++)
         replace(blocks, turn);
