@@ -5,7 +5,7 @@
 
 #include "debug/checks/guards.h"
 #include "debug/checks/quarantine.h"
-#include "debug/leaks/graves.h"
+#include "debug/leaks/exits.h"
 #include "debug/profile/profile.h"
 
 enum {

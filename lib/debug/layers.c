@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 #include "debug/checking.h"
-#include "debug/leaks/graves.h"
+#include "debug/leaks/exits.h"
 #include "debug/leaks/leaks.h"
 #include "debug/profile/profile.h"
 #include "debug/sampling.h"
@@ -54,7 +54,7 @@ static const struct layer *start_layer(void)
         return NULL;
     }
     if (bsi_options.debug)
-        bsi_graves_start();
+        bsi_exits_start();
     return bsi_options.debug ? &bsi_checking_layer : &bsi_sampling_layer;
 }
 

@@ -56,7 +56,7 @@ __attribute__((constructor(103))) static void decide(void)
 }
 
 /* The definition to hand a call to, or NULL if it is ours to serve. */
-static any_function *deputy_for(enum operation called)
+static any_function *forwarded_to(enum operation called)
 {
     decide();
     return role == STANDING_ASIDE ? next[called] : NULL;
@@ -74,20 +74,20 @@ static any_function *thrower_for(enum operation called)
 
 static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
 {
-    any_function *deputy = deputy_for(called);
-    void *block = deputy ? NULL : bsi_malloc_past_gate(size, caller);
+    any_function *other = forwarded_to(called);
+    void *block = other ? NULL : bsi_malloc_past_gate(size, caller);
     return block ? block : ((void *(*)(size_t))thrower_for(called))(size);
 }
 
 static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation called)
 {
-    any_function *deputy = deputy_for(called);
-    if (!deputy)
+    any_function *other = forwarded_to(called);
+    if (!other)
         bs_free(block);
     else if (called >= DELETE_SIZED)
-        ((void (*)(void *, size_t))deputy)(block, size);
+        ((void (*)(void *, size_t))other)(block, size);
     else
-        ((void (*)(void *))deputy)(block);
+        ((void (*)(void *))other)(block);
 }
 
 BSI_INLINE bool has_fast_path(void)

@@ -85,18 +85,18 @@ char *bsi_next_line(char **text)
     return line;
 }
 
-void *bsi_supply_take(struct supply *supply, size_t bytes)
+void *bsi_bump_allocate(struct bump *bump, size_t bytes)
 {
-    if (bytes > supply->left) {
-        size_t fresh_bytes = align_up(supply->given / 8 + 1, 4 * STEP_BYTES);
+    if (bytes > bump->left) {
+        size_t fresh_bytes = align_up(bump->given / 8 + 1, 4 * STEP_BYTES);
         char *fresh = bsi_os_map(fresh_bytes);
         if (!fresh)
             return NULL;
-        supply->next = fresh;
-        supply->left = fresh_bytes;
+        bump->next = fresh;
+        bump->left = fresh_bytes;
     }
-    supply->next += bytes;
-    supply->left -= bytes;
-    supply->given += bytes;
-    return supply->next - bytes;
+    bump->next += bytes;
+    bump->left -= bytes;
+    bump->given += bytes;
+    return bump->next - bytes;
 }

@@ -27,13 +27,13 @@ void bsi_buffer_free(struct buffer *buffer);
 char *bsi_next_line(char **text);
 
 /* For what is never freed. It starts as zeros. */
-struct supply {
+struct bump {
     char *next;
     size_t left;
     size_t given;
 };
 
 /* Zeros, or NULL. `bytes` is small, and a multiple of a word. */
-void *bsi_supply_take(struct supply *supply, size_t bytes);
+void *bsi_bump_allocate(struct bump *bump, size_t bytes);
 
 #endif

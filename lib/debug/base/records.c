@@ -3,19 +3,19 @@
 #include "os/os.h"
 
 enum {
-    SHEET_RECORDS = 511
+    CHUNK_RECORDS = 511
 };
 
-/* Records come in sheets, and are reused but never freed. An unused one has no key. */
-struct sheet {
-    _Alignas(64) struct sheet *older;
-    _Alignas(64) struct record records[SHEET_RECORDS];
+/* Records come in chunks, and are reused but never freed. An unused one has no key. */
+struct chunk {
+    _Alignas(64) struct chunk *older;
+    _Alignas(64) struct record records[CHUNK_RECORDS];
 };
 
 struct record_table bsi_records;
-static struct supply supply;
-static struct sheet *newest;
-static size_t used_of_newest = SHEET_RECORDS;
+static struct bump bump;
+static struct chunk *newest;
+static size_t used_of_newest = CHUNK_RECORDS;
 static struct record *unused;
 
 bool bsi_records_start(unsigned bucket_bits)
@@ -32,12 +32,12 @@ static struct record *take_unused(void)
         unused = record->next;
         return record;
     }
-    if (used_of_newest == SHEET_RECORDS) {
-        struct sheet *sheet = bsi_supply_take(&supply, sizeof *sheet);
-        if (!sheet)
+    if (used_of_newest == CHUNK_RECORDS) {
+        struct chunk *chunk = bsi_bump_allocate(&bump, sizeof *chunk);
+        if (!chunk)
             return NULL;
-        sheet->older = newest;
-        newest = sheet;
+        chunk->older = newest;
+        newest = chunk;
         used_of_newest = 0;
     }
     return &newest->records[used_of_newest++];
@@ -77,8 +77,8 @@ void bsi_record_remove(struct record *record)
 
 bool bsi_records_list(struct buffer *index)
 {
-    for (struct sheet *sheet = newest; sheet; sheet = sheet->older)
-        for (struct record *record = sheet->records; record < sheet->records + SHEET_RECORDS;
+    for (struct chunk *chunk = newest; chunk; chunk = chunk->older)
+        for (struct record *record = chunk->records; record < chunk->records + CHUNK_RECORDS;
              record++)
             if (record->key)
                 bsi_index_add(index, record->key, record);

@@ -22,7 +22,7 @@ BSI_SHARED struct layer_options bsi_options;
 void bsi_read_options(char **environment);
 
 struct debug_thread {
-    uint32_t life; /* for leaks/graves.c */
+    uint32_t life; /* for leaks/exits.c */
     bool holds_lock;
     bool is_unwinding;
     bool is_reporting;

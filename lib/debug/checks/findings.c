@@ -151,20 +151,20 @@ static void print_stacks(struct buffer *text, const struct finding *finding,
                  {"freed by", "", finding->block.freed_by},
                  {"found in ", call->name, stack_of_call(call)}};
     const size_t count = sizeof parts / sizeof *parts;
-    struct atlas atlas = {0};
+    struct symbolizer symbolizer = {0};
     for (size_t at = 0; at < count; at++)
         if (parts[at].stack)
-            bsi_atlas_add(&atlas, parts[at].stack);
-    if (bsi_atlas_survey(&atlas)) {
-        bsi_find_lines(&atlas);
+            bsi_symbolizer_add(&symbolizer, parts[at].stack);
+    if (bsi_symbolize(&symbolizer)) {
+        bsi_find_lines(&symbolizer);
         for (size_t at = 0; at < count; at++) {
             if (parts[at].stack) {
                 bsi_buffer_print(text, "  %s%s:\n", parts[at].title, parts[at].name);
-                bsi_print_stack(text, &atlas, parts[at].stack);
+                bsi_print_stack(text, &symbolizer, parts[at].stack);
             }
         }
     }
-    bsi_atlas_free(&atlas);
+    bsi_symbolizer_free(&symbolizer);
 }
 
 /* Finding lines allocates and frees, which may bring up another fault. That gets a heading only. */

@@ -3,7 +3,7 @@
 #include "os/peek.h"
 
 #define MOST_GUARD_BYTES (2 * KIB)
-#define RIM_BYTES (64 * KIB) /* at each end of a hollowed block, at least */
+#define EDGE_BYTES (64 * KIB) /* at each end of a huge block, at least */
 
 enum {
     FORBIDDEN = 0xf5,
@@ -40,24 +40,25 @@ void bsi_guards_set(unsigned char *block, size_t size)
     memset(block + size, FORBIDDEN, reach_of(size) - size);
 }
 
-static size_t least_giant(void)
+static size_t least_huge(void)
 {
-    return max_u64(bsi_options.quarantine_bytes / 4, 4 * RIM_BYTES);
+    return max_u64(bsi_options.quarantine_bytes / 4, 4 * EDGE_BYTES);
 }
 
-static bool is_giant(const struct record *record)
+static bool is_huge(const struct record *record)
 {
-    return record->size > least_giant() && !keeps_state(record->cache);
+    return record->size > least_huge() && !keeps_state(record->cache);
 }
 
 static struct span inside_of(const struct record *record)
 {
     uintptr_t start = (uintptr_t)start_of(record);
-    return (struct span){(unsigned char *)align_up(start + RIM_BYTES, RIM_BYTES),
-                         (unsigned char *)align_down(start + record->size - RIM_BYTES, RIM_BYTES)};
+    return (struct span){
+        (unsigned char *)align_up(start + EDGE_BYTES, EDGE_BYTES),
+        (unsigned char *)align_down(start + record->size - EDGE_BYTES, EDGE_BYTES)};
 }
 
-static void hollow(const struct record *record)
+static void poison_huge(const struct record *record)
 {
     unsigned char *block = start_of(record);
     struct span inside = inside_of(record);
@@ -72,8 +73,8 @@ void bsi_poison(const struct record *record)
     unsigned char *block = start_of(record);
     if (keeps_state(record->cache))
         memcpy(block + reach_of(record->size), block, record->size);
-    else if (is_giant(record))
-        hollow(record);
+    else if (is_huge(record))
+        poison_huge(record);
     else
         memset(block, FORBIDDEN, record->size);
 }
@@ -81,8 +82,7 @@ void bsi_poison(const struct record *record)
 size_t bsi_poisoned_bytes(const struct record *record)
 {
     size_t bytes = front_of(record) + reach_of(record->size) + sizeof *record;
-    return is_giant(record) ? least_giant()
-                            : bytes + (keeps_state(record->cache) ? record->size : 0);
+    return is_huge(record) ? least_huge() : bytes + (keeps_state(record->cache) ? record->size : 0);
 }
 
 void bsi_forget_copy(const struct record *record)
@@ -123,7 +123,7 @@ static void look_for_nonzero(void *context, uintptr_t address, unsigned char *co
 }
 
 /* Peeking passes over the pages that nobody has touched. */
-static const unsigned char *first_in_hollowed(const struct record *record, struct span whole)
+static const unsigned char *first_in_huge(const struct record *record, struct span whole)
 {
     struct span inside = inside_of(record);
     const unsigned char *wrong = first_other(whole.start, inside.start, FORBIDDEN);
@@ -141,8 +141,8 @@ static const unsigned char *first_wrong(const struct record *record)
     struct span whole = {block - guard_bytes(record->size), block + reach_of(record->size)};
     bool is_freed = record->state == BLOCK_FREED;
     if (is_freed && !keeps_state(record->cache))
-        return is_giant(record) ? first_in_hollowed(record, whole)
-                                : first_other(whole.start, whole.end, FORBIDDEN);
+        return is_huge(record) ? first_in_huge(record, whole)
+                               : first_other(whole.start, whole.end, FORBIDDEN);
     if (!is_freed && has_own_pages(record) && is_inherited(record))
         return NULL; /* fork may have wiped those pages, or left them out */
     const unsigned char *wrong = first_other(whole.start, block, FORBIDDEN);

@@ -5,7 +5,7 @@
  *   | unused, if aligned | guard | block | guard | copy, of an object that keeps its state |
  *
  * A freed block is filled with that value too. A constructed object cannot be, so it is compared
- * with a copy. And a giant block is hollowed: its inside goes back to the system, and must stay
+ * with a copy. And the inside of a huge block goes back to the system, and must stay
  * zeros. Calls that take a record need the layer's lock.
  */
 #ifndef BSI_DEBUG_GUARDS_H
@@ -20,7 +20,7 @@ struct padding bsi_guards_pad(size_t size, size_t alignment, bool keeps_state);
 void bsi_guards_set(unsigned char *block, size_t size);
 void bsi_poison(const struct record *record);
 
-/* The memory that a freed block keeps from use. A giant one counts as the least giant. */
+/* The memory that a freed block keeps from use. A huge one counts as the least huge. */
 size_t bsi_poisoned_bytes(const struct record *record);
 
 /* Whether a block, live or freed, was written where it must not be. If so, the first offset. */

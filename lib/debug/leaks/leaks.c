@@ -103,24 +103,24 @@ static void print_amount(struct buffer *text, const char *before, const struct l
 
 static void print_largest(struct buffer *text, struct buffer *by_size)
 {
-    struct atlas atlas = {0};
+    struct symbolizer symbolizer = {0};
     size_t count = COUNT_IN(*by_size, struct entry);
     by_size->bytes = min_u64(count, MOST_SHOWN) * sizeof(struct entry);
     FOR_EACH_IN (const struct entry, entry, *by_size)
-        bsi_atlas_add(&atlas, ((const struct leak *)entry->value)->stack);
-    if (bsi_atlas_survey(&atlas)) {
-        bsi_find_lines(&atlas);
+        bsi_symbolizer_add(&symbolizer, ((const struct leak *)entry->value)->stack);
+    if (bsi_symbolize(&symbolizer)) {
+        bsi_find_lines(&symbolizer);
         FOR_EACH_IN (const struct entry, entry, *by_size) {
             const struct leak *leak = entry->value;
             print_amount(text, "  ", leak);
             bsi_buffer_print(text, " allocated by:\n");
-            bsi_print_stack(text, &atlas, leak->stack);
+            bsi_print_stack(text, &symbolizer, leak->stack);
         }
     }
     if (count > MOST_SHOWN)
         bsi_buffer_print(text, "  and the rest by %zu other stack%s\n", count - MOST_SHOWN,
                          plural(count - MOST_SHOWN));
-    bsi_atlas_free(&atlas);
+    bsi_symbolizer_free(&symbolizer);
 }
 
 /* Gives the number of blocks. */

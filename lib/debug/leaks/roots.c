@@ -3,7 +3,7 @@
 #include <pthread.h>
 
 #include "debug/base/mappings.h"
-#include "debug/leaks/graves.h"
+#include "debug/leaks/exits.h"
 
 static void add_root(struct buffer *roots, uintptr_t start, uintptr_t end)
 {
@@ -90,7 +90,7 @@ bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own
     bsi_for_each_table(add_table, &tables);
     is_whole &= bsi_index_sort(&tables);
     add_threads(own, others, roots, &uses);
-    bsi_graves_list(peeker, &uses);
+    bsi_exits_list(peeker, &uses);
     FOR_EACH_IN (const struct mapping, mapping, mappings.list) {
         if (may_hold_pointers(mapping))
             add_root_around(roots, first_needed(mapping, previous, &uses), mapping->end, &tables);

@@ -4,7 +4,7 @@
  */
 #include "debug/profile/pprof.h"
 
-#include "debug/stacks/atlas.h"
+#include "debug/stacks/symbolizer.h"
 
 /* The fields' numbers, for each kind of message. */
 enum {
@@ -52,7 +52,7 @@ enum {
 struct writer {
     struct buffer *out;
     uint64_t strings;
-    struct atlas atlas;
+    struct symbolizer symbolizer;
 };
 
 /* Seven bits to a byte, lowest first. The top bit says that more follow. */
@@ -129,7 +129,7 @@ static void put_sample(struct writer *writer, const struct site *site)
     size_t sample = begin_message(out, PROFILE_SAMPLE);
     size_t locations = begin_message(out, SAMPLE_LOCATION);
     for (size_t at = 0; at < site->stack->depth; at++)
-        put_varying(out, place_number(&writer->atlas, site->stack->frames[at]) + 1);
+        put_varying(out, place_number(&writer->symbolizer, site->stack->frames[at]) + 1);
     end_message(out, locations);
     size_t values = begin_message(out, SAMPLE_VALUE);
     put_amount(out, site->total);
@@ -140,7 +140,7 @@ static void put_sample(struct writer *writer, const struct site *site)
 
 static uint64_t id_of(const struct writer *writer, const struct mapping *mapping)
 {
-    const struct mapping *first = writer->atlas.mappings.list.start;
+    const struct mapping *first = writer->symbolizer.mappings.list.start;
     return mapping ? (uint64_t)(mapping - first) + 1 : 0;
 }
 
@@ -161,7 +161,7 @@ static void put_mapping(struct writer *writer, const struct mapping *mapping)
 /* pprof demangles a name that is the same as the system's. */
 static void put_function(struct writer *writer, const struct place *place, uint64_t id)
 {
-    uint64_t name = put_string(writer, text_at(&writer->atlas, place->function));
+    uint64_t name = put_string(writer, text_at(&writer->symbolizer, place->function));
     size_t function = begin_message(writer->out, PROFILE_FUNCTION);
     put_number(writer->out, FUNCTION_ID, id);
     put_number(writer->out, FUNCTION_NAME, name);
@@ -190,10 +190,10 @@ static void put_places(struct writer *writer)
 {
     uint64_t id = 0;
     uint64_t function_id = 0;
-    FOR_EACH_IN (const struct mapping, mapping, writer->atlas.mappings.list)
+    FOR_EACH_IN (const struct mapping, mapping, writer->symbolizer.mappings.list)
         if (is_code_of_a_file(mapping))
             put_mapping(writer, mapping);
-    FOR_EACH_IN (const struct place, place, writer->atlas.places) {
+    FOR_EACH_IN (const struct place, place, writer->symbolizer.places) {
         if (place->function && (id == 0 || place->function != place[-1].function))
             put_function(writer, place, ++function_id);
         put_location(writer, place, ++id, function_id);
@@ -204,15 +204,15 @@ bool bsi_pprof_encode(struct buffer *message, const struct site *sites, uint64_t
 {
     struct writer writer = {.out = message};
     for (const struct site *site = sites; site; site = site->next)
-        bsi_atlas_add(&writer.atlas, site->stack);
-    bool is_surveyed = bsi_atlas_survey(&writer.atlas);
-    if (is_surveyed) {
+        bsi_symbolizer_add(&writer.symbolizer, site->stack);
+    bool is_named = bsi_symbolize(&writer.symbolizer);
+    if (is_named) {
         put_heading(&writer, interval);
         put_places(&writer);
         for (const struct site *site = sites; site; site = site->next)
             if (site->total.bytes)
                 put_sample(&writer, site);
     }
-    bsi_atlas_free(&writer.atlas);
-    return is_surveyed && !message->has_failed;
+    bsi_symbolizer_free(&writer.symbolizer);
+    return is_named && !message->has_failed;
 }

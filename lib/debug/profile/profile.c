@@ -20,14 +20,14 @@ enum {
 
 static struct buffer prefix; /* from the root, as the program may change its folder */
 static _Atomic uint64_t seed;
-static struct supply supply;
+static struct bump bump;
 static struct site *sites;
 static uint64_t live_bytes;
 static uint64_t next_peak = LEAST_RISE;
 static unsigned next_number;
 static bool has_complained;
 
-static void sow(void)
+static void reseed(void)
 {
     uint64_t from_kernel = 0;
     if (getauxval(AT_RANDOM))
@@ -84,7 +84,7 @@ static struct amount amount_of(const struct record *record)
 
 static struct site *site_of(struct stack *stack)
 {
-    if (!stack->site && (stack->site = bsi_supply_take(&supply, sizeof *stack->site))) {
+    if (!stack->site && (stack->site = bsi_bump_allocate(&bump, sizeof *stack->site))) {
         *stack->site = (struct site){.next = sites, .stack = stack};
         sites = stack->site;
     }
@@ -199,7 +199,7 @@ bool bsi_profile_start(void)
         bsi_buffer_add(&prefix, "/", is_known);
     }
     bsi_buffer_print(&prefix, "%s", bsi_options.profile);
-    sow();
+    reseed();
     return !prefix.has_failed || complain(ENOMEM);
 }
 
@@ -211,5 +211,5 @@ void bsi_profile_forked(void)
     set_next_peak();
     next_number = 0;
     bsi_credit = 0;
-    sow();
+    reseed();
 }

@@ -30,7 +30,7 @@ static void ask_addr2line(const struct place *first, size_t count, struct buffer
     bsi_buffer_free(&arguments);
 }
 
-static void find_in_file(struct atlas *atlas, struct place *first, size_t count)
+static void find_in_file(struct symbolizer *symbolizer, struct place *first, size_t count)
 {
     struct buffer answers = {0};
     ask_addr2line(first, count, &answers);
@@ -38,21 +38,21 @@ static void find_in_file(struct atlas *atlas, struct place *first, size_t count)
     for (size_t at = 0; at < count && answer && (answer = strchr(answer, '\n')); at++) {
         const char *next = strstr(++answer, "\n0x");
         size_t length = next ? (size_t)(++next - answer) : strlen(answer);
-        first[at].lines = bsi_atlas_keep(atlas, answer, length);
+        first[at].lines = bsi_symbolizer_keep(symbolizer, answer, length);
         answer = next;
     }
     bsi_buffer_free(&answers);
 }
 
-void bsi_find_lines(struct atlas *atlas)
+void bsi_find_lines(struct symbolizer *symbolizer)
 {
-    struct place *places = atlas->places.start;
-    size_t count = COUNT_IN(atlas->places, struct place);
+    struct place *places = symbolizer->places.start;
+    size_t count = COUNT_IN(symbolizer->places, struct place);
     for (size_t first = 0, end; first < count; first = end) {
         for (end = first + 1; end < count && places[end].mapping == places[first].mapping;)
             end++;
         if (places[first].mapping)
-            find_in_file(atlas, places + first, end - first);
+            find_in_file(symbolizer, places + first, end - first);
     }
 }
 
@@ -77,9 +77,10 @@ static bool trim_source(struct words *source)
 }
 
 /* With no line, addr2line names the nearest symbol, which may well be another function's. */
-static void print_place(struct buffer *text, const struct atlas *atlas, const struct place *place)
+static void print_place(struct buffer *text, const struct symbolizer *symbolizer,
+                        const struct place *place)
 {
-    const char *lines = text_at(atlas, place->lines);
+    const char *lines = text_at(symbolizer, place->lines);
     struct words function = take_line(&lines);
     struct words source = take_line(&lines);
     if (trim_source(&source)) {
@@ -91,7 +92,7 @@ static void print_place(struct buffer *text, const struct atlas *atlas, const st
         } while (trim_source(&source));
         return;
     }
-    const char *symbol = place->function ? text_at(atlas, place->function) : "?";
+    const char *symbol = place->function ? text_at(symbolizer, place->function) : "?";
     if (!place->function || !function.length || *function.start == '?')
         function = take_line(&symbol);
     bsi_buffer_print(text, "    %.*s  %s%s0x%" PRIxPTR "\n", function.length, function.start,
@@ -100,15 +101,16 @@ static void print_place(struct buffer *text, const struct atlas *atlas, const st
 }
 
 /* What lies beyond main is libc's, and the same in every stack. */
-void bsi_print_stack(struct buffer *text, const struct atlas *atlas, const struct stack *stack)
+void bsi_print_stack(struct buffer *text, const struct symbolizer *symbolizer,
+                     const struct stack *stack)
 {
-    const struct place *places = atlas->places.start;
+    const struct place *places = symbolizer->places.start;
     if (stack->depth == 0)
         bsi_buffer_print(text, "    (not kept: the table of stacks is full)\n");
     for (size_t at = 0; at < stack->depth; at++) {
-        const struct place *place = &places[place_number(atlas, stack->frames[at])];
-        print_place(text, atlas, place);
-        if (strcmp(text_at(atlas, place->function), "main") == 0)
+        const struct place *place = &places[place_number(symbolizer, stack->frames[at])];
+        print_place(text, symbolizer, place);
+        if (strcmp(text_at(symbolizer, place->function), "main") == 0)
             return;
     }
 }

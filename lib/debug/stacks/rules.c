@@ -7,7 +7,7 @@
 #include "os/os.h"
 
 enum {
-    MOST_LASTING = 128
+    MOST_PERMANENT = 128
 };
 
 _Static_assert(sizeof(struct known_rule) == sizeof(uint64_t), "a rule is cached as one word");
@@ -15,8 +15,8 @@ _Static_assert(sizeof(struct known_rule) == sizeof(uint64_t), "a rule is cached 
 struct cached_rule *bsi_rule_cache;
 
 /* Objects that came with the program, and so are never unloaded. */
-static struct object lasting[MOST_LASTING];
-static size_t lasting_count;
+static struct object permanent[MOST_PERMANENT];
+static size_t permanent_count;
 static bool has_loader;
 
 static struct object describe(const struct dl_phdr_info *info)
@@ -36,19 +36,19 @@ static struct object describe(const struct dl_phdr_info *info)
 }
 
 /* The loader lists itself among the objects that came with the program, and all others later. */
-static int note_lasting(struct dl_phdr_info *info, size_t size, void *loader)
+static int note_permanent(struct dl_phdr_info *info, size_t size, void *loader)
 {
     (void)size;
-    struct object *object = &lasting[lasting_count++];
+    struct object *object = &permanent[permanent_count++];
     *object = describe(info);
-    return lasting_count == MOST_LASTING || is_within(object, (uintptr_t)loader);
+    return permanent_count == MOST_PERMANENT || is_within(object, (uintptr_t)loader);
 }
 
 void bsi_rules_list_objects(void)
 {
-    lasting_count = 0;
+    permanent_count = 0;
     has_loader = getauxval(AT_BASE) != 0;
-    dl_iterate_phdr(note_lasting, (void *)getauxval(AT_BASE));
+    dl_iterate_phdr(note_permanent, (void *)getauxval(AT_BASE));
 }
 
 bool bsi_rules_start(void)
@@ -80,9 +80,9 @@ struct object bsi_object_named(const char *name)
     return search.found;
 }
 
-static const struct object *lasting_around(uintptr_t pc)
+static const struct object *permanent_around(uintptr_t pc)
 {
-    for (const struct object *object = lasting; object < lasting + lasting_count; object++)
+    for (const struct object *object = permanent; object < permanent + permanent_count; object++)
         if (is_within(object, pc))
             return object;
     return NULL;
@@ -115,7 +115,7 @@ static struct frame_rule remember(uintptr_t pc, struct cached_rule *cached, stru
 /* Code that is in no object was made at run time, and a stack ends there. */
 struct frame_rule bsi_rule_slowly(uintptr_t pc, struct cached_rule *cached, struct known_rule seen)
 {
-    const struct object *object = seen.digest ? NULL : lasting_around(pc);
+    const struct object *object = seen.digest ? NULL : permanent_around(pc);
     const void *table = object ? object->table : NULL;
     if (!object && !ask_loader(pc, &table))
         return (struct frame_rule){.kind = FRAME_UNUSUAL};
@@ -131,7 +131,7 @@ struct frame_rule bsi_rule_slowly(uintptr_t pc, struct cached_rule *cached, stru
 
 uintptr_t bsi_function_around(uintptr_t pc)
 {
-    const struct object *object = lasting_around(pc);
+    const struct object *object = permanent_around(pc);
     uintptr_t function;
     return object && object->table && bsi_fde_find(object->table, pc, &function) ? function : 0;
 }

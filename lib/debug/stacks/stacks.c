@@ -15,7 +15,7 @@ enum {
 static struct stack **buckets;
 static size_t bucket_count; /* a power of two */
 static size_t stack_count;
-static struct supply supply;
+static struct bump bump;
 static struct stack unknown;
 
 static void link_in(struct stack *stack)
@@ -62,7 +62,7 @@ static struct stack *find_or_add(const uintptr_t *frames, size_t depth, size_t l
     for (; stack; stack = stack->next)
         if (stack->hash == hash && stack->depth == depth && !memcmp(stack->frames, frames, bytes))
             return stack;
-    if (supply.given > limit || !(stack = bsi_supply_take(&supply, sizeof *stack + bytes)))
+    if (bump.given > limit || !(stack = bsi_bump_allocate(&bump, sizeof *stack + bytes)))
         return NULL;
     stack->hash = hash;
     stack->depth = (uint32_t)depth;
