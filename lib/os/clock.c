@@ -4,13 +4,12 @@
  */
 #include "os/os.h"
 
-#include <elf.h>
 #include <stdatomic.h>
-#include <string.h>
 #include <sys/auxv.h>
 #include <time.h>
 
 #include "os/call.h"
+#include "os/elf.h"
 
 #ifdef __LP64__ /* only the heap needs a clock */
 
@@ -32,22 +31,10 @@ static const char vdso_name[] = "none";
 
 static clock_reader *find_reader(void)
 {
-    const Elf64_Ehdr *image = (const Elf64_Ehdr *)KEEPING_ERRNO(getauxval(AT_SYSINFO_EHDR));
-    if (!image)
-        return ask_the_kernel;
-    uintptr_t base = (uintptr_t)image;
-    const Elf64_Shdr *sections = (const Elf64_Shdr *)(base + image->e_shoff);
-    for (const Elf64_Shdr *table = sections; table < sections + image->e_shnum; table++) {
-        if (table->sh_type != SHT_DYNSYM)
-            continue;
-        const Elf64_Sym *symbols = (const Elf64_Sym *)(base + table->sh_offset);
-        const char *names = (const char *)(base + sections[table->sh_link].sh_offset);
-        for (size_t at = 0; at < table->sh_size / sizeof *symbols; at++)
-            if (strcmp(names + symbols[at].st_name, vdso_name) == 0)
-                return (clock_reader *)(base + table->sh_offset - table->sh_addr +
-                                        symbols[at].st_value);
-    }
-    return ask_the_kernel;
+    struct elf_object vdso =
+        bsi_elf_object_at((uintptr_t)KEEPING_ERRNO(getauxval(AT_SYSINFO_EHDR)));
+    uintptr_t function = bsi_elf_function(&vdso, vdso_name);
+    return function ? (clock_reader *)function : ask_the_kernel;
 }
 
 static struct timespec time_by(clockid_t clock)
@@ -65,6 +52,12 @@ uint64_t bsi_os_milliseconds(void)
 {
     struct timespec now = time_by(CLOCK_MONOTONIC_COARSE);
     return (uint64_t)now.tv_sec * 1000 + (uint32_t)now.tv_nsec / 1000000;
+}
+
+uint64_t bsi_os_date_nanoseconds(void)
+{
+    struct timespec now = time_by(CLOCK_REALTIME);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint32_t)now.tv_nsec;
 }
 
 uint64_t bsi_os_microseconds(void)

@@ -1,7 +1,8 @@
 #include "os/files.h"
 
 #include <fcntl.h>
-#include <spawn.h>
+#include <signal.h>
+#include <string.h>
 #include <sys/stat.h>
 
 #include "os/call.h"
@@ -28,6 +29,35 @@ int bsi_os_append(const char *path)
 {
     return (int)SYSTEM_CALL(openat, AT_FDCWD, path,
                             O_WRONLY | O_CLOEXEC | O_APPEND | O_NOCTTY | O_NONBLOCK);
+}
+
+int bsi_os_create_or_append(const char *path)
+{
+    const int flags = O_WRONLY | O_CLOEXEC | O_APPEND | O_NOCTTY | O_NONBLOCK;
+    return (int)SYSTEM_CALL(openat, AT_FDCWD, path, flags | O_CREAT | O_NOFOLLOW, 0666);
+}
+
+/* strerror may allocate, to translate. */
+const char *bsi_os_reason_for(int error)
+{
+    switch (error) {
+    case ENOENT:
+    case ENOTDIR:
+        return "no such folder";
+    case EACCES:
+    case EPERM:
+    case EROFS:
+        return "no permission";
+    case ENAMETOOLONG:
+        return "the name is too long";
+    case ENOSPC:
+    case EDQUOT:
+        return "the disk is full";
+    case ENOMEM:
+        return "out of memory";
+    default:
+        return "the system refuses";
+    }
 }
 
 void bsi_os_close(int fd)
@@ -77,30 +107,50 @@ const void *bsi_os_map_file(const char *path, size_t *bytes)
     return has_failed(start) ? NULL : (const void *)start;
 }
 
-bool bsi_os_current_folder(char *path, size_t room)
+bool bsi_os_full_path(char *to, size_t room, const char *path)
 {
-    return SYSTEM_CALL(getcwd, path, room) > 0 && *path == '/';
+    size_t length = 0;
+    if (*path != '/' && SYSTEM_CALL(getcwd, to, room) > 0 && *to == '/') {
+        length = strlen(to);
+        to[length++] = '/';
+    }
+    bool fits = strlen(path) < room - length;
+    if (fits)
+        memcpy(to + length, path, strlen(path) + 1);
+    else
+        *to = '\0';
+    return fits;
 }
 
-void bsi_os_path_of_stderr(char *path, size_t room)
+void bsi_os_read_link(const char *link, char *path, size_t room)
 {
-    long length = SYSTEM_CALL(readlinkat, AT_FDCWD, "/proc/self/fd/2", path, room);
+    long length = SYSTEM_CALL(readlinkat, AT_FDCWD, link, path, room);
     path[length > 0 && (size_t)length < room && *path == '/' ? length : 0] = '\0';
 }
 
-static bool spawn_into(int fd, const char *const *arguments, int *process)
+/* In the child. A process that has closed its own may have any of these descriptors anywhere. */
+static void become(const char *const *arguments, int output)
 {
     char *const environment[] = {NULL};
-    posix_spawn_file_actions_t actions;
-    if (posix_spawn_file_actions_init(&actions) != 0)
-        return false;
-    bool has_started =
-        posix_spawn_file_actions_adddup2(&actions, fd, STDOUT_FILENO) == 0 &&
-        posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0) == 0 &&
-        posix_spawnp(process, *arguments, &actions, NULL, (char *const *)arguments, environment) ==
-            0;
-    posix_spawn_file_actions_destroy(&actions);
-    return has_started;
+    long copy = SYSTEM_CALL(fcntl, output, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    (void)SYSTEM_CALL(dup3, copy, STDOUT_FILENO, 0);
+    bsi_os_close(STDERR_FILENO);
+    execvpe(*arguments, (char *const *)arguments, environment);
+}
+
+/* posix_spawn would allocate. No handler of the program's may run in the child. */
+static int spawn_into(int output, const char *const *arguments)
+{
+    uint64_t all = UINT64_MAX;
+    uint64_t before;
+    (void)SYSTEM_CALL(rt_sigprocmask, SIG_SETMASK, &all, &before, sizeof all);
+    int process = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+    if (process == 0) {
+        become(arguments, output); /* NOLINT(clang-analyzer-unix.Vfork) */
+        _exit(1);
+    }
+    (void)SYSTEM_CALL(rt_sigprocmask, SIG_SETMASK, &before, NULL, sizeof all);
+    return process;
 }
 
 int bsi_os_spawn(const char *const *arguments, int *process)
@@ -108,9 +158,9 @@ int bsi_os_spawn(const char *const *arguments, int *process)
     int ends[2];
     if (SYSTEM_CALL(pipe2, ends, O_CLOEXEC) != 0)
         return -1;
-    bool has_started = KEEPING_ERRNO(spawn_into(ends[1], arguments, process));
+    *process = (int)KEEPING_ERRNO(spawn_into(ends[1], arguments));
     bsi_os_close(ends[1]);
-    if (has_started)
+    if (*process > 0)
         return ends[0];
     bsi_os_close(ends[0]);
     return -1;

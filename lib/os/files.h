@@ -4,10 +4,14 @@
 
 #include "os/os.h"
 
-/* These three give a descriptor, or minus the error's number. */
+/* These four give a descriptor, or minus the error's number. */
 int bsi_os_open(const char *path);
-int bsi_os_create(const char *path); /* never over a file that exists */
-int bsi_os_append(const char *path); /* to one that does */
+int bsi_os_create(const char *path);           /* never over a file that exists */
+int bsi_os_append(const char *path);           /* to one that does */
+int bsi_os_create_or_append(const char *path); /* never through a symbolic link */
+
+/* A few words on why a file could not be made or written. */
+const char *bsi_os_reason_for(int error);
 
 void bsi_os_close(int fd);
 void bsi_os_remove(const char *path);
@@ -22,14 +26,15 @@ int bsi_os_write(int fd, const void *from, size_t bytes);
 /* A whole regular file, to read and then to give to bsi_os_unmap; or NULL. */
 const void *bsi_os_map_file(const char *path, size_t *bytes);
 
-bool bsi_os_current_folder(char *path, size_t room);
+/* The path from the root, if the current folder is known. False, and empty, if it does not fit. */
+bool bsi_os_full_path(char *to, size_t room, const char *path);
 
-/* Leaves `path` empty if stderr is no file or terminal with a name that fits. */
-void bsi_os_path_of_stderr(char *path, size_t room);
+/* Leaves `path` empty unless the link leads to a path from the root that fits. */
+void bsi_os_read_link(const char *link, char *path, size_t room);
 
 /*
  * Starts a program from the PATH with an empty environment, and gives a descriptor from which to
- * read its output, or -1. This one call may allocate.
+ * read its output, or -1.
  */
 int bsi_os_spawn(const char *const *arguments, int *process);
 void bsi_os_reap(int process);

@@ -69,6 +69,8 @@ bool bsi_os_is_locked(void *page);
 uint64_t bsi_os_milliseconds(void);
 /* The same clock, finer and a few times as dear. */
 uint64_t bsi_os_microseconds(void);
+/* Since 1970. */
+uint64_t bsi_os_date_nanoseconds(void);
 
 /* process.c */
 

@@ -36,7 +36,7 @@ void bsi_keep_stderr(void)
 {
     if (has_first || !(has_first = bsi_os_file_of(STDERR_FILENO, &first)))
         return;
-    bsi_os_path_of_stderr(path_of_first, sizeof path_of_first);
+    bsi_os_read_link("/proc/self/fd/2", path_of_first, sizeof path_of_first);
     if (__cxa_thread_atexit_impl && bsi_os_is_main_thread())
         __cxa_thread_atexit_impl(as_exit_begins, NULL, &first);
 }

@@ -2,6 +2,8 @@
 #ifndef BSI_DEBUG_BUFFER_H
 #define BSI_DEBUG_BUFFER_H
 
+#include <string.h>
+
 #include "heap/base/base.h"
 
 /* A growing array or text. It starts as zeros, and may move whenever it grows. */
@@ -22,6 +24,22 @@ void bsi_buffer_print(struct buffer *buffer, const char *format, ...)
 /* Adds all that can be read from `fd`, and closes it. */
 void bsi_buffer_read(struct buffer *buffer, int fd);
 void bsi_buffer_free(struct buffer *buffer);
+
+/* A piece of a text. */
+struct words {
+    const char *start;
+    size_t length;
+};
+
+static inline struct words words_of(const char *text)
+{
+    return (struct words){text, strlen(text)};
+}
+
+static inline void add_words(struct buffer *buffer, struct words words)
+{
+    bsi_buffer_add(buffer, words.start, words.length);
+}
 
 /* Cuts the next line off a text, and gives it without its newline. NULL at the end. */
 char *bsi_next_line(char **text);

@@ -44,11 +44,12 @@ static void parse_detail(const char *line, struct mapping *mapping)
 }
 
 /* /proc/self will not do, as it is empty once the first thread has ended. */
-bool bsi_mappings_read(struct mappings *mappings, bool with_details)
+bool bsi_mappings_read(struct mappings *mappings, enum mapping_detail detail)
 {
     struct mapping *last = NULL;
-    bsi_buffer_read(&mappings->text, bsi_os_open(with_details ? "/proc/thread-self/smaps"
-                                                              : "/proc/thread-self/maps"));
+    bsi_buffer_read(&mappings->text,
+                    bsi_os_open(detail == MAPPINGS_WITH_DETAILS ? "/proc/thread-self/smaps"
+                                                                : "/proc/thread-self/maps"));
     for (char *rest = mappings->text.start, *line; (line = bsi_next_line(&rest));) {
         bool is_detail = *line >= 'A' && *line <= 'Z';
         if (is_detail && last)

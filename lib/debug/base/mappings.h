@@ -17,6 +17,11 @@ struct mapping {
     bool is_device;
 };
 
+static inline bool holds(const struct mapping *mapping, uintptr_t address)
+{
+    return address >= mapping->start && address < mapping->end;
+}
+
 static inline bool is_code_of_a_file(const struct mapping *mapping)
 {
     return mapping->can_run && *mapping->path == '/';
@@ -27,8 +32,13 @@ struct mappings {
     struct buffer text;
 };
 
-/* `mappings` is zeros, and has to be freed either way. Details take time. */
-bool bsi_mappings_read(struct mappings *mappings, bool with_details);
+enum mapping_detail {
+    MAPPINGS_ALONE,
+    MAPPINGS_WITH_DETAILS /* which take time */
+};
+
+/* `mappings` is zeros, and has to be freed either way. */
+bool bsi_mappings_read(struct mappings *mappings, enum mapping_detail detail);
 void bsi_mappings_free(struct mappings *mappings);
 
 #endif

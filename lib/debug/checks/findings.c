@@ -155,8 +155,7 @@ static void print_stacks(struct buffer *text, const struct finding *finding,
     for (size_t at = 0; at < count; at++)
         if (parts[at].stack)
             bsi_symbolizer_add(&symbolizer, parts[at].stack);
-    if (bsi_symbolize(&symbolizer)) {
-        bsi_find_lines(&symbolizer);
+    if (bsi_symbolize_with_lines(&symbolizer)) {
         for (size_t at = 0; at < count; at++) {
             if (parts[at].stack) {
                 bsi_buffer_print(text, "  %s%s:\n", parts[at].title, parts[at].name);

@@ -108,8 +108,7 @@ static void print_largest(struct buffer *text, struct buffer *by_size)
     by_size->bytes = min_u64(count, MOST_SHOWN) * sizeof(struct entry);
     FOR_EACH_IN (const struct entry, entry, *by_size)
         bsi_symbolizer_add(&symbolizer, ((const struct leak *)entry->value)->stack);
-    if (bsi_symbolize(&symbolizer)) {
-        bsi_find_lines(&symbolizer);
+    if (bsi_symbolize_with_lines(&symbolizer)) {
         FOR_EACH_IN (const struct entry, entry, *by_size) {
             const struct leak *leak = entry->value;
             print_amount(text, "  ", leak);

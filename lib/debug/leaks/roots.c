@@ -29,11 +29,6 @@ static void add_root_around(struct buffer *roots, uintptr_t start, uintptr_t end
     add_root(roots, start, end);
 }
 
-static bool holds(const struct mapping *mapping, uintptr_t address)
-{
-    return address >= mapping->start && address < mapping->end;
-}
-
 static bool may_hold_pointers(const struct mapping *mapping)
 {
     return !mapping->is_device && (mapping->is_shared ? mapping->can_write : !mapping->is_pristine);
@@ -86,7 +81,7 @@ bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own
     struct buffer uses = {0};
     struct buffer tables = {0};
     const struct mapping *previous = NULL;
-    bool is_whole = bsi_mappings_read(&mappings, true);
+    bool is_whole = bsi_mappings_read(&mappings, MAPPINGS_WITH_DETAILS);
     bsi_for_each_table(add_table, &tables);
     is_whole &= bsi_index_sort(&tables);
     add_threads(own, others, roots, &uses);

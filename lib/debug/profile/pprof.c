@@ -4,7 +4,10 @@
  */
 #include "debug/profile/pprof.h"
 
+#include <stdio.h>
+
 #include "debug/stacks/symbolizer.h"
+#include "os/os.h"
 
 /* The fields' numbers, for each kind of message. */
 enum {
@@ -15,6 +18,7 @@ enum {
     PROFILE_FUNCTION = 5,
     PROFILE_STRING = 6,
     PROFILE_DROP_FRAMES = 7,
+    PROFILE_TIME = 9,
     PROFILE_PERIOD_TYPE = 11,
     PROFILE_PERIOD = 12,
 
@@ -29,6 +33,7 @@ enum {
     MAPPING_END = 3,
     MAPPING_OFFSET = 4,
     MAPPING_FILE = 5,
+    MAPPING_BUILD_ID = 6,
     MAPPING_HAS_FUNCTIONS = 7,
 
     LOCATION_ID = 1,
@@ -113,6 +118,7 @@ static void put_heading(struct writer *writer, uint64_t interval)
     put_type(writer, PROFILE_SAMPLE_TYPE, "inuse_space", "bytes");
     put_type(writer, PROFILE_PERIOD_TYPE, "space", "bytes");
     put_number(writer->out, PROFILE_PERIOD, interval);
+    put_number(writer->out, PROFILE_TIME, bsi_os_date_nanoseconds());
     put_number(writer->out, PROFILE_DROP_FRAMES,
                put_string(writer, "_Zn[wa]m.*|operator new(\\[\\])?"));
 }
@@ -138,23 +144,28 @@ static void put_sample(struct writer *writer, const struct site *site)
     end_message(out, sample);
 }
 
-static uint64_t id_of(const struct writer *writer, const struct mapping *mapping)
+static uint64_t put_build_id(struct writer *writer, const struct build_id *id)
 {
-    const struct mapping *first = writer->symbolizer.mappings.list.start;
-    return mapping ? (uint64_t)(mapping - first) + 1 : 0;
+    char text[2 * sizeof id->digest + 1] = "";
+    for (size_t at = 0; at < id->bytes; at++)
+        snprintf(text + 2 * at, sizeof "ff", "%02x", id->digest[at]);
+    return put_string(writer, text);
 }
 
-static void put_mapping(struct writer *writer, const struct mapping *mapping)
+/* pprof looks for lines only in a file that is not marked as named. In another it finds less. */
+static void put_mapping(struct writer *writer, const struct module *module, uint64_t id)
 {
     struct buffer *out = writer->out;
-    uint64_t file = put_string(writer, mapping->path);
+    uint64_t file = put_string(writer, text_at(&writer->symbolizer, module->path));
+    uint64_t build_id = put_build_id(writer, &module->id);
     size_t message = begin_message(out, PROFILE_MAPPING);
-    put_number(out, MAPPING_ID, id_of(writer, mapping));
-    put_number(out, MAPPING_START, mapping->start);
-    put_number(out, MAPPING_END, mapping->end);
-    put_number(out, MAPPING_OFFSET, mapping->offset);
+    put_number(out, MAPPING_ID, id);
+    put_number(out, MAPPING_START, module->start);
+    put_number(out, MAPPING_END, module->end);
+    put_number(out, MAPPING_OFFSET, module->offset);
     put_number(out, MAPPING_FILE, file);
-    put_number(out, MAPPING_HAS_FUNCTIONS, true);
+    put_number(out, MAPPING_BUILD_ID, build_id);
+    put_number(out, MAPPING_HAS_FUNCTIONS, !module->has_lines);
     end_message(out, message);
 }
 
@@ -175,7 +186,7 @@ static void put_location(struct writer *writer, const struct place *place, uint6
     struct buffer *out = writer->out;
     size_t location = begin_message(out, PROFILE_LOCATION);
     put_number(out, LOCATION_ID, id);
-    put_number(out, LOCATION_MAPPING, id_of(writer, place->mapping));
+    put_number(out, LOCATION_MAPPING, place->module);
     put_number(out, LOCATION_ADDRESS, place->pc);
     if (place->function) {
         size_t line = begin_message(out, LOCATION_LINE);
@@ -190,9 +201,9 @@ static void put_places(struct writer *writer)
 {
     uint64_t id = 0;
     uint64_t function_id = 0;
-    FOR_EACH_IN (const struct mapping, mapping, writer->symbolizer.mappings.list)
-        if (is_code_of_a_file(mapping))
-            put_mapping(writer, mapping);
+    uint64_t mapping_id = 0;
+    FOR_EACH_IN (const struct module, module, writer->symbolizer.modules)
+        put_mapping(writer, module, ++mapping_id);
     FOR_EACH_IN (const struct place, place, writer->symbolizer.places) {
         if (place->function && (id == 0 || place->function != place[-1].function))
             put_function(writer, place, ++function_id);

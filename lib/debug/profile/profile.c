@@ -7,7 +7,7 @@
 #include "debug/profile/pprof.h"
 #include "debug/stacks/stacks.h"
 #include "os/files.h"
-#include "os/stderr.h"
+#include "os/log.h"
 #include "os/variables.h"
 
 #define LEAST_RISE (8 * MIB) /* from one peak to the next */
@@ -18,7 +18,7 @@ enum {
     MOST_SHOWN = 120   /* characters of a path */
 };
 
-static struct buffer prefix; /* from the root, as the program may change its folder */
+static char prefix[PATH_MAX]; /* from the root, as the program may change its folder */
 static _Atomic uint64_t seed;
 static struct bump bump;
 static struct site *sites;
@@ -129,36 +129,13 @@ void bsi_profile_remove(const struct record *record)
     live_bytes -= amount.bytes;
 }
 
-/* strerror may allocate, to translate. */
-static const char *reason_for(int error)
-{
-    switch (error) {
-    case ENOENT:
-    case ENOTDIR:
-        return "no such folder";
-    case EACCES:
-    case EPERM:
-    case EROFS:
-        return "no permission";
-    case ENAMETOOLONG:
-        return "the name is too long";
-    case ENOSPC:
-    case EDQUOT:
-        return "the disk is full";
-    case ENOMEM:
-        return "out of memory";
-    default:
-        return "the system refuses";
-    }
-}
-
 static bool complain(int error)
 {
     char shown[MOST_SHOWN + 1];
-    bsi_show_value(shown, sizeof shown, prefix.start ? prefix.start : "");
+    bsi_show_value(shown, sizeof shown, *prefix ? prefix : bsi_options.profile);
     if (!has_complained)
-        bsi_os_print(bsi_stderr(), "buddyslab: cannot write the profile %s.*.heap: %s\n", shown,
-                     reason_for(error));
+        bsi_log_print("buddyslab: cannot write the profile %s.*.heap: %s\n", shown,
+                      bsi_os_reason_for(error));
     has_complained = true;
     return false;
 }
@@ -169,8 +146,8 @@ static int create_next(struct buffer *path)
     int fd;
     do {
         path->bytes = 0;
-        bsi_buffer_print(path, "%s.%d.%u.heap", (const char *)prefix.start,
-                         bsi_os_this_thread().process, next_number++);
+        bsi_buffer_print(path, "%s.%d.%u.heap", prefix, bsi_os_this_thread().process,
+                         next_number++);
         fd = path->has_failed ? -ENOMEM : bsi_os_create(path->start);
     } while (fd == -EEXIST);
     return fd;
@@ -192,15 +169,8 @@ bool bsi_profile_write(void)
 
 bool bsi_profile_start(void)
 {
-    if (*bsi_options.profile != '/') {
-        char *folder = bsi_buffer_extend(&prefix, PATH_MAX);
-        bool is_known = folder && bsi_os_current_folder(folder, PATH_MAX);
-        prefix.bytes = is_known ? strlen(folder) : 0;
-        bsi_buffer_add(&prefix, "/", is_known);
-    }
-    bsi_buffer_print(&prefix, "%s", bsi_options.profile);
     reseed();
-    return !prefix.has_failed || complain(ENOMEM);
+    return bsi_os_full_path(prefix, sizeof prefix, bsi_options.profile) || complain(ENAMETOOLONG);
 }
 
 /* The child holds what it inherited, but its totals and its peaks are its own. */

@@ -8,7 +8,7 @@ enum {
     REGISTER_PC = 16,
     WORD_BYTES = 8,
     MOST_SLOTS = 15,
-    MOST_FRAME_BYTES = (1 << 22) - 1,
+    MOST_FRAME_BYTES = (1 << 21) - 1,
     MOST_REMEMBERED = 4
 };
 
@@ -234,7 +234,7 @@ struct frame_rule bsi_fde_rule(const struct fde *fde, uintptr_t function, uintpt
         return unusual;
     skip(&own, 4); /* the function's address */
     if (pc - function >= read_fixed(&own, 4))
-        return (struct frame_rule){.kind = FRAME_OUTERMOST};
+        return (struct frame_rule){.kind = FRAME_UNKNOWN};
     skip(&own, read_varying(&own));
     struct machine machine = {.location = function, .row.slots = 1};
     return run_to(&machine, common, pc) && run_to(&machine, own, pc) ? rule_for(&machine.row)

@@ -10,14 +10,15 @@
 /* A frame's top is where the stack pointer was before the call. The return address lies below. */
 enum frame_kind {
     FRAME_UNUSUAL,
-    FRAME_OUTERMOST,
-    FRAME_BY_SP, /* its top is `bytes` above the stack pointer */
-    FRAME_BY_FP  /* or above the frame pointer */
+    FRAME_UNKNOWN,   /* no table covers its code, so a stack ends there */
+    FRAME_OUTERMOST, /* as its table says */
+    FRAME_BY_SP,     /* its top is `bytes` above the stack pointer */
+    FRAME_BY_FP      /* or above the frame pointer */
 };
 
 struct frame_rule {
-    unsigned kind : 2;
-    unsigned bytes : 22;
+    unsigned kind : 3;
+    unsigned bytes : 21;
     unsigned fp_slot : 4; /* how many words below the top the caller's frame pointer is; or 0 */
   unsigned slots : 4;     /* how many words there hold that address, and the caller's registers */
 };
@@ -31,7 +32,7 @@ const struct fde *bsi_fde_find(const void *table, uintptr_t pc, uintptr_t *funct
 /* Entries that differ get different numbers, most probably, and none gets 0. */
 uint32_t bsi_fde_digest(const struct fde *fde, uintptr_t function);
 
-/* A `pc` past the function's end is in code that cannot be unwound, and so outermost. */
+/* A `pc` past the function's end is in unknown code. */
 struct frame_rule bsi_fde_rule(const struct fde *fde, uintptr_t function, uintptr_t pc);
 
 #endif

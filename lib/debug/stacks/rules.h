@@ -2,8 +2,8 @@
 #ifndef BSI_DEBUG_RULES_H
 #define BSI_DEBUG_RULES_H
 
-#include "debug/base/state.h"
 #include "debug/stacks/cfi.h"
+#include "debug/stacks/objects.h"
 
 enum {
     RULE_CACHE_BITS = 14
@@ -25,9 +25,6 @@ BSI_SHARED struct cached_rule *bsi_rule_cache;
 
 bool bsi_rules_start(void);
 
-/* A static program allocates before libc can list its objects, and then needs this again. */
-void bsi_rules_list_objects(void);
-
 struct frame_rule bsi_rule_slowly(uintptr_t pc, struct cached_rule *cached, struct known_rule seen);
 
 BSI_INLINE struct frame_rule rule_at(uintptr_t pc)
@@ -45,20 +42,5 @@ BSI_INLINE struct frame_rule rule_at(uintptr_t pc)
 
 /* Where the function around `pc` starts, or 0. */
 uintptr_t bsi_function_around(uintptr_t pc);
-
-/* The addresses of a program or library. */
-struct object {
-    uintptr_t start;
-    uintptr_t end;
-    const void *table; /* its .eh_frame_hdr, or NULL */
-};
-
-static inline bool is_within(const struct object *object, uintptr_t pc)
-{
-    return pc - object->start < object->end - object->start;
-}
-
-/* Zeros if no such library is loaded. It takes the loader's lock. */
-struct object bsi_object_named(const char *name);
 
 #endif

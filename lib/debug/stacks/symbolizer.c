@@ -1,10 +1,15 @@
 /* Names come from each file's symbol table, or if it was stripped, from what it exports. */
 #include "debug/stacks/symbolizer.h"
 
-#include <elf.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
 
-#include "debug/base/state.h"
+#include "debug/base/mappings.h"
+#include "debug/stacks/objects.h"
 #include "os/files.h"
+
+#define DELETED " (deleted)" /* as the kernel ends the path of a file that has lost its name */
 
 enum {
     RECENT_BITS = 12,
@@ -12,12 +17,7 @@ enum {
     STRETCHES = 1024
 };
 
-struct elf_file {
-    const char *start;
-    size_t bytes;
-};
-
-/* The places in one mapping. */
+/* The places in one module. */
 struct places {
     struct place *first;
     struct place *end;
@@ -38,7 +38,7 @@ void bsi_symbolizer_add(struct symbolizer *symbolizer, const struct stack *stack
     }
 }
 
-size_t bsi_symbolizer_keep(struct symbolizer *symbolizer, const char *text, size_t length)
+text_offset bsi_symbolizer_keep(struct symbolizer *symbolizer, const char *text, size_t length)
 {
     char *copy = bsi_buffer_extend(&symbolizer->text, length + 1);
     if (!copy)
@@ -46,26 +46,6 @@ size_t bsi_symbolizer_keep(struct symbolizer *symbolizer, const char *text, size
     memcpy(copy, text, length);
     copy[length] = '\0';
     return symbolizer->text.bytes - length - 1;
-}
-
-/* An array in the file, or NULL if the file is too short for it. */
-static const void *part_of(struct elf_file file, uint64_t offset, uint64_t count, size_t item_bytes)
-{
-    bool fits = offset <= file.bytes && count <= (file.bytes - offset) / item_bytes;
-    return fits && (item_bytes == 1 || offset % sizeof(uint64_t) == 0) ? file.start + offset : NULL;
-}
-
-static void find_addresses(struct elf_file file, const Elf64_Ehdr *header, struct places places)
-{
-    const Elf64_Phdr *parts = part_of(file, header->e_phoff, header->e_phnum, sizeof *parts);
-    uint64_t offset = places.first->address;
-    for (size_t at = 0; parts && at < header->e_phnum; at++) {
-        if (parts[at].p_type == PT_LOAD && offset - parts[at].p_offset < parts[at].p_filesz) {
-            for (struct place *place = places.first; place < places.end; place++)
-                place->address += parts[at].p_vaddr - parts[at].p_offset;
-            return;
-        }
-    }
 }
 
 /* Of a function's several names, the one with no underscore in front is the one people know. */
@@ -105,48 +85,93 @@ static bool may_hold_place(const struct filter *filter, const Elf64_Sym *symbol)
             filter->is_near[symbol->st_value / STRETCH_BYTES % STRETCHES]);
 }
 
-static bool read_symbols(struct symbolizer *symbolizer, struct elf_file file,
-                         const Elf64_Ehdr *header, struct places places, uint32_t type)
+static void read_symbols(struct symbolizer *symbolizer, struct elf_symbols symbols,
+                         struct places places)
 {
-    const Elf64_Shdr *sections = part_of(file, header->e_shoff, header->e_shnum, sizeof *sections);
-    size_t at = 0;
-    while (sections && at < header->e_shnum && sections[at].sh_type != type)
-        at++;
-    if (!sections || at == header->e_shnum || sections[at].sh_link >= header->e_shnum)
-        return false;
-    const Elf64_Shdr *strings = &sections[sections[at].sh_link];
-    size_t count = sections[at].sh_size / sizeof(Elf64_Sym);
-    const Elf64_Sym *symbols = part_of(file, sections[at].sh_offset, count, sizeof *symbols);
-    const char *names = part_of(file, strings->sh_offset, strings->sh_size, 1);
-    if (!symbols || !names)
-        return false;
     struct filter filter = {0};
     fill_filter(&filter, places);
-    for (const Elf64_Sym *symbol = symbols; symbol < symbols + count; symbol++)
-        if (may_hold_place(&filter, symbol) && symbol->st_name < strings->sh_size)
-            name_places(symbolizer, places, symbol, names + symbol->st_name,
-                        strings->sh_size - symbol->st_name);
-    return true;
+    for (size_t at = 0; at < symbols.count; at++) {
+        const Elf64_Sym *symbol = &symbols.first[at];
+        if (may_hold_place(&filter, symbol) && symbol->st_name < symbols.name_bytes)
+            name_places(symbolizer, places, symbol, symbols.names + symbol->st_name,
+                        symbols.name_bytes - symbol->st_name);
+    }
 }
 
-static void name_in_mapping(struct symbolizer *symbolizer, const struct mapping *mapping,
-                            struct places places)
+static void set_addresses(struct places places, uintptr_t of_first)
 {
-    for (struct place *place = places.first; place < places.end; place++) {
-        place->mapping = mapping;
-        place->address = place->pc - mapping->start + mapping->offset;
-    }
+    for (struct place *place = places.first; place < places.end; place++)
+        place->address = of_first + (place->pc - places.first->pc);
+}
+
+/* False unless the file is there, and has the module's build id if that is known. */
+static bool name_from_file(struct symbolizer *symbolizer, struct module *module,
+                           struct places places, const char *path)
+{
     struct elf_file file = {0};
-    if (!(file.start = bsi_os_map_file(mapping->path, &file.bytes)))
-        return;
-    const Elf64_Ehdr *header = part_of(file, 0, 1, sizeof *header);
-    if (header && !memcmp(header->e_ident, ELFMAG, SELFMAG) &&
-        header->e_ident[EI_CLASS] == ELFCLASS64) {
-        find_addresses(file, header, places);
-        if (!read_symbols(symbolizer, file, header, places, SHT_SYMTAB))
-            read_symbols(symbolizer, file, header, places, SHT_DYNSYM);
+    if (!(file.start = bsi_os_map_file(path, &file.bytes)))
+        return false;
+    struct build_id id = bsi_elf_file_id(file);
+    bool is_right = !module->id.bytes || memcmp(&id, &module->id, sizeof id) == 0;
+    if (is_right) {
+        module->id = id;
+        module->readable_path = bsi_symbolizer_keep(symbolizer, path, strlen(path));
+        module->has_lines =
+            bsi_elf_has_lines(file) && strcmp(path, text_at(symbolizer, module->path)) == 0;
+        set_addresses(places, bsi_elf_address_of(file, places.first->address));
+        read_symbols(symbolizer, bsi_elf_symbols(file), places);
     }
     bsi_os_unmap((void *)file.start, file.bytes);
+    return is_right;
+}
+
+/*
+ * The kernel still has a file that was replaced. It shows the program's to anybody, and a library's
+ * only to root. Failing that, a library has in memory the names that it exports.
+ */
+static void name_from_replaced(struct symbolizer *symbolizer, struct module *module,
+                               struct places places, const char *path)
+{
+    const struct object *object = bsi_permanent_around(places.first->pc);
+    char link[sizeof "/proc/4294967295/map_files/0123456789abcdef-0123456789abcdef"];
+    char program[PATH_MAX];
+    int thread = bsi_os_this_thread().thread;
+    snprintf(link, sizeof link, "/proc/%d/exe", thread);
+    bsi_os_read_link(link, program, sizeof program);
+    if (strcmp(program, path) != 0)
+        snprintf(link, sizeof link, "/proc/%d/map_files/%" PRIxPTR "-%" PRIxPTR, thread,
+                 without_tag(module->start), without_tag(module->end));
+    bool may_be_another = module->start != without_tag(module->start) && !module->id.bytes;
+    if ((may_be_another || !name_from_file(symbolizer, module, places, link)) && object) {
+        module->id = bsi_elf_loaded_id(&object->elf);
+        set_addresses(places, places.first->pc - object->elf.bias);
+        read_symbols(symbolizer, bsi_elf_exports(&object->elf), places);
+    }
+}
+
+static size_t length_without_note(const char *path)
+{
+    size_t length = strlen(path);
+    size_t note = sizeof DELETED - 1;
+    return length > note && strcmp(path + length - note, DELETED) == 0 ? length - note : length;
+}
+
+/* `module` has its addresses, and its build id if that is known. */
+static void add_module(struct symbolizer *symbolizer, struct module module, const char *path)
+{
+    struct place *all = symbolizer->places.start;
+    size_t first = rank_in(&symbolizer->index, module.start);
+    size_t end = rank_in(&symbolizer->index, module.end);
+    if (first == end)
+        return;
+    struct places places = {all + first, all + end};
+    set_addresses(places, places.first->pc - module.start + module.offset);
+    module.path = bsi_symbolizer_keep(symbolizer, path, length_without_note(path));
+    if (!name_from_file(symbolizer, &module, places, path))
+        name_from_replaced(symbolizer, &module, places, path);
+    bsi_buffer_add(&symbolizer->modules, &module, sizeof module);
+    for (struct place *place = places.first; place < places.end; place++)
+        place->module = COUNT_IN(symbolizer->modules, struct module);
 }
 
 static bool list_places(struct symbolizer *symbolizer)
@@ -171,15 +196,22 @@ bool bsi_symbolize(struct symbolizer *symbolizer)
 {
     if (!list_places(symbolizer))
         return false;
-    bsi_mappings_read(&symbolizer->mappings, false);
-    FOR_EACH_IN (const struct mapping, mapping, symbolizer->mappings.list) {
-        size_t first = rank_in(&symbolizer->index, mapping->start);
-        size_t end = rank_in(&symbolizer->index, mapping->end);
-        struct place *places = symbolizer->places.start;
-        if (first < end && is_code_of_a_file(mapping))
-            name_in_mapping(symbolizer, mapping, (struct places){places + first, places + end});
-    }
-    return true;
+    struct mappings mappings = {0};
+    bsi_mappings_read(&mappings, MAPPINGS_ALONE);
+    FOR_EACH_IN (const struct mapping, code, mappings.list)
+        if (is_code_of_a_file(code))
+            add_module(
+                symbolizer,
+                (struct module){.start = code->start, .end = code->end, .offset = code->offset},
+                code->path);
+    bsi_mappings_free(&mappings);
+    for (const struct plug_in *code = bsi_newest_plug_in(); code; code = code->older)
+        add_module(
+            symbolizer,
+            (struct module){
+                .start = code->start, .end = code->end, .offset = code->offset, .id = code->id},
+            code->path);
+    return !symbolizer->modules.has_failed;
 }
 
 void bsi_symbolizer_free(struct symbolizer *symbolizer)
@@ -188,5 +220,5 @@ void bsi_symbolizer_free(struct symbolizer *symbolizer)
     bsi_buffer_free(&symbolizer->places);
     bsi_buffer_free(&symbolizer->recent);
     bsi_buffer_free(&symbolizer->text);
-    bsi_mappings_free(&symbolizer->mappings);
+    bsi_buffer_free(&symbolizer->modules);
 }

@@ -3,24 +3,38 @@
 #define BSI_DEBUG_SYMBOLIZER_H
 
 #include "debug/base/index.h"
-#include "debug/base/mappings.h"
 #include "debug/stacks/stacks.h"
+#include "os/elf.h"
+
+/* An offset in the symbolizer's text. At 0 it is empty. */
+typedef size_t text_offset;
+
+/* The code of one program or library. */
+struct module {
+    uintptr_t start;
+    uintptr_t end;
+    uint64_t offset; /* in its file */
+    text_offset path;
+    text_offset readable_path; /* another if the file has been replaced, and 0 if it is lost */
+    struct build_id id;
+    bool has_lines; /* in the file that is at `path` now */
+};
 
 struct place {
-    uintptr_t pc;                  /* within the call, and so a byte before the return address */
-    const struct mapping *mapping; /* NULL if it is in no file */
-    uintptr_t address;             /* as the file's own tables have it */
-    size_t function;               /* these two are offsets in the symbolizer's text, or 0 */
-    size_t lines;                  /* as lines.h describes them */
+    uintptr_t pc;      /* within the call, and so a byte before the return address */
+    size_t module;     /* counted from 1; or 0 if it is in no file */
+    uintptr_t address; /* as the file's own tables have it */
+    text_offset function;
+    text_offset lines; /* as lines.h describes them */
 };
 
 /* It starts as zeros. Add stacks, then symbolize once, and then look frames up. */
 struct symbolizer {
-    struct buffer index;  /* by pc */
-    struct buffer places; /* in the same order */
+    struct buffer index;   /* by pc */
+    struct buffer places;  /* in the same order */
+    struct buffer modules; /* that have places */
     struct buffer recent;
     struct buffer text;
-    struct mappings mappings;
 };
 
 void bsi_symbolizer_add(struct symbolizer *symbolizer, const struct stack *stack);
@@ -34,13 +48,20 @@ static inline size_t place_number(const struct symbolizer *symbolizer, uintptr_t
     return rank_in(&symbolizer->index, frame - 1);
 }
 
-static inline const char *text_at(const struct symbolizer *symbolizer, size_t offset)
+static inline const struct module *module_of(const struct symbolizer *symbolizer,
+                                             const struct place *place)
+{
+    const struct module *modules = symbolizer->modules.start;
+    return place->module ? &modules[place->module - 1] : NULL;
+}
+
+static inline const char *text_at(const struct symbolizer *symbolizer, text_offset offset)
 {
     return (const char *)symbolizer->text.start + offset;
 }
 
-/* Gives the offset of a copy of `text`, or 0. */
-size_t bsi_symbolizer_keep(struct symbolizer *symbolizer, const char *text, size_t length);
+/* Makes a copy, or gives 0. */
+text_offset bsi_symbolizer_keep(struct symbolizer *symbolizer, const char *text, size_t length);
 
 void bsi_symbolizer_free(struct symbolizer *symbolizer);
 

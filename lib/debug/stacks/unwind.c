@@ -36,7 +36,6 @@ static _Atomic enum {
     LOADED
 } system_state;
 static struct object system_code;
-static struct object loader_code;
 static pthread_t first_thread;
 
 #ifndef __GLIBC__
@@ -67,7 +66,7 @@ static size_t ask_system(void **frames, size_t most)
 void bsi_unwind_load(uintptr_t caller)
 {
     void *frame;
-    if (BSI_LIKELY(system_state != WANTED) || !environ || is_within(&loader_code, caller) ||
+    if (BSI_LIKELY(system_state != WANTED) || !environ || is_within(bsi_loader(), caller) ||
         !is_only_thread())
         return;
     system_state = UNWANTED;
@@ -78,11 +77,10 @@ void bsi_unwind_load(uintptr_t caller)
 /* A static program's unwinder aborts until the program's frames have been registered. */
 void bsi_unwind_want_system(void)
 {
-    if (!getauxval(AT_BASE)) {
-        bsi_rules_list_objects();
+    if (!bsi_loader()) {
+        bsi_list_permanent_objects();
         return;
     }
-    loader_code = bsi_object_named("/ld");
     first_thread = pthread_self();
     system_state = WANTED;
     bsi_unwind_load(0);
@@ -99,7 +97,7 @@ static bool may_ask_system(const struct trace *so_far)
     if (system_state != LOADED || bsi_debug_self.is_unwinding)
         return false;
     for (size_t at = 0; at < so_far->depth; at++)
-        if (is_within(&system_code, so_far->frames[at]))
+        if (is_within(&system_code, without_tag(so_far->frames[at])))
             return false;
     return true;
 }
@@ -185,7 +183,32 @@ static bool walk(struct trace *trace, size_t most)
 
 bool bsi_unwind_start(void)
 {
+    bsi_list_permanent_objects();
     return !CAN_WALK || bsi_rules_start();
+}
+
+/* An older glibc has to lock, as it does for the system's unwinder. */
+static uintptr_t find_tag(uintptr_t pc, struct object *object, const struct trace *trace)
+{
+    const struct object *permanent = bsi_permanent_around(pc);
+    if (permanent) {
+        *object = *permanent;
+        return 0;
+    }
+    if (!bsi_plug_in_around(pc, object) && may_ask_system(trace))
+        *object = bsi_object_around(pc);
+    return object->start ? bsi_tag_for(object, pc) : 0;
+}
+
+static void tag_frames(struct trace *trace)
+{
+    struct object object = {0};
+    uintptr_t tag = 0;
+    for (uintptr_t *frame = trace->frames; frame < trace->frames + trace->depth; frame++) {
+        if (!is_within(&object, *frame - 1))
+            tag = find_tag(*frame - 1, &object, trace);
+        *frame |= tag;
+    }
 }
 
 void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller)
@@ -195,6 +218,7 @@ void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller)
     trace->depth = 1;
     if (!(CAN_WALK && walk(trace, most)) && may_ask_system(trace))
         unwind_by_system(trace, most);
+    tag_frames(trace);
 }
 
 uintptr_t bsi_outermost_frame(void)

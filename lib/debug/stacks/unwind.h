@@ -11,7 +11,7 @@ enum {
 
 struct trace {
     size_t depth;
-    uintptr_t frames[MOST_FRAMES]; /* return addresses, innermost first */
+    uintptr_t frames[MOST_FRAMES]; /* return addresses, innermost first; see objects.h for tags */
 };
 
 bool bsi_unwind_start(void);
