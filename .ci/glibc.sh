@@ -33,7 +33,7 @@ step_glibcs() {
         -DHAVE_HEAP -I"$top/include" -I"$top/lib")
     mkdir "$work/.libs"
     cd "$work" || return
-    "${compile[@]}" -r -nostdlib "${sources[@]}" "$top"/lib/preload/{fork,malloc,symbols}.c -o all.o
+    "${compile[@]}" -r -nostdlib "${sources[@]}" "$top"/lib/preload/{fork,malloc,signals,symbols}.c -o all.o
     "${compile[@]}" -c "$top/lib/preload/new.c"
     ar rc .libs/libbuddyslab-malloc.a all.o
     local link="$old -shared -pthread -ldl -Wl,-z,initfirst,-Bsymbolic-functions,--version-script=$top/lib/preload/malloc.map"

@@ -2,8 +2,9 @@
 
 #include <errno.h>
 
+#include "debug/checking.h"
+#include "debug/checks/fence.h"
 #include "debug/profile/profile.h"
-#include "debug/stacks/stacks.h"
 
 /* A sample that would be a slot starts further in. Any other free comes to the layer anyway. */
 static size_t front_for(const struct request *request)
@@ -15,7 +16,7 @@ static size_t front_for(const struct request *request)
 static bool enter(const void *block, size_t front, const struct request *request, uint8_t points)
 {
     struct trace trace;
-    bsi_unwind(&trace, MOST_FRAMES, request->caller);
+    bsi_unwind(&trace, request->caller);
     if (!lock_tables())
         return false;
     struct record *record = bsi_record_add(block, front, request);
@@ -27,27 +28,58 @@ static bool enter(const void *block, size_t front, const struct request *request
     return record;
 }
 
-static void *allocate_with(const struct request *request, uint8_t points)
+/* What the sampler says of one allocation. */
+struct draw {
+    uint8_t points;
+    bool is_fenced;
+};
+
+static struct draw draw_for(size_t size)
 {
-    size_t front = points ? front_for(request) : 0;
+    struct draw draw = {.points = bsi_profile_points(size, &bsi_credit.bytes)};
+    if (bsi_options.fence)
+        draw.is_fenced = bsi_draw_points(1, &bsi_credit.blocks, bsi_options.fence);
+    else
+        bsi_credit.blocks = SIZE_MAX;
+    return draw;
+}
+
+static void *allocate_with(const struct request *request, struct draw draw)
+{
+    void *fenced =
+        draw.is_fenced && !request->cache ? bsi_allocate_fenced(request, draw.points) : NULL;
+    if (fenced)
+        return fenced;
+    size_t front = draw.points ? front_for(request) : 0;
     char *outer = bsi_plain_allocate(front + request->size, request);
-    return outer && points && enter(outer + front, front, request, points) ? outer + front : outer;
+    return outer && draw.points && enter(outer + front, front, request, draw.points) ? outer + front
+                                                                                     : outer;
 }
 
 static void *allocate(const struct request *request)
 {
-    bsi_unwind_load(request->caller);
-    return allocate_with(request, bsi_draw_points(request->size, &bsi_credit));
+    return allocate_with(request, draw_for(request->size));
 }
 
-/* Gives the block's front, and forgets the block if it is a sample of `cache` that is to go. */
-static size_t look_up(const void *block, const struct padded_cache *cache, bool is_going)
+static size_t front_at(const void *block)
+{
+    if (BSI_LIKELY(!may_have_record(block)) || !lock_tables())
+        return 0;
+    const struct record *record = record_at(block);
+    size_t front = record ? front_of(record) : 0;
+    unlock_tables();
+    return front;
+}
+
+/* Gives the block's front too. It forgets only a sample that is from `cache`. */
+static size_t forget(const void *block, const struct padded_cache *cache)
 {
     if (BSI_LIKELY(!may_have_record(block)) || !lock_tables())
         return 0;
     struct record *record = record_at(block);
     size_t front = record ? front_of(record) : 0;
-    if (record && is_going && record->cache == cache) {
+    if (record && record->cache == cache) {
+        BSI_ASSERT(!record->fence);
         if (record->points)
             bsi_profile_remove(record);
         bsi_record_remove(record);
@@ -59,10 +91,13 @@ static size_t look_up(const void *block, const struct padded_cache *cache, bool 
 /* A signal's handler that has interrupted us cannot learn a block's front, and leaves it alone. */
 static void release(void *block, struct padded_cache *cache, uintptr_t caller)
 {
-    (void)caller;
     if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
         return;
-    bs_status status = bsi_plain_release((char *)block - look_up(block, cache, true), cache);
+    if (is_in_fence_area(block)) {
+        bsi_checking_layer.release(block, cache, caller);
+        return;
+    }
+    bs_status status = bsi_plain_release((char *)block - forget(block, cache), cache);
     if (status != BS_OK)
         bsi_fault(bsi_rename_fault(status, block, GRANULE), name_of_free(cache), block);
 }
@@ -72,7 +107,7 @@ static size_t measure_in(const char *call, const void *block)
 {
     if (BSI_UNLIKELY(bsi_debug_self.holds_lock))
         return 0;
-    size_t front = look_up(block, NULL, false);
+    size_t front = front_at(block);
     size_t usable;
     bs_status status = bsi_plain_measure((const char *)block - front, NULL, &usable);
     if (status != BS_OK)
@@ -82,37 +117,41 @@ static size_t measure_in(const char *call, const void *block)
 
 static size_t measure(const void *block, uintptr_t caller)
 {
-    (void)caller;
-    return measure_in("malloc_usable_size", block);
+    return is_in_fence_area(block) ? bsi_checking_layer.measure(block, caller)
+                                   : measure_in("malloc_usable_size", block);
 }
 
-static void *move(void *block, const struct request *request, uint8_t points)
+static void *move(void *block, const struct request *request, struct draw draw)
 {
-    size_t usable = measure_in("realloc", block);
-    if (!usable) {
+    size_t usable = 0;
+    bool is_live = is_in_fence_area(block)
+                       ? bsi_measure_checked("realloc", block, request->caller, &usable)
+                       : (usable = measure_in("realloc", block)) > 0;
+    if (!is_live) {
         errno = EINVAL;
         return NULL;
     }
-    void *moved = request->size ? allocate_with(request, points) : NULL;
+    void *moved = request->size ? allocate_with(request, draw) : NULL;
     if (moved)
         memcpy(moved, block, min_u64(request->size, usable));
     if (moved || request->size == 0)
-        release(block, NULL, 0);
+        release(block, NULL, request->caller);
     return moved;
 }
 
-/* It counts as a free and an allocation, but the heap does the work unless a front is in the way.
+/* It counts as a free and an allocation. The heap does the work, with no front or fence in the way.
  */
 static BSI_NOINLINE void *resize_sample(void *block, size_t size, uintptr_t caller)
 {
     struct request request = {.size = size, .alignment = GRANULE, .caller = caller};
-    uint8_t points = bsi_draw_points(size, &bsi_credit);
-    if ((points && front_for(&request)) || bsi_debug_self.holds_lock || look_up(block, NULL, false))
-        return move(block, &request, points);
-    look_up(block, NULL, true);
+    struct draw draw = draw_for(size);
+    if (draw.is_fenced || is_in_fence_area(block) || (draw.points && front_for(&request)) ||
+        bsi_debug_self.holds_lock || front_at(block))
+        return move(block, &request, draw);
+    forget(block, NULL);
     void *moved = bsi_realloc(block, size);
-    if (moved && points)
-        enter(moved, 0, &request, points);
+    if (moved && draw.points)
+        enter(moved, 0, &request, draw.points);
     return moved;
 }
 

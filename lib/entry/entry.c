@@ -29,8 +29,9 @@ __attribute__((constructor(101))) static void at_start(int argc, char **argv, ch
 #ifndef __GLIBC__
     environment = NULL;
 #endif
-    choose_layer(environ ? environ : environment ? environment : none);
-    bsi_debug_start();
+    environment = environ ? environ : environment ? environment : none;
+    choose_layer(environment);
+    bsi_debug_start(environment);
 }
 
 static BSI_NOINLINE void *allocate(size_t size, size_t alignment, bool zeroed, uintptr_t caller)

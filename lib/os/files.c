@@ -53,6 +53,12 @@ const char *bsi_os_reason_for(int error)
     case ENOSPC:
     case EDQUOT:
         return "the disk is full";
+    case EISDIR:
+        return "it is a folder";
+    case ELOOP:
+        return "it is a symbolic link";
+    case EFBIG:
+        return "it is too large";
     case ENOMEM:
         return "out of memory";
     default:
@@ -71,10 +77,14 @@ void bsi_os_remove(const char *path)
     (void)SYSTEM_CALL(unlinkat, AT_FDCWD, path, 0);
 }
 
-size_t bsi_os_read(int fd, void *to, size_t bytes)
+void bsi_os_make_blocking(int fd)
 {
-    long count = UNINTERRUPTED(SYSTEM_CALL(read, fd, to, bytes));
-    return count > 0 ? (size_t)count : 0;
+    (void)SYSTEM_CALL(fcntl, fd, F_SETFL, 0);
+}
+
+long bsi_os_read(int fd, void *to, size_t bytes)
+{
+    return UNINTERRUPTED(SYSTEM_CALL(read, fd, to, bytes));
 }
 
 size_t bsi_os_read_at(int fd, void *to, size_t bytes, uint64_t offset)

@@ -10,14 +10,18 @@ int bsi_os_create(const char *path);           /* never over a file that exists 
 int bsi_os_append(const char *path);           /* to one that does */
 int bsi_os_create_or_append(const char *path); /* never through a symbolic link */
 
-/* A few words on why a file could not be made or written. */
+/* A few words on why a file could not be read, made or written. */
 const char *bsi_os_reason_for(int error);
 
 void bsi_os_close(int fd);
 void bsi_os_remove(const char *path);
 
-/* These two give how many bytes they read: 0 at the end, or on an error. */
-size_t bsi_os_read(int fd, void *to, size_t bytes);
+/* bsi_os_open never waits, not even for a pipe to be written. After this, reads do. */
+void bsi_os_make_blocking(int fd);
+
+/* Gives how many bytes it read, or minus the error's number. */
+long bsi_os_read(int fd, void *to, size_t bytes);
+/* Gives 0 on an error too. */
 size_t bsi_os_read_at(int fd, void *to, size_t bytes, uint64_t offset);
 
 /* Writes all the bytes. Gives 0, or minus the error's number. */

@@ -106,7 +106,7 @@ struct os_file {
 
 /* What `fd` is open on. False if it is not open. */
 bool bsi_os_file_of(int fd, struct os_file *file);
-/* A copy of a file descriptor, numbered above the standard three, or -1. */
-int bsi_os_copy_fd(int fd);
+/* A copy of a file descriptor, numbered `least` or more, or -1. */
+int bsi_os_copy_fd(int fd, int least);
 
 #endif

@@ -1,6 +1,7 @@
 /* The kernel does the reading, so that a bad address is an error and not a signal. */
 #include "os/peek.h"
 
+#include <string.h>
 #include <sys/uio.h>
 
 #include "core/bits.h"
@@ -9,7 +10,8 @@
 
 enum {
     PART_BYTES = 64 << 10,
-    ENTRIES = 4096, /* of the page map, at a time */
+    ENTRIES = 4096,      /* of the page map, at a time */
+    ENTRY_IS_GUARD = 58, /* a page that the program has closed, which passes for a swapped one */
     ENTRY_IS_SWAPPED = 62,
     ENTRY_IS_PRESENT = 63
 };
@@ -17,7 +19,9 @@ enum {
 struct os_peeker {
     int memory; /* either descriptor may be negative */
     int page_map;
+    bool has_missed;
     uint64_t entries[ENTRIES];
+    unsigned char is_wanted[ENTRIES]; /* in its lowest bit, as mincore has it */
     _Alignas(uintptr_t) unsigned char copy[PART_BYTES + sizeof(uintptr_t)];
 };
 
@@ -62,49 +66,98 @@ void bsi_os_peeker_close(struct os_peeker *peeker)
     bsi_os_unmap(peeker, sizeof *peeker);
 }
 
+struct tour {
+    struct os_peeker *peeker;
+    enum os_pages pages;
+    os_peek_visitor *visit;
+    void *context;
+};
+
+/* Gives minus the error's number, which is ENOMEM if nothing is mapped there. */
+static long find_resident(uintptr_t address, size_t count, unsigned char *answers)
+{
+    const size_t page_bytes = bsi_os_page_size();
+    return SYSTEM_CALL(mincore, align_down(address, page_bytes), count * page_bytes, answers);
+}
+
+/*
+ * The rest of a page that the kernel would not copy. It keeps secret memory from everybody but its
+ * owner. A page past the end of a file is not resident, and holds nothing.
+ */
+static size_t read_directly(const struct tour *tour, uintptr_t address, size_t bytes)
+{
+    unsigned char is_resident = 0;
+    bytes = min_u64(bytes, align_up(address + 1, bsi_os_page_size()) - address);
+    if (bsi_os_is_readable((const void *)address)) {
+        memcpy(tour->peeker->copy, (const void *)address, bytes);
+        return bytes;
+    }
+    bool is_mapped = find_resident(address, 1, &is_resident) != -ENOMEM;
+    tour->peeker->has_missed |= is_mapped && (tour->pages != OS_ALL_PAGES || is_resident % 2);
+    return 0;
+}
+
 /* Visits [from, to), and the word that follows if that is below `limit`. */
-static void visit_run(struct os_peeker *peeker, uintptr_t from, uintptr_t to, uintptr_t limit,
-                      os_peek_visitor *visit, void *context)
+static void visit_run(const struct tour *tour, uintptr_t from, uintptr_t to, uintptr_t limit)
 {
     while (from < to) {
         size_t part = min_u64(to - from, PART_BYTES);
         size_t wanted = min_u64(part + sizeof(uintptr_t), limit - from);
-        size_t count = read_memory(peeker, from, peeker->copy, wanted);
+        size_t count = read_memory(tour->peeker, from, tour->peeker->copy, wanted);
+        count = count ? count : read_directly(tour, from, part);
         if (count)
-            visit(context, from, peeker->copy, count);
-        from = count >= part ? from + part : align_up(from + count + 1, bsi_os_page_size());
+            tour->visit(tour->context, from, tour->peeker->copy, count);
+        from = count ? from + min_u64(count, part) : align_up(from + 1, bsi_os_page_size());
     }
 }
 
 static bool is_touched(uint64_t entry)
 {
-    return entry & (bit(ENTRY_IS_PRESENT) | bit(ENTRY_IS_SWAPPED));
+    return entry & (bit(ENTRY_IS_PRESENT) | bit(ENTRY_IS_SWAPPED)) &&
+           !(entry & bit(ENTRY_IS_GUARD));
+}
+
+/* If the system will not tell, every page is wanted. */
+static void choose_pages(const struct tour *tour, size_t first, size_t count)
+{
+    struct os_peeker *peeker = tour->peeker;
+    const size_t entry_bytes = sizeof *peeker->entries;
+    size_t known = 0;
+    if (tour->pages == OS_TOUCHED_PAGES) {
+        known = bsi_os_read_at(peeker->page_map, peeker->entries, count * entry_bytes,
+                               first * entry_bytes) /
+                entry_bytes;
+        for (size_t at = 0; at < known; at++)
+            peeker->is_wanted[at] = is_touched(peeker->entries[at]);
+    } else if (tour->pages == OS_RESIDENT_PAGES) {
+        known = find_resident(first * bsi_os_page_size(), count, peeker->is_wanted) ? 0 : count;
+    }
+    memset(peeker->is_wanted + known, 1, count - known);
 }
 
 void bsi_os_peek_through(struct os_peeker *peeker, uintptr_t from, uintptr_t to,
-                         os_peek_visitor *visit, void *context)
+                         enum os_pages pages, os_peek_visitor *visit, void *context)
 {
+    const struct tour tour = {peeker, pages, visit, context};
     const size_t page_bytes = bsi_os_page_size();
-    const uint64_t *entries = peeker->entries;
     while (from < to) {
         size_t first = from / page_bytes;
-        size_t wanted = min_u64((to - 1) / page_bytes + 1 - first, ENTRIES);
-        size_t count = bsi_os_read_at(peeker->page_map, peeker->entries, wanted * sizeof *entries,
-                                      first * sizeof *entries) /
-                       sizeof *entries;
-        if (count == 0) { /* no page map, so any page may have been touched */
-            visit_run(peeker, from, to, to, visit, context);
-            return;
-        }
+        size_t count = min_u64((to - 1) / page_bytes + 1 - first, ENTRIES);
+        choose_pages(&tour, first, count);
         for (size_t start = 0, end; start < count; start = end + 1) {
-            for (end = start; end < count && is_touched(entries[end]);)
+            for (end = start; end < count && peeker->is_wanted[end] % 2;)
                 end++;
             uintptr_t run_end = min_u64((first + end) * page_bytes, to);
-            visit_run(peeker, max_u64((first + start) * page_bytes, from), run_end,
-                      end == count ? to : run_end, visit, context);
+            visit_run(&tour, max_u64((first + start) * page_bytes, from), run_end,
+                      end == count ? to : run_end);
         }
         from = (first + count) * page_bytes;
     }
+}
+
+bool bsi_os_peeker_has_missed(const struct os_peeker *peeker)
+{
+    return peeker->has_missed;
 }
 
 /* A futex's word is compared before any waiter is moved, and we ask to move none. */

@@ -88,8 +88,8 @@ bool bsi_os_file_of(int fd, struct os_file *file)
     return true;
 }
 
-int bsi_os_copy_fd(int fd)
+int bsi_os_copy_fd(int fd, int least)
 {
-    long copy = SYSTEM_CALL(fcntl, fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    long copy = SYSTEM_CALL(fcntl, fd, F_DUPFD_CLOEXEC, least);
     return has_failed(copy) ? -1 : (int)copy;
 }

@@ -28,8 +28,8 @@ extern int __cxa_thread_atexit_impl(void (*function)(void *), void *argument, vo
 static void as_exit_begins(void *unused)
 {
     (void)unused;
-    if (is_first(STDERR_FILENO))
-        copy_of_first = bsi_os_copy_fd(STDERR_FILENO);
+    if (!is_first(copy_of_first) && is_first(STDERR_FILENO))
+        copy_of_first = bsi_os_copy_fd(STDERR_FILENO, STDERR_FILENO + 1);
 }
 
 void bsi_keep_stderr(void)
@@ -41,12 +41,28 @@ void bsi_keep_stderr(void)
         __cxa_thread_atexit_impl(as_exit_begins, NULL, &first);
 }
 
+/* Far from the numbers that the program gets, or that a script is likely to choose. */
+void bsi_hold_stderr(void)
+{
+    const int out_of_the_way = 1000;
+    for (int least = out_of_the_way; has_first && copy_of_first < 0 && least > STDERR_FILENO;
+         least /= 2)
+        copy_of_first = bsi_os_copy_fd(STDERR_FILENO, least);
+}
+
+void bsi_release_stderr(void)
+{
+    if (is_first(copy_of_first))
+        bsi_os_close(copy_of_first);
+    copy_of_first = -1;
+}
+
 /* Some programs close it even before they call exit. */
 int bsi_first_stderr(void)
 {
     if (is_first(STDERR_FILENO))
         return STDERR_FILENO;
-    if (copy_of_first < 0 && *path_of_first)
+    if (!is_first(copy_of_first) && *path_of_first)
         copy_of_first = bsi_os_append(path_of_first);
     return is_first(copy_of_first) ? copy_of_first : -1;
 }

@@ -82,15 +82,19 @@ static void narrow(struct os_stopped *self, const mcontext_t *machine)
 
 #endif
 
-static void stand_still(const mcontext_t *machine)
+static void stand_still(const ucontext_t *context)
 {
+    const mcontext_t *machine = &context->uc_mcontext;
     struct os_stopped self = {.next = standing,
                               .thread = bsi_os_this_thread().thread,
                               .stack_pointer = (uintptr_t)&self,
                               .descriptor = (uintptr_t)pthread_self(),
+                              .frame = bsi_os_interrupted_frame(context),
                               .registers = machine,
                               .register_bytes = sizeof *machine};
     narrow(&self, machine);
+    self.is_on_signal_stack =
+        self.stack_pointer - (uintptr_t)context->uc_stack.ss_sp < context->uc_stack.ss_size;
     do {
         if (self.next == &closed)
             return;
@@ -107,7 +111,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
 {
     signal_handler *other = libcs_handler;
     if (info->si_code == SI_QUEUE && info->si_value.sival_ptr == &standing)
-        stand_still(&((ucontext_t *)context)->uc_mcontext);
+        stand_still(context);
     else if ((uintptr_t)other > (uintptr_t)SIG_IGN)
         other(number, info, context);
 }
@@ -140,7 +144,8 @@ static bool runs_the_program(int thread)
     char text[192];
     snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
     int fd = bsi_os_open(text);
-    text[bsi_os_read(fd, text, sizeof text - 1)] = '\0';
+    long length = bsi_os_read(fd, text, sizeof text - 1);
+    text[length > 0 ? length : 0] = '\0';
     bsi_os_close(fd);
     const char *field = strrchr(text, ')');
     if (!field)
@@ -207,12 +212,12 @@ bool bsi_os_stop_threads(const struct os_stopped **stopped)
     return running == 0;
 }
 
-void bsi_os_resume_threads(bool is_ending)
+void bsi_os_resume_threads(enum os_resumption resumption)
 {
     for (struct os_stopped *stopped = atomic_exchange(&standing, &closed), *next; stopped;
          stopped = next) {
         next = stopped->next;
-        stopped->order = is_ending ? GO_UNLESS_WOKEN : GO;
+        stopped->order = resumption == OS_RESUME_FOR_EXIT ? GO_UNLESS_WOKEN : GO;
         bsi_os_wake_one(&stopped->order);
     }
 }
@@ -222,4 +227,11 @@ uintptr_t bsi_os_signal_stack(void)
     stack_t stack = {0};
     (void)SYSTEM_CALL(sigaltstack, NULL, &stack);
     return (uintptr_t)stack.ss_sp;
+}
+
+bool bsi_os_is_on_signal_stack(void)
+{
+    stack_t stack = {0};
+    (void)SYSTEM_CALL(sigaltstack, NULL, &stack);
+    return stack.ss_flags & SS_ONSTACK;
 }

@@ -59,13 +59,18 @@ void bsi_show_value(char *shown, size_t room, const char *value)
     *shown = '\0';
 }
 
+static bool is_ours(const char *entry)
+{
+    return *entry == *PREFIX && strncmp(entry, PREFIX, sizeof PREFIX - 1) == 0;
+}
+
 const char *bsi_variable_text(char **environment, const char *name)
 {
     const size_t prefix = sizeof PREFIX - 1;
     const size_t end = prefix + strlen(name);
     for (char **entry = environment; entry && *entry; entry++)
-        if (**entry == *PREFIX && strncmp(*entry, PREFIX, prefix) == 0 &&
-            strncmp(*entry + prefix, name, end - prefix) == 0 && (*entry)[end] == '=')
+        if (is_ours(*entry) && strncmp(*entry + prefix, name, end - prefix) == 0 &&
+            (*entry)[end] == '=')
             return (*entry)[end + 1] && !bsi_os_is_privileged() ? *entry + end + 1 : NULL;
     return NULL;
 }
@@ -81,4 +86,17 @@ bool bsi_variable_value(char **environment, const char *name, const struct form 
     bsi_os_print(STDERR_FILENO, "buddyslab: ignoring " PREFIX "%s=%s: expected %s\n", name, shown,
                  form->expected);
     return false;
+}
+
+void bsi_drop_unsafe_variables(char **environment)
+{
+    char **entry = environment;
+    char **kept = environment;
+    if (!bsi_os_is_privileged())
+        return;
+    for (; *entry; entry++)
+        if (!is_ours(*entry))
+            *kept++ = *entry;
+    while (kept < entry)
+        *kept++ = NULL;
 }

@@ -18,7 +18,7 @@ struct word {
 /* What a variable's value may be. Each list ends with a word that has no text. */
 struct form {
     const char *expected;
-    struct word words[4];
+    struct word words[7];
     const struct word *suffixes; /* NULL if it may not be a number */
     uint64_t least;
     uint64_t most;
@@ -33,6 +33,9 @@ const char *bsi_variable_text(char **environment, const char *name);
 /* False if it is not set, or is bad. */
 bool bsi_variable_value(char **environment, const char *name, const struct form *form,
                         uint64_t *value);
+
+/* In a privileged program, takes all of ours out, so that its children do not obey them either. */
+void bsi_drop_unsafe_variables(char **environment);
 
 /* Copies as much of a value as fits, so that it is one line whatever it has in it. */
 void bsi_show_value(char *shown, size_t room, const char *value);

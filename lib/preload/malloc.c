@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "debug/layers.h"
 #include "entry/entry.h"
 #include "heap/base/settings.h"
 #include "preload/fork.h"
@@ -52,17 +53,25 @@ void cfree(void *block)
     bs_free(block);
 }
 
+BSI_INLINE void free_with_size(void *block, size_t size, const char *call)
+{
+    if (try_free(block))
+        return;
+    if (block && bsi_layer)
+        bsi_debug_release(block, (struct claim){FROM_MALLOC, true, size}, call, CALLER);
+    else
+        bsi_free_slow(block, CALLER);
+}
+
 void free_sized(void *block, size_t size)
 {
-    (void)size;
-    heap_free(block);
+    free_with_size(block, size, "free_sized");
 }
 
 void free_aligned_sized(void *block, size_t alignment, size_t size)
 {
     (void)alignment;
-    (void)size;
-    bs_free(block);
+    free_with_size(block, size, "free_aligned_sized");
 }
 
 EXPORTED void *calloc(size_t count, size_t size)
@@ -191,15 +200,31 @@ EXPORTED int malloc_info(int options, FILE *stream)
     return written < 0 ? -1 : 0;
 }
 
+/* What mallopt has replaced, or BS_HEAP_UNLIMITED. */
+static _Atomic uint64_t keep_ms_before = BS_HEAP_UNLIMITED;
+
+static void stop_trimming(void)
+{
+    uint64_t keep_ms = bs_heap_get(BS_HEAP_KEEP_MS);
+    if (keep_ms != BS_HEAP_UNLIMITED)
+        keep_ms_before = keep_ms;
+    bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
+}
+
+/* Undoes that, and never a choice that was made in another way. */
+static void resume_trimming(void)
+{
+    uint64_t keep_ms = atomic_exchange(&keep_ms_before, BS_HEAP_UNLIMITED);
+    if (bs_heap_get(BS_HEAP_KEEP_MS) == BS_HEAP_UNLIMITED)
+        bs_heap_set(BS_HEAP_KEEP_MS, keep_ms);
+}
+
 /* A negative trim threshold turns trimming off. Four parameters fix glibc's mapping threshold. */
 EXPORTED int mallopt(int parameter, int value)
 {
     if (parameter == M_TRIM_THRESHOLD) {
         RELAXED_STORE(bsi_settings.trim_threshold, value < 0 ? BS_HEAP_UNLIMITED : (uint64_t)value);
-        if (value < 0)
-            bs_heap_set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED);
-        else if (bs_heap_get(BS_HEAP_KEEP_MS) == BS_HEAP_UNLIMITED)
-            bs_heap_set(BS_HEAP_KEEP_MS, DEFAULT_KEEP_MS);
+        (value < 0 ? stop_trimming : resume_trimming)();
         bsi_pages_keep_to_bound();
     } else if (parameter == M_MMAP_THRESHOLD) {
         if (value < 0)

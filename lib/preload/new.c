@@ -11,12 +11,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "debug/layers.h"
 #include "entry/entry.h"
 #include "preload/symbols.h"
 
+/* Each is followed by its form for arrays. */
 enum operation {
     NEW,
     NEW_ARRAY,
+    NEW_NOTHROW, /* an older run time makes these two of malloc, and not of the first two */
+    NEW_ARRAY_NOTHROW,
     DELETE,
     DELETE_ARRAY,
     DELETE_SIZED,
@@ -24,8 +28,14 @@ enum operation {
     OPERATIONS
 };
 
-static const char *const names[OPERATIONS] = {"_Znwm",  "_Znam",   "_ZdlPv",
-                                              "_ZdaPv", "_ZdlPvm", "_ZdaPvm"};
+static const char *const names[OPERATIONS] = {
+    "_Znwm",   "_Znam",  "_ZnwmRKSt9nothrow_t", "_ZnamRKSt9nothrow_t", "_ZdlPv", "_ZdaPv",
+    "_ZdlPvm", "_ZdaPvm"};
+
+static enum family family_of(enum operation called)
+{
+    return called % 2 ? FROM_NEW_ARRAY : FROM_NEW;
+}
 
 static _Atomic enum {
     UNDECIDED,
@@ -72,22 +82,38 @@ static any_function *thrower_for(enum operation called)
     return function;
 }
 
-static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
+static void *new_by_run_time(size_t size, enum operation called)
 {
-    any_function *other = forwarded_to(called);
-    void *block = other ? NULL : bsi_malloc_past_gate(size, caller);
-    return block ? block : ((void *(*)(size_t))thrower_for(called))(size);
+    static const char nothrow; /* an empty object, which is passed by reference */
+    any_function *function = thrower_for(called);
+    return called >= NEW_NOTHROW ? ((void *(*)(size_t, const void *))function)(size, &nothrow)
+                                 : ((void *(*)(size_t))function)(size);
 }
 
-static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation called)
+static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
+{
+    if (forwarded_to(called))
+        return new_by_run_time(size, called);
+    void *block = bsi_malloc_past_gate(size, caller);
+    block = block ? block : new_by_run_time(size, called);
+    if (block && bsi_layer && role == STANDING_IN)
+        bsi_debug_set_family(block, family_of(called));
+    return block;
+}
+
+static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation called,
+                                       uintptr_t caller)
 {
     any_function *other = forwarded_to(called);
-    if (!other)
-        bs_free(block);
-    else if (called >= DELETE_SIZED)
+    struct claim claim = {family_of(called), called >= DELETE_SIZED, size};
+    if (other && claim.has_size)
         ((void (*)(void *, size_t))other)(block, size);
-    else
+    else if (other)
         ((void (*)(void *))other)(block);
+    else if (block && bsi_layer && role == STANDING_IN)
+        bsi_debug_release(block, claim, claim.family == FROM_NEW ? "delete" : "delete[]", caller);
+    else if (!try_free(block))
+        bsi_free_slow(block, caller);
 }
 
 BSI_INLINE bool has_fast_path(void)
@@ -105,15 +131,15 @@ BSI_INLINE void *new_block(size_t size, enum operation called)
 
 BSI_INLINE void delete_block(void *block, size_t size, enum operation called)
 {
-    if (has_fast_path())
-        heap_free(block);
-    else
-        delete_slowly(block, size, called);
+    if (!has_fast_path() || !try_free(block))
+        delete_slowly(block, size, called, CALLER);
 }
 
 #pragma GCC visibility push(default)
 void *operator_new(size_t size) __asm__("_Znwm");
 void *operator_new_array(size_t size) __asm__("_Znam");
+void *operator_new_nothrow(size_t size) __asm__("_ZnwmRKSt9nothrow_t");
+void *operator_new_array_nothrow(size_t size) __asm__("_ZnamRKSt9nothrow_t");
 void operator_delete(void *block) __asm__("_ZdlPv");
 void operator_delete_array(void *block) __asm__("_ZdaPv");
 void operator_delete_sized(void *block, size_t size) __asm__("_ZdlPvm");
@@ -128,6 +154,16 @@ FAST_PATH void *operator_new(size_t size)
 void *operator_new_array(size_t size)
 {
     return new_block(size, NEW_ARRAY);
+}
+
+void *operator_new_nothrow(size_t size)
+{
+    return new_block(size, NEW_NOTHROW);
+}
+
+void *operator_new_array_nothrow(size_t size)
+{
+    return new_block(size, NEW_ARRAY_NOTHROW);
 }
 
 FAST_PATH void operator_delete(void *block)

@@ -221,6 +221,8 @@ int main(int argc, char **argv)
     has_threads = argc > 4;
     if (strcmp(source, "cache") == 0 || strcmp(source, "constructed") == 0)
         cache = bs_cache_create("test", size, 0, source[1] == 'o' ? construct : NULL, NULL, NULL);
+    if (strcmp(argv[1], "environment") == 0)
+        execl("/usr/bin/env", "env", (char *)NULL);
     run(make_block, NULL);
     commit(argv[1]);
     return 0;

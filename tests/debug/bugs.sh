@@ -1,19 +1,10 @@
 #!/bin/bash
 # BUDDYSLAB_DEBUG=1 catches each bug of bugs.c, and names the functions that were behind it.
-# shellcheck source=tests/lib.sh
-. "$(dirname "$0")/../lib.sh"
+# shellcheck source=tests/debug/lib.sh
+. "$(dirname "$0")/lib.sh"
 
-library=$PWD/.libs/libbuddyslab-malloc.so
-ulimit -c 0
-
-# With no PATH there is no addr2line, which is slow, and the names are our own work.
 bugs() {
-    env PATH=/nowhere BUDDYSLAB_DEBUG=1 LD_PRELOAD="$library" "$builddir/tests/debug/bugs" "$@" || return
-}
-
-# by TITLE FUNCTION: a stack that starts with that function.
-by() {
-    printf '%s:\n    %s  ' "$1" "$2"
+    with DEBUG=1 tests/debug/bugs "$@"
 }
 
 made=$(by 'allocated by' make_block)
@@ -31,7 +22,7 @@ each_bug() {
     check "$*: free inside" gives 134 "" "middle of a block*offset 8 $block" bugs inside "$@"
     check "$*: leak" gives 23 "" "leak of $size bytes in 1 block*$made" bugs leak "$@"
     check "$*: leaked ring" gives 23 "" \
-        "leak of $((4 * size)) bytes in 4 blocks*$((3 * size)) bytes in 3 blocks $(by 'allocated by' make_ring)*$made" \
+        "leak of $((4 * size)) bytes in 4 blocks*$(by 'allocated by' make_ring)*and $((2 * size)) bytes in 2 blocks that only it holds*$made" \
         bugs leak-ring "$@"
 }
 
@@ -62,13 +53,15 @@ check "the fault handler is called, and the program goes on" \
     gives 0 "11 free 1" "past the end" bugs handled 10
 
 check "a leak in a thread that sleeps on" gives 23 "" "in 2 blocks" bugs leak-sleeper 50
-is_musl || check "a failure keeps its status" gives 5 "" "leak of 50 bytes" bugs leak-failing 50
+check "a failure keeps its status, where libc tells it" \
+    gives "$(is_musl && echo 23 || echo 5)" "" "leak of 50 bytes" bugs leak-failing 50
 BUDDYSLAB_LEAKS=0 check "leaks can be left out" gives 0 "" "" bugs leak 50
 BUDDYSLAB_LEAKS=0 check "and asked for" gives 0 1 "leak of 50 bytes*$made" bugs leak-asked 50
 check "but not without the switch" \
     gives 0 -1 "" env LD_PRELOAD="$library" tests/debug/bugs leak-asked 50
 
-for bad in DEBUG=yes LEAKS=2 QUARANTINE=-1 QUARANTINE=2T PROFILE_INTERVAL=0 PROFILE_INTERVAL=2G; do
+for bad in DEBUG=yes LEAKS=2 QUARANTINE=-1 QUARANTINE=2T PROFILE_INTERVAL=0 PROFILE_INTERVAL=2G \
+    EXIT_CODE=256 FENCE=-1 FENCE_SIDE=left DUMP_EVERY=1ms DUMP_SIGNAL=KILL; do
     check "a bad $bad" gives 0 "" "ignoring BUDDYSLAB_$bad: expected" \
         env "BUDDYSLAB_$bad" LD_PRELOAD="$library" tests/debug/bugs over 10
     check "gets one line" test "$(wc -l <"$scratch/err")" -eq 1
@@ -79,13 +72,17 @@ if command -v addr2line >/dev/null && readelf --debug-dump=line tests/debug/bugs
     check "files and lines, also of inlined calls" \
         gives 23 "" "take  *bugs.c:*make_block  *bugs.c:$line" \
         env BUDDYSLAB_DEBUG=1 LD_PRELOAD="$library" tests/debug/bugs leak 10
+else
+    skip_part "there is no addr2line, or the build has no lines"
 fi
 
-read -ra compiler <<<"${CC-cc}"
 if [ -f .libs/libbuddyslab-malloc.a ] && "${compiler[@]}" -static -pthread -Wl,--eh-frame-hdr \
     tests/debug/bugs-bugs.o .libs/libbuddyslab-malloc.a -o "$scratch/static" 2>/dev/null; then
     BUDDYSLAB_DEBUG=1 check "static: no bug" gives 0 "" "" "$scratch/static" none 10 malloc threads
     BUDDYSLAB_DEBUG=1 check "static: a leak" gives 23 "" "$made" env PATH= "$scratch/static" leak 10
+    BUDDYSLAB_FENCE=1 check "static: a fence" gives 139 "" "after free*$made" env PATH= "$scratch/static" late 10
+else
+    skip_part "no static program can be linked"
 fi
 
 linked=$scratch/linked
@@ -98,4 +95,8 @@ if chgrp 65534 "$linked" 2>/dev/null && chmod g+s "$linked" &&
     BUDDYSLAB_DEBUG=1 BUDDYSLAB_PROFILE=$scratch/secret check "a privileged program ignores both" \
         gives 0 "" "" "$linked" leak 10
     check "and writes no profile" test -z "$(find "$scratch" -name 'secret*')"
+    check "and its children get none of the variables" \
+        gives 0 "KEPT=1" "" env -i BUDDYSLAB_LOG=x KEPT=1 BUDDYSLAB_FENCE=1 "$linked" environment 1
+else
+    skip_part "no privileged program can be made"
 fi

@@ -18,3 +18,5 @@ check "a late write" gives 134 "" "write after free*offset 100000 of*freed by" b
 check "a late second free" gives 134 "" "bs_cache_free(*): double free" bugs twice 10 constructed
 BUDDYSLAB_PROFILE=$scratch/heap check "a profile" gives 0 "" "" bugs none 1000000
 check "is written" grep -qa inuse_space "$scratch"/heap.*.0.heap
+BUDDYSLAB_FENCE=1 check "a fence, with no bug" gives 0 "" "" bugs none 4096 aligned threads
+BUDDYSLAB_FENCE=1 check "and a second free" gives 134 "" "double free*freed by" bugs twice 10

@@ -53,9 +53,24 @@ if go tool -n pprof >/dev/null 2>&1; then
     check "the child's" holds "$(newest "forks.$child")" inuse_space "${live[@]}" keep_12_in_child=12
     check "at the call" holds "$(newest called)" inuse_space keep_24_medium=24 keep_40_large=0
     check "with debugging on too" holds "$(newest both)" inuse_space "${live[@]}"
-    if ! (cd "$builddir" && is_musl); then
+    check "the time" grep -q "^Time: .* 2[0-9][0-9][0-9] at" top
+    id=$(readelf -n "$builddir/tests/debug/owners" | sed -n 's/.*Build ID: //p')
+    if [ "$id" ]; then
+        check "the build id" grep -q "^Build ID: $id" top
+    else
+        skip_part "the linker makes no build id"
+    fi
+    if readelf -S "$builddir/tests/debug/owners" | grep -q debug_line; then
+        (cd "$builddir" && go tool pprof -list keep_16_small "$scratch/$(cd "$scratch" && newest called)") >list
+        check "source lines" grep -q 'MB .*last = malloc(64)' list
+    else
+        skip_part "the build has no lines"
+    fi
+    if (cd "$builddir" && is_musl); then
+        skip_part "musl has no tables to unwind by"
+    else
         check "stacks lead to main" holds "$(newest called)" inuse_space main=16
     fi
 else
-    echo "this system has no 'go tool pprof': the files are not read"
+    skip_part "this system has no 'go tool pprof': the files are not read"
 fi

@@ -6,40 +6,28 @@
 #include <errno.h>
 #include <link.h>
 #include <malloc.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <sys/wait.h>
-#include <unistd.h>
+#include <ucontext.h>
 
 #include <buddyslab/cache.h>
+
+#include "cases.h"
 
 #pragma weak bs_cache_create
 #pragma weak bs_cache_alloc
 #pragma weak bs_cache_free
 #pragma weak bs_heap_report_leaks
 
-#define REQUIRE(fact) ((fact) ? (void)0 : (fprintf(stderr, "line %d fails\n", __LINE__), _exit(1)))
-
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): the analyser cannot follow these pointers */
 
-static char **arguments;
 static void *volatile kept[8];
 static _Thread_local void *volatile kept_by_thread;
 static atomic_int ready;
-
-static pthread_t start(void *(*work)(void *), void *argument)
-{
-    pthread_t thread;
-    REQUIRE(pthread_create(&thread, NULL, work, argument) == 0);
-    return thread;
-}
 
 static void handle(int number, void (*handler)(int))
 {
@@ -104,6 +92,108 @@ static void odd_mappings(void)
     }
     REQUIRE(wait(&status) > 0 && status == 0);
 }
+
+/* Only a child, or only the file, has the pages. */
+static void absent_shared_pages(void)
+{
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    FILE *file = tmpfile();
+    REQUIRE(file && ftruncate(fileno(file), (off_t)page) == 0);
+    void **pages[] = {map(page, MAP_SHARED | MAP_ANONYMOUS, -1),
+                      map(page, MAP_SHARED, fileno(file))};
+    for (size_t at = 0; at < 2; at++) {
+        *pages[at] = malloc(1);
+        REQUIRE(mprotect(pages[at], page, PROT_READ) == 0);
+        REQUIRE(madvise(pages[at], page, MADV_DONTNEED) == 0);
+    }
+}
+
+/* More of a file than a leak check will read. */
+static void unreadable_root(void)
+{
+    FILE *file = tmpfile();
+    REQUIRE(file && ftruncate(fileno(file), 8) == 0);
+    *(void **)map((size_t)2 << 30, MAP_SHARED, fileno(file)) = malloc(1);
+}
+
+/* The first thread ends the process here, and any other waits for that. */
+static void stay(int unused)
+{
+    (void)unused;
+    if (ready++ == 0)
+        exit(0);
+    for (;;)
+        pause();
+}
+
+STEP void hold_block_during(void (*work)(void))
+{
+    void *volatile blocks[64];
+    blocks[0] = malloc(10);
+    work();
+    free(blocks[0]);
+}
+
+static void raise_signal(void)
+{
+    raise(SIGUSR1);
+}
+
+/* The frame that holds the block lies below the stack that is in use. */
+static void local_signal_stack(void)
+{
+    char stack[1 << 16];
+    REQUIRE(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = stay, .sa_flags = SA_ONSTACK}, NULL);
+    hold_block_during(raise_signal);
+}
+
+static void *call(void *work)
+{
+    (*(void (**)(void))work)();
+    return NULL;
+}
+
+static void in_thread(void (*work)(void))
+{
+    ready = 1;
+    start(call, &work);
+    await(2);
+    exit(0);
+}
+
+static void local_signal_stack_in_thread(void)
+{
+    in_thread(local_signal_stack);
+}
+
+#ifdef __GLIBC__
+
+static ucontext_t *coroutine;
+
+static void switch_to_coroutine(void)
+{
+    ucontext_t caller;
+    swapcontext(&caller, coroutine);
+}
+
+static void local_coroutine(void)
+{
+    char stack[1 << 16];
+    ucontext_t context;
+    REQUIRE(getcontext(coroutine = &context) == 0);
+    context.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
+    makecontext(&context, (void (*)(void))stay, 1, 0);
+    hold_block_during(switch_to_coroutine);
+    coroutine = NULL;
+}
+
+static void local_coroutine_in_thread(void)
+{
+    in_thread(local_coroutine);
+}
+
+#endif
 
 static bool construct(void *object, void *context)
 {
@@ -353,29 +443,21 @@ static void quarantine_gives_way(void)
 
 int main(int argc, char **argv)
 {
-#define CASE(name)                                                                                 \
-    {                                                                                              \
-#name, name                                                                                \
-    }
-    static const struct {
-        const char *name;
-        void (*run)(void);
-    } cases[] = {CASE(odd_pointers),        CASE(odd_mappings),
-                 CASE(cached_objects),      CASE(other_threads),
-                 CASE(main_ends_first),     CASE(checks_while_busy),
-                 CASE(ends_inside_malloc),  CASE(forks),
-                 CASE(pending_dlerror),     CASE(plug_ins),
-                 CASE(loader_is_locked),    CASE(contract),
-                 CASE(quarantine_gives_way)};
-    arguments = argv + 2;
-    alarm(60);
-    for (size_t at = 0; argc > 1 && at < sizeof cases / sizeof *cases; at++) {
-        if (strcmp(argv[1], cases[at].name) == 0) {
-            cases[at].run();
-            return 0;
-        }
-    }
-    return 2;
+    static const struct named_case cases[] = {
+        CASE(odd_pointers),         CASE(odd_mappings),
+        CASE(absent_shared_pages),  CASE(unreadable_root),
+        CASE(local_signal_stack),   CASE(local_signal_stack_in_thread),
+#ifdef __GLIBC__
+        CASE(local_coroutine),      CASE(local_coroutine_in_thread),
+#endif
+        CASE(cached_objects),       CASE(other_threads),
+        CASE(main_ends_first),      CASE(checks_while_busy),
+        CASE(ends_inside_malloc),   CASE(forks),
+        CASE(pending_dlerror),      CASE(plug_ins),
+        CASE(loader_is_locked),     CASE(contract),
+        CASE(quarantine_gives_way), {0}};
+    (void)argc;
+    return run_case(cases, argv);
 }
 
 /* NOLINTEND(clang-analyzer-unix.Malloc) */

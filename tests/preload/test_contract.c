@@ -147,6 +147,22 @@ START_TEST(a_small_trim_threshold_wastes_no_huge_page)
 }
 END_TEST
 
+START_TEST(a_trim_threshold_undoes_only_a_negative_one)
+{
+    bs_status (*set)(bs_heap_setting, uint64_t);
+    uint64_t (*get)(bs_heap_setting);
+    *(void **)&set = dlsym(RTLD_DEFAULT, "bs_heap_set");
+    *(void **)&get = dlsym(RTLD_DEFAULT, "bs_heap_get");
+    REQUIRE(set && get && set(BS_HEAP_KEEP_MS, 77) == BS_OK);
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, -1) && mallopt(M_TRIM_THRESHOLD, -1));
+    ck_assert_uint_eq(get(BS_HEAP_KEEP_MS), BS_HEAP_UNLIMITED);
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, MEGA) && get(BS_HEAP_KEEP_MS) == 77);
+    REQUIRE(set(BS_HEAP_KEEP_MS, BS_HEAP_UNLIMITED) == BS_OK);
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, -1) && mallopt(M_TRIM_THRESHOLD, MEGA));
+    ck_assert_uint_eq(get(BS_HEAP_KEEP_MS), BS_HEAP_UNLIMITED);
+}
+END_TEST
+
 START_TEST(mallopts_thresholds_mean_something)
 {
     REQUIRE(retained_after_freeing(8 * MEGA) == 8 * MEGA &&
@@ -184,6 +200,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, the_extras_work);
     tcase_add_test(tests, glibcs_older_names_work);
     tcase_add_test(tests, a_small_trim_threshold_wastes_no_huge_page);
+    tcase_add_test(tests, a_trim_threshold_undoes_only_a_negative_one);
     tcase_add_test(tests, mallopts_thresholds_mean_something);
 #endif
     tcase_add_loop_test_raise_signal(tests, a_foreign_pointer_aborts_before_it_is_read, SIGABRT, 0,

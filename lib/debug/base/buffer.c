@@ -1,8 +1,10 @@
 #include "debug/base/buffer.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "core/assert.h"
 #include "os/files.h"
 
 #define STEP_BYTES (64 * KIB)
@@ -32,6 +34,7 @@ void *bsi_buffer_extend(struct buffer *buffer, size_t bytes)
     if (!make_room(buffer, bytes))
         return NULL;
     buffer->bytes += bytes;
+    BSI_ASSERT(buffer->bytes < buffer->room);
     *end_of(buffer) = '\0';
     return end_of(buffer) - bytes;
 }
@@ -57,13 +60,29 @@ void bsi_buffer_print(struct buffer *buffer, const char *format, ...)
     va_end(arguments);
 }
 
-void bsi_buffer_read(struct buffer *buffer, int fd)
+static int read_up_to(struct buffer *buffer, int fd, size_t most_bytes)
 {
-    for (size_t count = 1; count && make_room(buffer, STEP_BYTES / 2);) {
+    long count = 1;
+    while (count > 0 && buffer->bytes <= most_bytes && make_room(buffer, STEP_BYTES / 2)) {
         count = bsi_os_read(fd, end_of(buffer), STEP_BYTES / 2);
-        bsi_buffer_extend(buffer, count);
+        bsi_buffer_extend(buffer, count > 0 ? (size_t)count : 0);
     }
     bsi_os_close(fd);
+    return count <= 0 ? (int)-count : buffer->has_failed ? ENOMEM : EFBIG;
+}
+
+void bsi_buffer_read(struct buffer *buffer, int fd)
+{
+    read_up_to(buffer, fd, SIZE_MAX);
+}
+
+int bsi_buffer_read_file(struct buffer *buffer, const char *path, size_t most_bytes)
+{
+    int fd = bsi_os_open(path);
+    if (fd < 0)
+        return -fd;
+    bsi_os_make_blocking(fd);
+    return read_up_to(buffer, fd, most_bytes);
 }
 
 void bsi_buffer_free(struct buffer *buffer)
@@ -86,6 +105,7 @@ char *bsi_next_line(char **text)
 
 void *bsi_bump_allocate(struct bump *bump, size_t bytes)
 {
+    BSI_ASSERT(bytes <= 4 * STEP_BYTES && bytes % sizeof(void *) == 0);
     if (bytes > bump->left) {
         size_t fresh_bytes = align_up(bump->given / 8 + 1, 4 * STEP_BYTES);
         char *fresh = bsi_os_map(fresh_bytes);

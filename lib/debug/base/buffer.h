@@ -23,6 +23,8 @@ void bsi_buffer_print(struct buffer *buffer, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 /* Adds all that can be read from `fd`, and closes it. */
 void bsi_buffer_read(struct buffer *buffer, int fd);
+/* The same for a user's file, which may be a pipe. Gives 0, or the error's number. */
+int bsi_buffer_read_file(struct buffer *buffer, const char *path, size_t most_bytes);
 void bsi_buffer_free(struct buffer *buffer);
 
 /* A piece of a text. */

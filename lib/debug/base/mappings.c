@@ -39,8 +39,22 @@ static void parse_detail(const char *line, struct mapping *mapping)
         mapping->is_pristine = is_zero;
     else if (starts_with(line, "Swap:") || starts_with(line, "Private_Hugetlb:"))
         mapping->is_pristine &= is_zero;
-    else if (starts_with(line, "VmFlags:"))
+    if (starts_with(line, "Swap:"))
+        mapping->is_in_swap = !is_zero;
+    if (starts_with(line, "VmFlags:")) {
         mapping->is_device = strstr(line, " io") || strstr(line, " pf");
+        mapping->may_be_written = strstr(line, " sh");
+    }
+}
+
+bool bsi_is_shared_memory(const struct mapping *mapping)
+{
+    static const char *const starts[] = {"/dev/zero", "/dev/shm/", "/memfd:", "/SYSV",
+                                         "[anon_shmem:"};
+    for (size_t at = 0; at < sizeof starts / sizeof *starts; at++)
+        if (starts_with(mapping->path, starts[at]))
+            return true;
+    return false;
 }
 
 /* /proc/self will not do, as it is empty once the first thread has ended. */

@@ -12,9 +12,11 @@ struct mapping {
     const char *path; /* or a name in brackets, or "" */
     bool can_read, can_write, can_run, is_shared;
 
-    /* These two are set only with details. */
+    /* These are set only with details. */
     bool is_pristine; /* has no page of its own: all is zeros, or as in its file */
+    bool is_in_swap;  /* in part */
     bool is_device;
+    bool may_be_written; /* it is shared, and was made with the right to write */
 };
 
 static inline bool holds(const struct mapping *mapping, uintptr_t address)
@@ -26,6 +28,9 @@ static inline bool is_code_of_a_file(const struct mapping *mapping)
 {
     return mapping->can_run && *mapping->path == '/';
 }
+
+/* Whether a shared mapping has no file on a disk behind it. */
+bool bsi_is_shared_memory(const struct mapping *mapping);
 
 struct mappings {
     struct buffer list; /* of struct mapping, in order */

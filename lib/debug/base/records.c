@@ -45,6 +45,8 @@ static struct record *take_unused(void)
 
 struct record *bsi_record_add(const void *block, size_t front, const struct request *request)
 {
+    BSI_ASSERT(bsi_debug_self.holds_lock && (uintptr_t)block % GRANULE == 0);
+    BSI_ASSERT(front == 0 || is_power_of_two(front));
     struct record *record = take_unused();
     if (!record)
         return NULL;
@@ -54,13 +56,16 @@ struct record *bsi_record_add(const void *block, size_t front, const struct requ
                               .next = RELAXED_LOAD(*bucket_of(key)),
                               .cache = request->cache,
                               .generation = bsi_records.generation,
-                              .front_order = (uint8_t)highest_bit(front | 1)};
+                              .front_order = (uint8_t)highest_bit(front | 1),
+                              .has_own_pages = request->size >= 128 * KIB ||
+                                               max_u64(front, request->alignment) >= 4 * KIB};
     RELAXED_STORE(*bucket_of(key), record);
     return record;
 }
 
 void bsi_record_remove(struct record *record)
 {
+    BSI_ASSERT(bsi_debug_self.holds_lock && record->key);
     _Atomic(struct record *) *bucket = bucket_of(record->key);
     struct record *before = RELAXED_LOAD(*bucket);
     if (before == record) {
@@ -73,6 +78,29 @@ void bsi_record_remove(struct record *record)
     record->key = 0;
     record->next = unused;
     unused = record;
+}
+
+static size_t distance_to(const struct record *record, uintptr_t address)
+{
+    uintptr_t start = (uintptr_t)start_of(record);
+    if (address < start)
+        return start - address;
+    return address - start < record->size ? 0 : address - start - record->size + 1;
+}
+
+const struct record *bsi_record_near(const void *address, size_t reach)
+{
+    const struct record *nearest = NULL;
+    for (const struct chunk *chunk = newest; chunk; chunk = chunk->older) {
+        for (size_t at = 0; at < CHUNK_RECORDS; at++) {
+            const struct record *record = &chunk->records[at];
+            if (record->key && distance_to(record, (uintptr_t)address) <= reach) {
+                nearest = record;
+                reach = distance_to(record, (uintptr_t)address);
+            }
+        }
+    }
+    return nearest;
 }
 
 bool bsi_records_list(struct buffer *index)

@@ -2,29 +2,38 @@
 #ifndef BSI_DEBUG_RECORDS_H
 #define BSI_DEBUG_RECORDS_H
 
+#include "debug/base/claim.h"
 #include "debug/base/index.h"
 #include "debug/base/state.h"
 
 enum block_state {
     BLOCK_LIVE,
     BLOCK_SUSPECT, /* live, but a leak check has found no pointer to it yet */
-    BLOCK_FREED    /* and in the quarantine */
+    BLOCK_FREED    /* and in the quarantine, or closed */
 };
 
 struct record {
-    uint64_t
-        key; /* its address in granules: no pointer, so a leak check does not take it for one */
+    uint64_t key; /* its address in granules, which a leak check does not take for a pointer */
     size_t size;
-    struct record *next;    /* in its bucket */
-    struct record *younger; /* in the quarantine */
+    struct record *next; /* in its bucket */
+    union {
+        struct record *younger; /* once it is freed: in the quarantine, or among the closed slots */
+        uint16_t fence_caller;  /* until then, if it is fenced */
+    };
     struct stack *allocated_by;
     struct stack *freed_by;
     struct padded_cache *cache;
     uint32_t generation; /* of the process that allocated it */
     uint8_t front_order; /* it starts 2 to this power into the heap's block; or 0, at its start */
-    uint8_t state;
-    uint8_t points; /* for the profile; 0 unless it is a sample */
+    uint8_t points;      /* for the profile; 0 unless it is a sample */
+    unsigned state : 2;
+    unsigned family : 2;
+    unsigned fence : 2;      /* its side */
+    unsigned slot_order : 5; /* if it is fenced */
+    bool has_own_pages : 1;  /* so the program may well protect them, or keep them from a child */
 };
+
+_Static_assert(sizeof(struct record) == 64, "a record is one cache line");
 
 struct record_table {
     _Atomic(struct record *) *buckets;
@@ -78,6 +87,10 @@ bool bsi_records_start(unsigned bucket_bits);
 /* A live one, with no stack yet. NULL if there is no memory. */
 struct record *bsi_record_add(const void *block, size_t front, const struct request *request);
 void bsi_record_remove(struct record *record);
+
+/* The block that `address` is in, or else the nearest within `reach`; or NULL. Takes linear time.
+ */
+const struct record *bsi_record_near(const void *address, size_t reach);
 
 /* All records, by key. False if there is no memory. */
 bool bsi_records_list(struct buffer *index);

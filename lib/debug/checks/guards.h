@@ -15,9 +15,28 @@
 
 #define LEAST_GUARD_BYTES ((size_t)32)
 
+enum {
+    POISON = 0xf5,
+    UNSET = 0xf9 /* a byte of a new block, which is like it in both ways */
+};
+
+/* Whether a pointer was read from such bytes. It may have moved since, and have lost its top byte.
+ */
+static inline bool is_made_of(uintptr_t pointer, unsigned char byte)
+{
+    return (pointer >> 32 & 0xffffff) == (uintptr_t)0x010101 * byte;
+}
+
 /* `total` is SIZE_MAX if the size is absurd. */
 struct padding bsi_guards_pad(size_t size, size_t alignment, bool keeps_state);
-void bsi_guards_set(unsigned char *block, size_t size);
+size_t bsi_guard_bytes(size_t size);
+
+/* A fence takes the place of the guard on its side, except for what alignment leaves between. */
+void bsi_guards_set(unsigned char *block, size_t size, enum fence_side fence);
+
+/* For a new block. Of a large one it fills only the start, as the rest may never be touched. */
+void bsi_fill_unset(unsigned char *block, size_t size);
+
 void bsi_poison(const struct record *record);
 
 /* The memory that a freed block keeps from use. A huge one counts as the least huge. */
@@ -29,13 +48,8 @@ bool bsi_find_damage(const struct record *record, ptrdiff_t *offset);
 /* Leaves no pointer in a block that is about to go back to the heap. */
 void bsi_forget_copy(const struct record *record);
 
-/* Whether a program may well have protected the block's pages, or kept them from a child. */
-static inline bool has_own_pages(const struct record *record)
-{
-    return record->size >= 128 * KIB || front_of(record) >= 4 * KIB;
-}
-
-/* These two are for such a block. The second undoes what the program may have done. */
+/* These two are for a block that has its own pages. The second undoes what the program did to them.
+ */
 bool bsi_guards_are_readable(const struct record *record);
 void bsi_reclaim_pages(const struct record *record);
 

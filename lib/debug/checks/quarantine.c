@@ -8,6 +8,7 @@ static size_t held_bytes;
 
 void bsi_quarantine_admit(struct record *record)
 {
+    BSI_ASSERT(bsi_debug_self.holds_lock && record->state == BLOCK_LIVE && !*end);
     bsi_poison(record);
     record->state = BLOCK_FREED;
     *end = record;
@@ -32,6 +33,7 @@ static bool let_out(struct record **link, struct finding *finding)
         prefetch(*link);
     else
         end = link;
+    BSI_ASSERT(record->state == BLOCK_FREED && held_bytes >= bsi_poisoned_bytes(record));
     held_bytes -= bsi_poisoned_bytes(record);
     bool is_damaged = bsi_inspect(record, finding);
     bsi_forget_copy(record);

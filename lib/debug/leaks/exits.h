@@ -9,7 +9,8 @@
 #include "debug/base/state.h"
 #include "os/peek.h"
 
-/* Nothing below `bottom` is needed, on the stack that holds the thread's descriptor. */
+/* Nothing below `bottom` is needed, on the stack that holds the thread's descriptor. 0 if any may
+ * be. */
 struct stack_use {
     uintptr_t bottom;
     uintptr_t descriptor;

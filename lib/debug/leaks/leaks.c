@@ -2,19 +2,21 @@
 
 #include "debug/base/records.h"
 #include "debug/leaks/scan.h"
+#include "debug/leaks/suppress.h"
 #include "debug/stacks/lines.h"
-#include "os/files.h"
-#include "os/stderr.h"
+#include "os/log.h"
+#include "os/stack.h"
+
+#define NO_MEMORY "out of memory"
 
 enum {
     MOST_SHOWN = 100
 };
 
-/* The lost blocks that one stack allocated, or all of them. */
-struct leak {
-    const struct stack *stack;
-    size_t bytes;
-    size_t blocks;
+struct check {
+    const struct live_stack *own;
+    enum os_resumption resumption;
+    long count;
 };
 
 /* The blocks that a child has inherited are its parent's to answer for. */
@@ -24,6 +26,7 @@ static bool list_suspects(struct buffer *suspects)
     struct entry *kept = suspects->start;
     FOR_EACH_IN (const struct entry, entry, *suspects) {
         struct record *record = entry->value;
+        BSI_ASSERT(record->state != BLOCK_SUSPECT);
         if (record->state == BLOCK_LIVE && !is_inherited(record)) {
             record->state = BLOCK_SUSPECT;
             *kept++ = *entry;
@@ -33,72 +36,58 @@ static bool list_suspects(struct buffer *suspects)
     return is_whole;
 }
 
-/* Gives the reason why the suspects that are left cannot be accused, or NULL. */
-static const char *try_suspects(struct buffer *suspects, const struct live_stack *own,
-                                bool is_ending)
+/* Here and below, the result is the reason why nobody can be accused, or NULL. */
+static const char *scan(const struct check *check, struct buffer *suspects,
+                        struct lost_graph *graph)
 {
-    struct buffer roots = {0};
+    struct roots roots = {0};
     const struct os_stopped *others;
     struct os_peeker *peeker = bsi_os_peeker_open();
     bool have_stopped = bsi_os_stop_threads(&others);
     const char *obstacle = NULL;
-    if (!peeker || !bsi_find_roots(peeker, own, others, &roots))
+    if (!peeker || !bsi_find_roots(peeker, check->own, others, &roots))
         obstacle = "the process's memory cannot be read through /proc";
     else if (!bsi_clear_suspects(suspects, &roots, peeker))
-        obstacle = "out of memory";
-    else if (!have_stopped && suspects->bytes)
+        obstacle = NO_MEMORY;
+    else if (suspects->bytes && !have_stopped)
         obstacle = "a thread would not stop";
-    bsi_os_resume_threads(is_ending);
+    else if (suspects->bytes && (roots.are_partial || bsi_os_peeker_has_missed(peeker)))
+        obstacle = "some memory that may hold pointers cannot be read";
+    else
+        obstacle = bsi_link_suspects(suspects, peeker, graph) ? NULL : NO_MEMORY;
+    bsi_os_resume_threads(check->resumption);
     bsi_os_peeker_close(peeker);
-    bsi_buffer_free(&roots);
+    bsi_buffer_free(&roots.ranges);
     return obstacle;
 }
 
-/* Makes the suspects live blocks again, and adds a struct leak for each of their stacks. */
-static bool group_by_stack(struct buffer *suspects, struct buffer *leaks)
-{
-    FOR_EACH_IN (struct entry, entry, *suspects) {
-        struct record *record = entry->value;
-        record->state = BLOCK_LIVE;
-        entry->key = (uintptr_t)record->allocated_by;
-    }
-    if (!bsi_index_sort(suspects))
-        return false;
-    struct leak *leak = NULL;
-    FOR_EACH_IN (const struct entry, entry, *suspects) {
-        const struct record *record = entry->value;
-        if (!leak || leak->stack != record->allocated_by) {
-            if (!(leak = bsi_buffer_extend(leaks, sizeof *leak)))
-                return false;
-            *leak = (struct leak){.stack = record->allocated_by};
-        }
-        leak->bytes += record->size;
-        leak->blocks++;
-    }
-    return true;
-}
-
-static const char *find_leaks(struct buffer *leaks, const struct live_stack *own, bool is_ending)
+static const char *find_lost(const struct check *check, struct lost_graph *graph)
 {
     struct buffer suspects = {0};
-    const char *obstacle = list_suspects(&suspects) ? NULL : "out of memory";
+    const char *obstacle = list_suspects(&suspects) ? NULL : NO_MEMORY;
     if (!obstacle && suspects.bytes)
-        obstacle = try_suspects(&suspects, own, is_ending);
-    if (!group_by_stack(&suspects, leaks) && !obstacle)
-        obstacle = "out of memory";
+        obstacle = scan(check, &suspects, graph);
+    FOR_EACH_IN (const struct entry, entry, suspects)
+        ((struct record *)entry->value)->state = BLOCK_LIVE;
     bsi_buffer_free(&suspects);
     return obstacle;
 }
 
-static const char *plural(size_t count)
+static void print_tally(struct buffer *text, const char *before, struct tally tally,
+                        const char *after)
 {
-    return count == 1 ? "" : "s";
+    bsi_buffer_print(text, "%s%zu byte%s in %zu block%s%s\n", before, tally.bytes,
+                     plural(tally.bytes), tally.blocks, plural(tally.blocks), after);
 }
 
-static void print_amount(struct buffer *text, const char *before, const struct leak *leak)
+static void print_leak(struct buffer *text, const struct symbolizer *symbolizer,
+                       const struct leak *leak)
 {
-    bsi_buffer_print(text, "%s%zu byte%s in %zu block%s", before, leak->bytes, plural(leak->bytes),
-                     leak->blocks, plural(leak->blocks));
+    print_tally(text, "  ", leak->direct, " allocated by:");
+    bsi_print_stack(text, symbolizer, frames_of(leak->stack));
+    if (leak->held.blocks)
+        print_tally(text, "  and ", leak->held,
+                    leak->direct.blocks == 1 ? " that only it holds" : " that only they hold");
 }
 
 static void print_largest(struct buffer *text, struct buffer *by_size)
@@ -107,15 +96,10 @@ static void print_largest(struct buffer *text, struct buffer *by_size)
     size_t count = COUNT_IN(*by_size, struct entry);
     by_size->bytes = min_u64(count, MOST_SHOWN) * sizeof(struct entry);
     FOR_EACH_IN (const struct entry, entry, *by_size)
-        bsi_symbolizer_add(&symbolizer, ((const struct leak *)entry->value)->stack);
-    if (bsi_symbolize_with_lines(&symbolizer)) {
-        FOR_EACH_IN (const struct entry, entry, *by_size) {
-            const struct leak *leak = entry->value;
-            print_amount(text, "  ", leak);
-            bsi_buffer_print(text, " allocated by:\n");
-            bsi_print_stack(text, &symbolizer, leak->stack);
-        }
-    }
+        bsi_symbolizer_add(&symbolizer, frames_of(((const struct leak *)entry->value)->stack));
+    if (bsi_symbolize_with_lines(&symbolizer))
+        FOR_EACH_IN (const struct entry, entry, *by_size)
+            print_leak(text, &symbolizer, entry->value);
     if (count > MOST_SHOWN)
         bsi_buffer_print(text, "  and the rest by %zu other stack%s\n", count - MOST_SHOWN,
                          plural(count - MOST_SHOWN));
@@ -123,36 +107,60 @@ static void print_largest(struct buffer *text, struct buffer *by_size)
 }
 
 /* Gives the number of blocks. */
-static size_t print_leaks(const struct buffer *leaks)
+static size_t print_leaks(const struct buffer *leaks, struct tally suppressed)
 {
     struct buffer text = {0};
     struct buffer by_size = {0};
-    struct leak total = {0};
+    struct tally total = {0};
     FOR_EACH_IN (struct leak, leak, *leaks) {
-        total.bytes += leak->bytes;
-        total.blocks += leak->blocks;
-        bsi_index_add(&by_size, ~leak->bytes, leak);
+        add_tally(&total, leak->direct);
+        add_tally(&total, leak->held);
+        bsi_index_add(&by_size, ~(leak->direct.bytes + leak->held.bytes), leak);
     }
-    print_amount(&text, "buddyslab: leak of ", &total);
-    bsi_buffer_print(&text, " that nothing points to\n");
+    print_tally(&text, "buddyslab: leak of ", total, " that nothing points to");
+    bsi_print_process(&text);
     if (bsi_index_sort(&by_size))
         print_largest(&text, &by_size);
-    bsi_os_write(bsi_stderr(), text.start, text.bytes);
+    if (suppressed.blocks)
+        print_tally(&text, "  not counted, as suppressed: ", suppressed, "");
+    bsi_log_write(text.start, text.bytes);
     bsi_buffer_free(&by_size);
     bsi_buffer_free(&text);
     return total.blocks;
 }
 
-long bsi_report_leaks(const struct live_stack *own, bool is_ending)
+static void print_obstacle(const char *obstacle)
 {
+    bsi_log_print("buddyslab: no check for leaks: %s (in %s, process %d)\n", obstacle,
+                  bsi_program_name(), bsi_os_this_thread().process);
+}
+
+static void run(void *context)
+{
+    struct check *check = context;
+    struct lost_graph graph = {0};
     struct buffer leaks = {0};
+    struct tally suppressed = {0};
     if (!lock_tables())
-        return -1;
-    const char *obstacle = find_leaks(&leaks, own, is_ending);
+        return;
+    const char *obstacle = find_lost(check, &graph);
     unlock_tables();
-    long count = obstacle ? -1 : leaks.bytes ? (long)print_leaks(&leaks) : 0;
+    if (!obstacle && graph.blocks.bytes &&
+        !(bsi_suppress(&graph) && bsi_group_lost(&graph, &leaks, &suppressed)))
+        obstacle = NO_MEMORY;
     if (obstacle)
-        bsi_os_print(bsi_stderr(), "buddyslab: no check for leaks: %s\n", obstacle);
+        print_obstacle(obstacle);
+    else
+        check->count = leaks.bytes ? (long)print_leaks(&leaks, suppressed) : 0;
     bsi_buffer_free(&leaks);
-    return count;
+    bsi_buffer_free(&graph.blocks);
+    bsi_buffer_free(&graph.links);
+}
+
+/* Our own frames have the addresses of blocks, so they must not lie among the roots. */
+long bsi_report_leaks(const struct live_stack *own, enum os_resumption resumption)
+{
+    struct check check = {own, resumption, -1};
+    bsi_os_call_on_spare_stack(run, &check);
+    return check.count;
 }

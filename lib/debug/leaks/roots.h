@@ -15,10 +15,16 @@
 struct range {
     uintptr_t minus_start;
     size_t bytes;
+    enum os_pages pages;
 };
 
-/* Adds a struct range for each root. Needs the layer's lock, and all other threads stopped. */
+struct roots {
+    struct buffer ranges;
+    bool are_partial; /* as some are a device's memory, or too much of a file to read */
+};
+
+/* `roots` is zeros. Needs the layer's lock, and all other threads stopped. */
 bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own,
-                    const struct os_stopped *others, struct buffer *roots);
+                    const struct os_stopped *others, struct roots *roots);
 
 #endif

@@ -1,6 +1,6 @@
 #include "debug/leaks/scan.h"
 
-#include "debug/checks/guards.h"
+#include "debug/base/records.h"
 
 #define ADDRESS_BITS 48 /* run times keep tags in those above */
 
@@ -10,6 +10,7 @@ struct scan {
     uintptr_t highest;
     size_t step;           /* from one possible pointer to the next */
     struct buffer cleared; /* records whose blocks have yet to be scanned */
+    struct buffer *links;  /* if this is set, a pointer is noted here and clears nothing */
 };
 
 static struct record *suspect_number(const struct scan *scan, size_t number)
@@ -29,6 +30,14 @@ static void follow(struct scan *scan, uintptr_t pointer)
     }
 }
 
+static void note_link(struct scan *scan, uintptr_t pointer)
+{
+    size_t number = rank_in(scan->suspects, pointer / GRANULE + 1) - 1;
+    const struct record *record = suspect_number(scan, number);
+    if (pointer - (uintptr_t)start_of(record) <= record->size)
+        bsi_buffer_add(scan->links, &number, sizeof number);
+}
+
 static void scan_bytes(struct scan *scan, const unsigned char *start, size_t bytes)
 {
     const uintptr_t lowest = scan->lowest;
@@ -40,7 +49,7 @@ static void scan_bytes(struct scan *scan, const unsigned char *start, size_t byt
         memcpy(&word, start + at, sizeof word);
         word &= mask;
         if (BSI_UNLIKELY(word - lowest <= width))
-            follow(scan, word);
+            (scan->links ? note_link : follow)(scan, word);
     }
 }
 
@@ -65,18 +74,31 @@ static void scan_root(void *context, uintptr_t address, unsigned char *copy, siz
     scan_bytes(scan, copy, bytes);
 }
 
+static void scan_block(struct scan *scan, const struct record *record, struct os_peeker *peeker)
+{
+    uintptr_t start = (uintptr_t)start_of(record);
+    if (record->size >= 4 * KIB || record->has_own_pages)
+        bsi_os_peek_through(peeker, start, start + record->size, OS_TOUCHED_PAGES, scan_copy, scan);
+    else
+        scan_bytes(scan, start_of(record), record->size);
+}
+
 static void scan_cleared(struct scan *scan, struct os_peeker *peeker)
 {
     while (scan->cleared.bytes) {
         scan->cleared.bytes -= sizeof(struct record *);
-        const struct record *record =
-            ((struct record **)scan->cleared.start)[COUNT_IN(scan->cleared, struct record *)];
-        uintptr_t start = (uintptr_t)start_of(record);
-        if (record->size >= 4 * KIB || has_own_pages(record))
-            bsi_os_peek_through(peeker, start, start + record->size, scan_copy, scan);
-        else
-            scan_bytes(scan, start_of(record), record->size);
+        struct record *const *records = scan->cleared.start;
+        scan_block(scan, records[COUNT_IN(scan->cleared, struct record *)], peeker);
     }
+}
+
+static void begin(struct scan *scan, const struct buffer *suspects, size_t step)
+{
+    BSI_ASSERT(suspects->bytes > 0);
+    *scan = (struct scan){.suspects = suspects, .step = step};
+    const struct record *last = suspect_number(scan, COUNT_IN(*suspects, struct entry) - 1);
+    scan->lowest = (uintptr_t)start_of(suspect_number(scan, 0));
+    scan->highest = (uintptr_t)start_of(last) + last->size;
 }
 
 static void drop_cleared(struct buffer *suspects)
@@ -88,18 +110,16 @@ static void drop_cleared(struct buffer *suspects)
     suspects->bytes = (size_t)((char *)kept - (char *)suspects->start);
 }
 
-static bool scan_all(struct buffer *suspects, const struct buffer *roots, struct os_peeker *peeker,
+static bool scan_all(struct buffer *suspects, const struct roots *roots, struct os_peeker *peeker,
                      size_t step)
 {
     if (suspects->bytes == 0)
         return true;
-    struct scan scan = {.suspects = suspects, .step = step};
-    const struct record *last = suspect_number(&scan, COUNT_IN(*suspects, struct entry) - 1);
-    scan.lowest = (uintptr_t)start_of(suspect_number(&scan, 0));
-    scan.highest = (uintptr_t)start_of(last) + last->size;
-    FOR_EACH_IN (const struct range, root, *roots)
-        bsi_os_peek_through(peeker, -root->minus_start, root->bytes - root->minus_start, scan_root,
-                            &scan);
+    struct scan scan;
+    begin(&scan, suspects, step);
+    FOR_EACH_IN (const struct range, root, roots->ranges)
+        bsi_os_peek_through(peeker, -root->minus_start, root->bytes - root->minus_start,
+                            root->pages, scan_root, &scan);
     scan_cleared(&scan, peeker);
     drop_cleared(suspects);
     bool is_whole = !scan.cleared.has_failed;
@@ -111,9 +131,28 @@ static bool scan_all(struct buffer *suspects, const struct buffer *roots, struct
  * Packed structures and compiled code hold pointers at any offset. That search is slower, and it
  * allows no tags, as the halves of two pointers would too often pass for a third.
  */
-bool bsi_clear_suspects(struct buffer *suspects, const struct buffer *roots,
+bool bsi_clear_suspects(struct buffer *suspects, const struct roots *roots,
                         struct os_peeker *peeker)
 {
     return scan_all(suspects, roots, peeker, sizeof(uintptr_t)) &&
            scan_all(suspects, roots, peeker, 1);
+}
+
+bool bsi_link_suspects(const struct buffer *suspects, struct os_peeker *peeker,
+                       struct lost_graph *graph)
+{
+    struct scan scan;
+    if (suspects->bytes == 0)
+        return true;
+    begin(&scan, suspects, sizeof(uintptr_t));
+    scan.links = &graph->links;
+    FOR_EACH_IN (const struct entry, entry, *suspects) {
+        const struct record *record = entry->value;
+        scan_block(&scan, record, peeker);
+        struct lost_block block = {.stack = record->allocated_by,
+                                   .bytes = record->size,
+                                   .end_of_links = COUNT_IN(graph->links, size_t)};
+        bsi_buffer_add(&graph->blocks, &block, sizeof block);
+    }
+    return !graph->blocks.has_failed && !graph->links.has_failed;
 }

@@ -215,7 +215,7 @@ bool bsi_pprof_encode(struct buffer *message, const struct site *sites, uint64_t
 {
     struct writer writer = {.out = message};
     for (const struct site *site = sites; site; site = site->next)
-        bsi_symbolizer_add(&writer.symbolizer, site->stack);
+        bsi_symbolizer_add(&writer.symbolizer, frames_of(site->stack));
     bool is_named = bsi_symbolize(&writer.symbolizer);
     if (is_named) {
         put_heading(&writer, interval);

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <limits.h>
-#include <sys/auxv.h>
 
 #include "debug/profile/pprof.h"
 #include "debug/stacks/stacks.h"
@@ -13,13 +12,11 @@
 #define LEAST_RISE (8 * MIB) /* from one peak to the next */
 
 enum {
-    WHOLE = UINT8_MAX, /* points, for a block that counts as what it is */
-    RISE_SHARE = 8,    /* of the last peak, if that is more */
-    MOST_SHOWN = 120   /* characters of a path */
+    RISE_SHARE = 8,  /* of the last peak, if that is more */
+    MOST_SHOWN = 120 /* characters of a path */
 };
 
 static char prefix[PATH_MAX]; /* from the root, as the program may change its folder */
-static _Atomic uint64_t seed;
 static struct bump bump;
 static struct site *sites;
 static uint64_t live_bytes;
@@ -27,51 +24,12 @@ static uint64_t next_peak = LEAST_RISE;
 static unsigned next_number;
 static bool has_complained;
 
-static void reseed(void)
+uint8_t bsi_profile_points(size_t size, size_t *distance)
 {
-    uint64_t from_kernel = 0;
-    if (getauxval(AT_RANDOM))
-        memcpy(&from_kernel, (const void *)getauxval(AT_RANDOM), sizeof from_kernel);
-    seed = mix(mix(seed, from_kernel >> 32), (uint64_t)bsi_os_this_thread().process);
-}
-
-static uint64_t draw_below(uint64_t limit)
-{
-    uint64_t count = atomic_fetch_add_explicit(&seed, 1, memory_order_relaxed);
-    uint64_t bits = mix(mix(mix(0, count), 0), 0);
-    return (bits ^ bits >> 32) % limit;
-}
-
-static size_t longest_gap(void)
-{
-    return bsi_options.interval + bsi_options.interval / 2;
-}
-
-static size_t draw_gap(void)
-{
-    return longest_gap() - draw_below(bsi_options.interval / 2 * 2 + 1);
-}
-
-/* As if the thread had begun at a random place in an endless row, so a short one has no bias. */
-static size_t draw_first_gap(void)
-{
-    size_t gap;
-    do
-        gap = 1 + draw_below(longest_gap());
-    while (gap > draw_gap());
-    return gap;
-}
-
-uint8_t bsi_draw_points(size_t size, size_t *credit)
-{
-    if (size >= longest_gap())
-        return WHOLE;
-    uint8_t points = 0;
-    size_t next = *credit ? *credit : draw_first_gap();
-    for (; next <= size; next += draw_gap())
-        points++;
-    *credit = next - size;
-    return points;
+    if (bsi_options.profile)
+        return bsi_draw_points(size, distance, bsi_options.interval);
+    *distance = SIZE_MAX;
+    return 0;
 }
 
 static struct amount amount_of(const struct record *record)
@@ -102,16 +60,12 @@ static void set_next_peak(void)
     next_peak = live_bytes + max_u64(live_bytes / RISE_SHARE, LEAST_RISE);
 }
 
-bool bsi_profile_has_samples(void)
-{
-    return sites;
-}
-
 void bsi_profile_add(struct record *record, uint8_t points)
 {
     struct site *site = points ? site_of(record->allocated_by) : NULL;
     if (!site)
         return;
+    BSI_ASSERT(bsi_debug_self.holds_lock && !record->points && !site->stack->is_copy);
     record->points = points;
     struct amount amount = amount_of(record);
     add(&site->live, amount);
@@ -125,6 +79,7 @@ void bsi_profile_add(struct record *record, uint8_t points)
 void bsi_profile_remove(const struct record *record)
 {
     struct amount amount = amount_of(record);
+    BSI_ASSERT(record->points && amount.bytes <= live_bytes);
     add(&record->allocated_by->site->live, (struct amount){-amount.bytes, -amount.parts});
     live_bytes -= amount.bytes;
 }
@@ -169,7 +124,6 @@ bool bsi_profile_write(void)
 
 bool bsi_profile_start(void)
 {
-    reseed();
     return bsi_os_full_path(prefix, sizeof prefix, bsi_options.profile) || complain(ENAMETOOLONG);
 }
 
@@ -180,6 +134,4 @@ void bsi_profile_forked(void)
         site->total = site->live;
     set_next_peak();
     next_number = 0;
-    bsi_credit = 0;
-    reseed();
 }

@@ -1,9 +1,6 @@
 /*
- * The heap profile. Think of the bytes that a thread allocates as laid end to end, with points
- * among them at random gaps. A block is a sample if points fall in it, and each point stands for
- * the mean gap in bytes. So every size and every pattern is estimated with no bias. Gaps vary only
- * by half the mean, which gives less noise than a Poisson process. A block that is longer than any
- * gap counts as just what it is.
+ * The heap profile. Each of the sampler's points stands for the mean gap in bytes, and a block that
+ * is longer than any gap counts as just what it is.
  */
 #ifndef BSI_DEBUG_PROFILE_H
 #define BSI_DEBUG_PROFILE_H
@@ -13,10 +10,8 @@
 bool bsi_profile_start(void);
 void bsi_profile_forked(void);
 
-bool bsi_profile_has_samples(void);
-
-/* Charges a block to `credit`, the distance to the next point, which is 0 at first. */
-uint8_t bsi_draw_points(size_t size, size_t *credit);
+/* Charges a block to the distance to the next sample. With no profile there is never one. */
+uint8_t bsi_profile_points(size_t size, size_t *distance);
 
 /* The rest need the layer's lock. */
 

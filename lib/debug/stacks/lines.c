@@ -107,12 +107,12 @@ static bool visit_place(const struct symbolizer *symbolizer, const struct place 
 }
 
 /* What lies beyond main is libc's, and the same in every stack. */
-bool bsi_visit_frames(const struct symbolizer *symbolizer, const struct stack *stack,
+bool bsi_visit_frames(const struct symbolizer *symbolizer, struct frames frames,
                       frame_visitor *visit, void *context)
 {
     const struct place *places = symbolizer->places.start;
-    for (size_t at = 0; at < stack->depth; at++) {
-        const struct place *place = &places[place_number(symbolizer, stack->frames[at])];
+    for (size_t at = 0; at < frames.count; at++) {
+        const struct place *place = &places[place_number(symbolizer, frames.first[at])];
         if (visit_place(symbolizer, place, visit, context))
             return true;
         if (strcmp(text_at(symbolizer, place->function), "main") == 0)
@@ -168,10 +168,9 @@ static bool print_frame(void *text, const struct frame_text *frame)
     return false;
 }
 
-void bsi_print_stack(struct buffer *text, const struct symbolizer *symbolizer,
-                     const struct stack *stack)
+void bsi_print_stack(struct buffer *text, const struct symbolizer *symbolizer, struct frames frames)
 {
-    if (stack->depth == 0)
+    if (frames.count == 0)
         bsi_buffer_print(text, "    (not kept: the table of stacks is full)\n");
-    bsi_visit_frames(symbolizer, stack, print_frame, text);
+    bsi_visit_frames(symbolizer, frames, print_frame, text);
 }

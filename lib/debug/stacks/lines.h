@@ -23,11 +23,11 @@ struct frame_text {
 typedef bool frame_visitor(void *context, const struct frame_text *frame);
 
 /* From the innermost to main. Gives whether the visitor stopped it. */
-bool bsi_visit_frames(const struct symbolizer *symbolizer, const struct stack *stack,
+bool bsi_visit_frames(const struct symbolizer *symbolizer, struct frames frames,
                       frame_visitor *visit, void *context);
 
 void bsi_print_stack(struct buffer *text, const struct symbolizer *symbolizer,
-                     const struct stack *stack);
+                     struct frames frames);
 
 /* Prints a C++ name with each long list of template arguments as <...>. */
 void bsi_print_short_name(struct buffer *text, struct words name);

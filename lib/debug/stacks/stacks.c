@@ -17,6 +17,7 @@ static size_t bucket_count; /* a power of two */
 static size_t stack_count;
 static struct bump bump;
 static struct stack unknown;
+static struct stack *unused_copies;
 
 static void link_in(struct stack *stack)
 {
@@ -53,6 +54,7 @@ bool bsi_stacks_start(void)
 /* NULL if it is new, and the table has more than `limit` bytes. */
 static struct stack *find_or_add(const uintptr_t *frames, size_t depth, size_t limit)
 {
+    BSI_ASSERT(depth <= MOST_FRAMES && is_power_of_two(bucket_count));
     size_t bytes = depth * sizeof *frames;
     uint64_t mixed = 0;
     for (size_t at = 0; at < depth; at++)
@@ -65,7 +67,7 @@ static struct stack *find_or_add(const uintptr_t *frames, size_t depth, size_t l
     if (bump.given > limit || !(stack = bsi_bump_allocate(&bump, sizeof *stack + bytes)))
         return NULL;
     stack->hash = hash;
-    stack->depth = (uint32_t)depth;
+    stack->depth = (uint16_t)depth;
     memcpy(stack->frames, frames, bytes);
     link_in(stack);
     if (++stack_count == bucket_count)
@@ -79,4 +81,24 @@ struct stack *bsi_stack_of(const struct trace *trace)
     if (!stack)
         stack = find_or_add(trace->frames, min_u64(trace->depth, CUT_DEPTH), MOST_BYTES);
     return stack ? stack : &unknown;
+}
+
+struct stack *bsi_stack_copy(const struct trace *trace)
+{
+    struct stack *copy = unused_copies;
+    if (copy)
+        unused_copies = copy->next;
+    else if (!(copy = bsi_bump_allocate(&bump, sizeof *copy + sizeof trace->frames)))
+        return &unknown;
+    *copy = (struct stack){.depth = (uint16_t)trace->depth, .is_copy = true};
+    memcpy(copy->frames, trace->frames, trace->depth * sizeof *trace->frames);
+    return copy;
+}
+
+void bsi_stack_release(struct stack *stack)
+{
+    if (stack->is_copy) {
+        stack->next = unused_copies;
+        unused_copies = stack;
+    }
 }

@@ -24,12 +24,12 @@ struct places {
 };
 
 /* Most frames come again and again, and a small table keeps most repeats from the sort. */
-void bsi_symbolizer_add(struct symbolizer *symbolizer, const struct stack *stack)
+void bsi_symbolizer_add(struct symbolizer *symbolizer, struct frames frames)
 {
     if (!symbolizer->recent.start &&
         !bsi_buffer_extend(&symbolizer->recent, sizeof(uintptr_t) << RECENT_BITS))
         return;
-    for (const uintptr_t *frame = stack->frames; frame < stack->frames + stack->depth; frame++) {
+    for (const uintptr_t *frame = frames.first; frame < frames.first + frames.count; frame++) {
         uintptr_t *recent =
             (uintptr_t *)symbolizer->recent.start + (mix(0, *frame) >> (64 - RECENT_BITS));
         if (*recent != *frame)

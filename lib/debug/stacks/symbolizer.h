@@ -37,7 +37,7 @@ struct symbolizer {
     struct buffer text;
 };
 
-void bsi_symbolizer_add(struct symbolizer *symbolizer, const struct stack *stack);
+void bsi_symbolizer_add(struct symbolizer *symbolizer, struct frames frames);
 
 /* False if there is no memory. */
 bool bsi_symbolize(struct symbolizer *symbolizer);

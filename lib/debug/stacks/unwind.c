@@ -21,6 +21,7 @@
 
 #include "debug/stacks/rules.h"
 #include "os/peek.h"
+#include "os/threads.h"
 
 enum {
     MOST_OWN_FRAMES = 12,
@@ -63,11 +64,15 @@ static size_t ask_system(void **frames, size_t most)
 }
 
 /* A preloaded library can start before libc, and must not load another until libc has. */
-void bsi_unwind_load(uintptr_t caller)
+bool bsi_may_use_loader(uintptr_t caller)
+{
+    return environ && !(bsi_loader() && is_within(bsi_loader(), caller));
+}
+
+void bsi_unwind_load_system(void)
 {
     void *frame;
-    if (BSI_LIKELY(system_state != WANTED) || !environ || is_within(bsi_loader(), caller) ||
-        !is_only_thread())
+    if (system_state != WANTED || !is_only_thread())
         return;
     system_state = UNWANTED;
     if (ask_system(&frame, 1) && (system_code = bsi_object_named("/libgcc_s.so")).start)
@@ -83,7 +88,8 @@ void bsi_unwind_want_system(void)
     }
     first_thread = pthread_self();
     system_state = WANTED;
-    bsi_unwind_load(0);
+    if (bsi_may_use_loader(0))
+        bsi_unwind_load_system();
 }
 
 void bsi_unwind_forked(bool had_threads)
@@ -102,26 +108,20 @@ static bool may_ask_system(const struct trace *so_far)
     return true;
 }
 
-static BSI_NOINLINE void unwind_by_system(struct trace *trace, size_t most)
+static BSI_NOINLINE void unwind_by_system(struct trace *trace)
 {
     void *frames[MOST_OWN_FRAMES + MOST_FRAMES];
-    size_t count = ask_system(frames, MOST_OWN_FRAMES + most);
+    size_t count = ask_system(frames, MOST_OWN_FRAMES + MOST_FRAMES);
     size_t first = 0;
     while (first < count && (uintptr_t)frames[first] != trace->frames[0])
         first++;
     if (count - first > trace->depth) {
-        trace->depth = min_u64(count - first, most);
+        trace->depth = min_u64(count - first, MOST_FRAMES);
         memcpy(trace->frames, frames + first, trace->depth * sizeof *frames);
     }
 }
 
-/* Walking by rules */
-
-struct frame {
-    uintptr_t pc; /* a return address, so its call is the byte before */
-    uintptr_t sp;
-    uintptr_t fp;
-};
+/* Walking by rules. A frame's pc is a return address, so its call is the byte before. */
 
 #ifdef __x86_64__
 #define CAN_WALK true
@@ -130,7 +130,7 @@ struct frame {
                      : "=r"((frame).pc), "=r"((frame).sp), "=r"((frame).fp))
 #else
 #define CAN_WALK false
-#define FIND_THIS_FRAME(frame) ((frame) = (struct frame){0})
+#define FIND_THIS_FRAME(frame) ((frame) = (struct os_frame){0})
 #endif
 
 /* The word that lies so many below the top of another function's frame. */
@@ -153,32 +153,38 @@ static BSI_NOINLINE bool is_readable(uintptr_t page)
 }
 
 /* False if the rule leads nowhere. */
-BSI_INLINE bool step_out(struct frame *frame, struct frame_rule rule)
+BSI_INLINE bool step_out(struct os_frame *frame, struct frame_rule rule)
 {
     uintptr_t top = (rule.kind == FRAME_BY_FP ? frame->fp : frame->sp) + rule.bytes;
     uintptr_t page = (top - 1) / LEAST_PAGE_BYTES;
     if (rule.kind < FRAME_BY_SP || top < frame->sp + rule.slots * sizeof top || top % sizeof top ||
         (page != (frame->sp - 1) / LEAST_PAGE_BYTES && !is_readable(page)))
         return false;
-    *frame =
-        (struct frame){word_in(top, 1), top, rule.fp_slot ? word_in(top, rule.fp_slot) : frame->fp};
+    *frame = (struct os_frame){word_in(top, 1), top,
+                               rule.fp_slot ? word_in(top, rule.fp_slot) : frame->fp};
     return frame->pc != 0;
 }
 
-/* False if it stopped at a frame that the system may know better. */
-static bool walk(struct trace *trace, size_t most)
+/* These two give false if they stopped at a frame that the system may know better. */
+
+BSI_INLINE bool walk_from(struct trace *trace, struct os_frame frame)
 {
-    struct frame frame;
     struct frame_rule rule = {.kind = FRAME_UNUSUAL};
-    FIND_THIS_FRAME(frame);
-    for (size_t own = 0; frame.pc != trace->frames[0]; own++)
-        if (own == MOST_OWN_FRAMES || !step_out(&frame, rule = rule_at(frame.pc - 1)))
-            return false;
     size_t depth = 1;
-    while (depth < most && step_out(&frame, rule = rule_at(frame.pc - 1)))
+    while (depth < MOST_FRAMES && step_out(&frame, rule = rule_at(frame.pc - 1)))
         trace->frames[depth++] = frame.pc;
     trace->depth = depth;
-    return depth == most || rule.kind != FRAME_UNUSUAL;
+    return depth == MOST_FRAMES || rule.kind != FRAME_UNUSUAL;
+}
+
+static bool walk(struct trace *trace)
+{
+    struct os_frame frame;
+    FIND_THIS_FRAME(frame);
+    for (size_t own = 0; frame.pc != trace->frames[0]; own++)
+        if (own == MOST_OWN_FRAMES || !step_out(&frame, rule_at(frame.pc - 1)))
+            return false;
+    return walk_from(trace, frame);
 }
 
 bool bsi_unwind_start(void)
@@ -211,19 +217,75 @@ static void tag_frames(struct trace *trace)
     }
 }
 
-void bsi_unwind(struct trace *trace, size_t most, uintptr_t caller)
+void bsi_unwind(struct trace *trace, uintptr_t caller)
 {
-    bsi_unwind_load(caller);
     trace->frames[0] = caller;
     trace->depth = 1;
-    if (!(CAN_WALK && walk(trace, most)) && may_ask_system(trace))
-        unwind_by_system(trace, most);
+    if (!(CAN_WALK && walk(trace)) && may_ask_system(trace))
+        unwind_by_system(trace);
     tag_frames(trace);
+}
+
+/* The first address is made to look like a return address, by going a byte on. */
+void bsi_unwind_interrupted(struct trace *trace, struct os_frame frame)
+{
+    trace->frames[0] = frame.pc++;
+    trace->depth = 1;
+    bool is_whole =
+        CAN_WALK && bsi_os_is_readable((const void *)frame.sp) && walk_from(trace, frame);
+    if (!is_whole && may_ask_system(trace))
+        unwind_by_system(trace);
+    trace->frames[0] = frame.pc;
+    tag_frames(trace);
+}
+
+/* A handler returns to code that makes the system call rt_sigreturn, on the state that it finds. */
+static bool step_over_signal(struct os_frame *frame)
+{
+    static const unsigned char code[] = {0x48, 0xc7, 0xc0, 15, 0, 0, 0, 0x0f, 0x05};
+    if (!bsi_permanent_around(frame->pc + sizeof code) ||
+        !bsi_os_is_readable((const void *)frame->pc) ||
+        memcmp((const void *)frame->pc, code, sizeof code) != 0)
+        return false;
+    struct os_frame interrupted = bsi_os_interrupted_frame((const void *)frame->sp);
+    interrupted.pc++;
+    bool is_further_out = interrupted.sp > frame->sp;
+    *frame = interrupted;
+    return is_further_out;
+}
+
+/* Libraries for coroutines mark a frame as outermost too. */
+static bool starts_thread(uintptr_t pc)
+{
+    const uintptr_t most_entry_bytes = 128;
+    const struct object *object = bsi_permanent_around(pc);
+    return rule_at(pc).kind == FRAME_OUTERMOST &&
+           (pc - getauxval(AT_ENTRY) < most_entry_bytes || !bsi_loader() ||
+            (object && strstr(object->name, "/libc.so")));
+}
+
+/* Without tables for our own code and libc's, every walk would fail, which would tell nothing. */
+static bool can_reach_thread_start(void)
+{
+#ifdef __GLIBC__
+    return CAN_WALK && bsi_function_around(getauxval(AT_ENTRY));
+#else
+    return false;
+#endif
+}
+
+bool bsi_may_be_on_borrowed_stack(struct os_frame frame)
+{
+    if (!can_reach_thread_start())
+        return false;
+    for (frame.pc++; step_out(&frame, rule_at(frame.pc - 1)) || step_over_signal(&frame);)
+        continue;
+    return !starts_thread(frame.pc - 1);
 }
 
 uintptr_t bsi_outermost_frame(void)
 {
-    struct frame frame;
+    struct os_frame frame;
     struct frame_rule rule = {.kind = FRAME_UNUSUAL};
     FIND_THIS_FRAME(frame);
     while (CAN_WALK && step_out(&frame, rule = rule_at(frame.pc - 1)))
@@ -233,9 +295,10 @@ uintptr_t bsi_outermost_frame(void)
 
 void bsi_unwind_past(uintptr_t function, struct live_stack *stack)
 {
-    struct frame frame;
+    struct os_frame frame;
     __builtin_unwind_init(); /* has this frame hold the registers that no other has saved */
     FIND_THIS_FRAME(frame);
+    stack->may_be_borrowed = bsi_os_is_on_signal_stack() || bsi_may_be_on_borrowed_stack(frame);
     stack->saved_count = 0;
     for (bool has_arrived = !CAN_WALK; !has_arrived;) {
         struct frame_rule rule = rule_at(frame.pc - 1);

@@ -1,9 +1,8 @@
 #include "heap/base/fault.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "os/os.h"
+#include "os/log.h"
 
 static _Atomic(bs_fault_handler *) installed;
 
@@ -23,7 +22,6 @@ void bsi_handle_fault(bs_status fault, const char *call, const void *address)
 void bsi_fault(bs_status fault, const char *call, const void *address)
 {
     if (!atomic_load(&installed))
-        bsi_os_print(STDERR_FILENO, "buddyslab: %s(%p): %s\n", call, address,
-                     bs_status_text(fault));
+        bsi_log_print("buddyslab: %s(%p): %s\n", call, address, bs_status_text(fault));
     bsi_handle_fault(fault, call, address);
 }
