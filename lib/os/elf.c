@@ -221,19 +221,21 @@ uint64_t bsi_elf_address_of(struct elf_file file, uint64_t offset)
     return offset;
 }
 
-bool bsi_elf_has_lines(struct elf_file file)
+struct elf_file bsi_elf_section(struct elf_file file, const char *name)
 {
-    static const char wanted[] = ".debug_line";
     struct tables tables = tables_of(file);
     if (tables.section_of_names >= tables.section_count)
-        return false;
+        return (struct elf_file){0};
     uint64_t names = tables.sections[tables.section_of_names].sh_offset;
     for (size_t at = 0; at < tables.section_count; at++) {
-        const char *name = part_of(file, names + tables.sections[at].sh_name, sizeof wanted, 1);
-        if (name && memcmp(name, wanted, sizeof wanted) == 0)
-            return true;
+        const Elf64_Shdr *section = &tables.sections[at];
+        const char *own_name = part_of(file, names + section->sh_name, strlen(name) + 1, 1);
+        const char *start = part_of(file, section->sh_offset, section->sh_size, 1);
+        if (own_name && start && memcmp(own_name, name, strlen(name) + 1) == 0 &&
+            section->sh_type == SHT_PROGBITS && !(section->sh_flags & SHF_COMPRESSED))
+            return (struct elf_file){start, section->sh_size};
     }
-    return false;
+    return (struct elf_file){0};
 }
 
 #endif

@@ -50,7 +50,7 @@ struct build_id bsi_elf_file_id(struct elf_file file);
 /* The address that the file's tables give to the byte at this offset. */
 uint64_t bsi_elf_address_of(struct elf_file file, uint64_t offset);
 
-/* Whether it was built with -g. */
-bool bsi_elf_has_lines(struct elf_file file);
+/* The bytes of a section; or none if it is missing or compressed. */
+struct elf_file bsi_elf_section(struct elf_file file, const char *name);
 
 #endif

@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-#include "debug/stacks/symbolizer.h"
+#include "debug/profile/line_table.h"
 #include "os/os.h"
 
 /* The fields' numbers, for each kind of message. */
@@ -42,10 +42,12 @@ enum {
     LOCATION_LINE = 4,
 
     LINE_FUNCTION = 1,
+    LINE_NUMBER = 2,
 
     FUNCTION_ID = 1,
     FUNCTION_NAME = 2,
-    FUNCTION_SYSTEM_NAME = 3
+    FUNCTION_SYSTEM_NAME = 3,
+    FUNCTION_FILE = 4
 };
 
 enum {
@@ -152,7 +154,6 @@ static uint64_t put_build_id(struct writer *writer, const struct build_id *id)
     return put_string(writer, text);
 }
 
-/* pprof looks for lines only in a file that is not marked as named. In another it finds less. */
 static void put_mapping(struct writer *writer, const struct module *module, uint64_t id)
 {
     struct buffer *out = writer->out;
@@ -165,7 +166,7 @@ static void put_mapping(struct writer *writer, const struct module *module, uint
     put_number(out, MAPPING_OFFSET, module->offset);
     put_number(out, MAPPING_FILE, file);
     put_number(out, MAPPING_BUILD_ID, build_id);
-    put_number(out, MAPPING_HAS_FUNCTIONS, !module->has_lines);
+    put_number(out, MAPPING_HAS_FUNCTIONS, true);
     end_message(out, message);
 }
 
@@ -173,10 +174,12 @@ static void put_mapping(struct writer *writer, const struct module *module, uint
 static void put_function(struct writer *writer, const struct place *place, uint64_t id)
 {
     uint64_t name = put_string(writer, text_at(&writer->symbolizer, place->function));
+    uint64_t file = put_string(writer, text_at(&writer->symbolizer, place->file));
     size_t function = begin_message(writer->out, PROFILE_FUNCTION);
     put_number(writer->out, FUNCTION_ID, id);
     put_number(writer->out, FUNCTION_NAME, name);
     put_number(writer->out, FUNCTION_SYSTEM_NAME, name);
+    put_number(writer->out, FUNCTION_FILE, file);
     end_message(writer->out, function);
 }
 
@@ -191,9 +194,17 @@ static void put_location(struct writer *writer, const struct place *place, uint6
     if (place->function) {
         size_t line = begin_message(out, LOCATION_LINE);
         put_number(out, LINE_FUNCTION, function_id);
+        put_number(out, LINE_NUMBER, place->line);
         end_message(out, line);
     }
     end_message(out, location);
+}
+
+/* To pprof a function has one file, so code that was inlined from another is another function. */
+static bool share_function(const struct writer *writer, const struct place *one, const struct place *other)
+{
+    return one->function == other->function &&
+           strcmp(text_at(&writer->symbolizer, one->file), text_at(&writer->symbolizer, other->file)) == 0;
 }
 
 /* Places are in order, so those of one function are together. */
@@ -205,7 +216,7 @@ static void put_places(struct writer *writer)
     FOR_EACH_IN (const struct module, module, writer->symbolizer.modules)
         put_mapping(writer, module, ++mapping_id);
     FOR_EACH_IN (const struct place, place, writer->symbolizer.places) {
-        if (place->function && (id == 0 || place->function != place[-1].function))
+        if (place->function && (id == 0 || !share_function(writer, place, place - 1)))
             put_function(writer, place, ++function_id);
         put_location(writer, place, ++id, function_id);
     }
@@ -218,6 +229,7 @@ bool bsi_pprof_encode(struct buffer *message, const struct site *sites, uint64_t
         bsi_symbolizer_add(&writer.symbolizer, frames_of(site->stack));
     bool is_named = bsi_symbolize(&writer.symbolizer);
     if (is_named) {
+        bsi_read_line_tables(&writer.symbolizer);
         put_heading(&writer, interval);
         put_places(&writer);
         for (const struct site *site = sites; site; site = site->next)

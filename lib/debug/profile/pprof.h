@@ -1,4 +1,4 @@
-/* Writes a profile in pprof's format, with the functions' names in it. */
+/* Writes a profile in pprof's format, with the functions' names and source lines in it. */
 #ifndef BSI_DEBUG_PPROF_H
 #define BSI_DEBUG_PPROF_H
 

@@ -1,6 +1,7 @@
 #include "debug/stacks/cfi.h"
 
 #include "debug/base/state.h"
+#include "debug/stacks/dwarf.h"
 
 enum {
     REGISTER_FP = 6,
@@ -37,11 +38,6 @@ enum {
     FOUR_FROM_TABLE = 0x3b
 };
 
-struct reader {
-    const uint8_t *at;
-    const uint8_t *end;
-};
-
 struct row {
     uint64_t top_register;
     uint64_t top_offset;
@@ -56,31 +52,6 @@ struct machine {
     struct row remembered[MOST_REMEMBERED];
     size_t depth;
 };
-
-/* Past the end, these read zeros. */
-
-static uint32_t read_fixed(struct reader *reader, unsigned bytes)
-{
-    uint32_t value = 0;
-    for (unsigned at = 0; at < bytes && reader->at < reader->end; at++)
-        value |= (uint32_t)*reader->at++ << 8 * at;
-    return value;
-}
-
-static uint64_t read_varying(struct reader *reader)
-{
-    uint64_t value = 0;
-    for (uint64_t shift = 0, byte = 0x80; byte & 0x80; shift += 7) {
-        byte = read_fixed(reader, 1);
-        value |= shift_left(byte & 0x7f, shift);
-    }
-    return value;
-}
-
-static void skip(struct reader *reader, uint64_t bytes)
-{
-    reader->at += min_u64(bytes, (size_t)(reader->end - reader->at));
-}
 
 /* An entry starts with its length. One that needs 64 bits for that reads as empty. */
 static struct reader open_entry(const void *entry)

@@ -59,9 +59,7 @@ bool bsi_symbolize_with_lines(struct symbolizer *symbolizer)
     struct place *places = symbolizer->places.start;
     size_t count = COUNT_IN(symbolizer->places, struct place);
     for (size_t first = 0, end; first < count; first = end) {
-        size_t limit = min_u64(count, first + MOST_ASKED);
-        for (end = first + 1; end < limit && places[end].module == places[first].module;)
-            end++;
+        end = min_u64(end_of_module(symbolizer, first), first + MOST_ASKED);
         find_in_file(symbolizer, places + first, end - first);
     }
     return true;

@@ -116,8 +116,6 @@ static bool name_from_file(struct symbolizer *symbolizer, struct module *module,
     if (is_right) {
         module->id = id;
         module->readable_path = bsi_symbolizer_keep(symbolizer, path, strlen(path));
-        module->has_lines =
-            bsi_elf_has_lines(file) && strcmp(path, text_at(symbolizer, module->path)) == 0;
         set_addresses(places, bsi_elf_address_of(file, places.first->address));
         read_symbols(symbolizer, bsi_elf_symbols(file), places);
     }

@@ -17,7 +17,6 @@ struct module {
     text_offset path;
     text_offset readable_path; /* another if the file has been replaced, and 0 if it is lost */
     struct build_id id;
-    bool has_lines; /* in the file that is at `path` now */
 };
 
 struct place {
@@ -26,6 +25,8 @@ struct place {
     uintptr_t address; /* as the file's own tables have it */
     text_offset function;
     text_offset lines; /* as lines.h describes them */
+    text_offset file;  /* these two are set for a profile instead */
+    uint32_t line;
 };
 
 /* It starts as zeros. Add stacks, then symbolize once, and then look frames up. */
@@ -53,6 +54,16 @@ static inline const struct module *module_of(const struct symbolizer *symbolizer
 {
     const struct module *modules = symbolizer->modules.start;
     return place->module ? &modules[place->module - 1] : NULL;
+}
+
+/* The number of the first place after this one that is in another module. */
+static inline size_t end_of_module(const struct symbolizer *symbolizer, size_t number)
+{
+    const struct place *places = symbolizer->places.start;
+    size_t end = number + 1;
+    while (end < COUNT_IN(symbolizer->places, struct place) && places[end].module == places[number].module)
+        end++;
+    return end;
 }
 
 static inline const char *text_at(const struct symbolizer *symbolizer, text_offset offset)
