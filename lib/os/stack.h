@@ -6,10 +6,10 @@
 
 #define SPARE_STACK_BYTES ((size_t)256 << 10)
 
-/* Signals are blocked meanwhile. Where there is no way to switch, it is a plain call. */
-void bsi_os_call_on_spare_stack(void (*function)(void *context), void *context);
+/* `stack` is the start of the spare one; or NULL if there is no way to switch, and so no switch. */
+typedef void os_stack_user(void *context, const void *stack);
 
-/* The start of the one that this thread is on, or NULL. */
-const void *bsi_os_spare_stack(void);
+/* Signals are blocked meanwhile. */
+void bsi_os_call_on_spare_stack(os_stack_user *function, void *context);
 
 #endif

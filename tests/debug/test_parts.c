@@ -215,7 +215,14 @@ START_TEST(stacks_are_those_of_the_systems_unwinder)
 }
 END_TEST
 
-#define HAS_UNWINDER
+#else
+
+START_TEST(stacks_are_those_of_the_systems_unwinder)
+{
+    SKIP_UNLESS(false, "there is no backtrace to compare with");
+}
+END_TEST
+
 #endif
 
 static void add_tests(TCase *tests)
@@ -226,9 +233,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, patterns_match_as_the_shells_do);
     ADD_TABLE_TEST(tests, long_template_arguments_are_left_out, cxx_names);
     tcase_add_test(tests, a_direct_leak_is_held_only_by_its_own_ring);
-#ifdef HAS_UNWINDER
     tcase_add_test(tests, stacks_are_those_of_the_systems_unwinder);
-#endif
 }
 
 int main(void)

@@ -25,4 +25,6 @@ check "behind another malloc" env LD_PRELOAD="$scratch/copy.so $builddir/.libs/l
 if [ -f .libs/libbuddyslab-malloc.a ]; then
     build linked .libs/libbuddyslab-malloc.a "$scratch/libeager.so" -ldl
     check "linked into a dynamic program" "$scratch/linked" handlers
+else
+    skip_part "there is no static library"
 fi

@@ -19,8 +19,12 @@ for call in malloc calloc realloc posix_memalign valloc free malloc_trim malloc_
 done
 check "40 keys, and atexit" preloaded "$program" keys
 check "fork handlers allocate" preloaded "$program" fork
-is_musl || check "a lone thread forks in a signal handler" preloaded "$program" signal
-is_musl || check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
+if is_musl; then
+    skip_part "musl can neither fork in a handler with our malloc, nor load it by dlopen"
+else
+    check "a lone thread forks in a signal handler" preloaded "$program" signal
+    check "dlopen, fork and dlclose" "$program" dlopen "$PWD/.libs/libbuddyslab.so"
+fi
 check "a few words of TLS" test "$(($(readelf -lW "$library" | awk '/TLS/ { print $6 }')))" -le 64
 
 for mebibytes in 128 512 2048 8192; do
@@ -32,7 +36,9 @@ done
 BUDDYSLAB_STATS=1 check "statistics at exit" \
     gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded "$program" first malloc
 BUDDYSLAB_STATS=0 check "no statistics" gives 0 "" "" preloaded "$program" first malloc
-if ! is_musl; then
+if is_musl; then
+    skip_part "the system's programs cannot take a malloc that was built for musl"
+else
     BUDDYSLAB_STATS=1 check "from a program that closes stderr too" \
         gives 0 "" "slabinfo*malloc-*buddyinfo" preloaded sort /dev/null
 fi
@@ -91,7 +97,7 @@ if [ -f .libs/libbuddyslab-malloc.a ] && echo 'int main(void) {}' |
         BUDDYSLAB_LIMIT=x check "unless it is privileged" gives 0 "" "" "$scratch/static"
     fi
 else
-    echo "this system cannot link statically: those cases are skipped"
+    skip_part "this system cannot link statically"
 fi
 
 if [[ $(cat /proc/sys/kernel/core_pattern) == core ]] && ulimit -c unlimited; then
@@ -99,5 +105,5 @@ if [[ $(cat /proc/sys/kernel/core_pattern) == core ]] && ulimit -c unlimited; th
     check "a core holds the heap" grep -qa "marker 42" "$scratch"/core*
     check "a core is about the heap's size" test "$(cat "$scratch"/core* | wc -c)" -lt 30000000
 else
-    echo "this system does not leave cores in the current folder: those two cases are skipped"
+    skip_part "this system does not leave cores in the current folder"
 fi

@@ -21,7 +21,7 @@ static const struct {
                 [OS_READ_OR_WRITE] = {"read or write", "read or written by"}};
 
 /* A handler of the program's may let a fault that we have reported happen again. */
-static BSI_THREAD_LOCAL uintptr_t last_fenced_pc;
+static _Atomic uintptr_t last_fenced_address;
 
 struct inquiry {
     const struct os_crash *crash;
@@ -87,8 +87,9 @@ static void print_damage(struct buffer *text, const struct buffer *damage, size_
                          plural(count - MOST_SHOWN));
 }
 
-static void investigate(void *context)
+static void investigate(void *context, const void *stack)
 {
+    (void)stack;
     const struct inquiry *inquiry = context;
     const struct os_crash *crash = inquiry->crash;
     struct finding finding;
@@ -100,7 +101,6 @@ static void investigate(void *context)
     size_t damaged = crash->is_fatal && !finding.fault ? bsi_inspect_all(&damage, MOST_SHOWN) : 0;
     unlock_tables();
     if (finding.fault) {
-        last_fenced_pc = crash->frame.pc + 1;
         bsi_print_heading(&text, &finding, accesses[crash->access].noun);
         bsi_print_details(&text, &finding, accesses[crash->access].title, &inquiry->trace);
     } else if (damaged || (crash->is_fatal && crash->access && bsi_options.debug)) {
@@ -110,6 +110,8 @@ static void investigate(void *context)
     }
     if (text.bytes)
         bsi_log_write(text.start, text.bytes);
+    if (finding.fault && !crash->is_fatal)
+        last_fenced_address = crash->address;
     bsi_buffer_free(&text);
     bsi_buffer_free(&damage);
 }
@@ -125,7 +127,7 @@ static BSI_NOINLINE void inquire(const struct os_crash *crash)
 static void on_crash(const struct os_crash *crash)
 {
     bool is_reported = bsi_debug_self.has_reported ||
-                       (may_be_fenced(crash) && last_fenced_pc == crash->frame.pc + 1);
+                       (may_be_fenced(crash) && last_fenced_address == crash->address);
     if ((crash->is_fatal || may_be_fenced(crash)) && !is_reported && !bsi_debug_self.holds_lock)
         inquire(crash);
 }

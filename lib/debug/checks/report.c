@@ -83,8 +83,9 @@ struct fault {
     const struct call *call;
 };
 
-static void write_report(void *context)
+static void write_report(void *context, const void *stack)
 {
+    (void)stack;
     const struct fault *fault = context;
     struct buffer text = {0};
     char title[64];

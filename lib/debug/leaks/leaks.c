@@ -17,6 +17,7 @@ struct check {
     const struct live_stack *own;
     enum os_resumption resumption;
     long count;
+    const void *spare_stack;
 };
 
 /* The blocks that a child has inherited are its parent's to answer for. */
@@ -40,7 +41,7 @@ static bool list_suspects(struct buffer *suspects)
 static const char *scan(const struct check *check, struct buffer *suspects,
                         struct lost_graph *graph)
 {
-    struct roots roots = {0};
+    struct roots roots = {.spare_stack = check->spare_stack};
     const struct os_stopped *others;
     struct os_peeker *peeker = bsi_os_peeker_open();
     bool have_stopped = bsi_os_stop_threads(&others);
@@ -135,9 +136,10 @@ static void print_obstacle(const char *obstacle)
                   bsi_program_name(), bsi_os_this_thread().process);
 }
 
-static void run(void *context)
+static void run(void *context, const void *stack)
 {
     struct check *check = context;
+    check->spare_stack = stack;
     struct lost_graph graph = {0};
     struct buffer leaks = {0};
     struct tally suppressed = {0};
@@ -160,7 +162,7 @@ static void run(void *context)
 /* Our own frames have the addresses of blocks, so they must not lie among the roots. */
 long bsi_report_leaks(const struct live_stack *own, enum os_resumption resumption)
 {
-    struct check check = {own, resumption, -1};
+    struct check check = {own, resumption, -1, NULL};
     bsi_os_call_on_spare_stack(run, &check);
     return check.count;
 }

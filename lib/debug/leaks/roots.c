@@ -103,8 +103,8 @@ bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own
     const struct mapping *previous = NULL;
     bool is_whole = bsi_mappings_read(&mappings, MAPPINGS_WITH_DETAILS);
     bsi_for_each_table(add_table, &tables);
-    if (bsi_os_spare_stack())
-        add_table(&tables, bsi_os_spare_stack(), SPARE_STACK_BYTES);
+    if (roots->spare_stack)
+        add_table(&tables, roots->spare_stack, SPARE_STACK_BYTES);
     is_whole &= bsi_index_sort(&tables);
     add_threads(own, others, roots, &uses);
     bsi_exits_list(peeker, &uses);

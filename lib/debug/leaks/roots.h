@@ -19,11 +19,12 @@ struct range {
 };
 
 struct roots {
+    const void *spare_stack; /* that the check is on, to be left out; or NULL */
     struct buffer ranges;
     bool are_partial; /* as some are a device's memory, or too much of a file to read */
 };
 
-/* `roots` is zeros. Needs the layer's lock, and all other threads stopped. */
+/* Needs the layer's lock, and all other threads stopped. */
 bool bsi_find_roots(const struct os_peeker *peeker, const struct live_stack *own,
                     const struct os_stopped *others, struct roots *roots);
 
