@@ -2,6 +2,8 @@
  * Where slots come from when a stack is empty: the thread's own slabs, those that another shard has
  * offered, a slot not yet constructed, or a new slab.
  */
+#include <string.h>
+
 #include "heap/slabs/thread.h"
 
 /* These three come with the thread's own shard locked, and leave it so. */
@@ -77,8 +79,8 @@ bool bsi_slot_take(size_t class_id, struct new_slot *slot)
         bsi_stack_set(self, bin, 0);
         gather(bin->class, self->shard, &batch, &first);
         count = batch.count;
-        for (size_t at = 0; count < most && at < count; at++)
-            bin->storage[at] = bin->storage[most - count + at];
+        if (count && count < most)
+            memmove(bin->storage, batch.end - count, count * sizeof *bin->storage);
     }
     if (count && bin->storage)
         first = bin->storage[count - 1];

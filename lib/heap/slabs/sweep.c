@@ -64,15 +64,18 @@ BSI_INLINE void stack_row(struct free_slot first, size_t stride, size_t count,
 {
     const both_fields step = {stride, 1};
     const struct free_slot *const last = entry - count;
-    both_fields slot = {(uintptr_t)first.block, (uintptr_t)first.state};
-    for (; entry - last >= 4; entry -= 4, slot += 4 * step) {
-        *(both_fields *)(entry - 1) = slot;
-        *(both_fields *)(entry - 2) = slot + step;
-        *(both_fields *)(entry - 3) = slot + 2 * step;
-        *(both_fields *)(entry - 4) = slot + 3 * step;
+    both_fields even = {(uintptr_t)first.block, (uintptr_t)first.state};
+    both_fields odd = even + step; /* two chains of additions, which need not wait for each other */
+    if (count % 2) {
+        *(both_fields *)--entry = even;
+        even = odd;
+        odd += step;
     }
-    for (; entry > last; slot += step)
-        *(both_fields *)--entry = slot;
+#pragma GCC unroll 4
+    for (; entry > last; even += 2 * step, odd += 2 * step) {
+        *(both_fields *)--entry = even;
+        *(both_fields *)--entry = odd;
+    }
     memset((void *)first.state, SLOT_STACKED, count);
 }
 
