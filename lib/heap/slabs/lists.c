@@ -249,6 +249,13 @@ void bsi_lists_bring_back(struct slab *slab, size_t purged, struct slab **emptie
         bsi_lists_refile(slab, emptied);
 }
 
+void bsi_lists_call_first_thin(const struct slab_lists *lists)
+{
+    struct slab *slab = lists->first[LIST_WARM];
+    if (slab && !slab->is_thin && slab->in_use <= thin_at(slab))
+        call_thin(slab);
+}
+
 void bsi_lists_call_all_thin(const struct slab_lists *lists)
 {
     for (unsigned list = 0; list < LIST_AWAY; list++) {

@@ -51,6 +51,8 @@ void bsi_lists_move(struct slab *slab, enum slab_list list);
 void bsi_lists_refile(struct slab *slab, struct slab **emptied);
 /* After a purge, for which it was away. */
 void bsi_lists_bring_back(struct slab *slab, size_t purged, struct slab **emptied);
+/* For ageing: refills leave a slab out of the queue, even if they leave it half free. */
+void bsi_lists_call_first_thin(const struct slab_lists *lists);
 /* For a trim: any unpurged slab counts as thin. */
 void bsi_lists_call_all_thin(const struct slab_lists *lists);
 /* Puts the slab on a chain. */

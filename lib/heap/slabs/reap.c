@@ -109,13 +109,31 @@ static bool free_an_emptied_slab(void)
     return slab != NULL;
 }
 
+/* Shows the shard's lists of each class that has no callbacks. */
+static void visit_lists(unsigned shard, void (*visit)(const struct slab_lists *lists))
+{
+    bsi_lock(&bsi_registry_lock);
+    lock_shard(shard);
+    for (size_t id = 0; id < SIZE_CLASSES; id++)
+        if (bsi_shards[shard].lists[id].slabs)
+            visit(&bsi_shards[shard].lists[id]);
+    for (size_t id = SIZE_CLASSES; id < bsi_class_id_limit(); id++) {
+        struct slab_class *class = bsi_class_at(id);
+        if (class && !has_callbacks(class))
+            visit(lists_of(class, shard));
+    }
+    unlock_shard(shard);
+    bsi_unlock(&bsi_registry_lock);
+}
+
 bool bsi_slabs_purge_old(void)
 {
     size_t purged = 0;
     if (free_an_emptied_slab())
         return true;
     if (shards_aged < ACQUIRE_LOAD(bsi_shard_count)) {
-        emptied_by_age = bsi_stacks_take(shards_aged++, UINT64_MAX);
+        emptied_by_age = bsi_stacks_take(shards_aged, UINT64_MAX);
+        visit_lists(shards_aged++, bsi_lists_call_first_thin);
         return true;
     }
     return purge_any_thin(2, &purged);
@@ -129,25 +147,11 @@ void bsi_stacks_empty_idle(uint64_t time)
         bsi_slabs_destroy(bsi_stacks_take(shard, time));
 }
 
-static void call_all_thin(void)
-{
-    bsi_lock(&bsi_registry_lock);
-    FOR_EACH_SHARD (shard) {
-        lock_shard(shard);
-        for (size_t id = 0, limit = bsi_class_id_limit(); id < limit; id++) {
-            struct slab_class *class = bsi_class_at(id);
-            if (class && !has_callbacks(class) && lists_of(class, shard)->slabs)
-                bsi_lists_call_all_thin(lists_of(class, shard));
-        }
-        unlock_shard(shard);
-    }
-    bsi_unlock(&bsi_registry_lock);
-}
-
 /* Others may keep thinning slabs, so this takes no more than there were when it began. */
 bool bsi_slabs_trim(void)
 {
-    call_all_thin();
+    FOR_EACH_SHARD (shard)
+        visit_lists(shard, bsi_lists_call_all_thin);
     size_t purged = 0;
     for (size_t left = bsi_slabs_thin_bytes() / PAGE_BYTES; left && purge_any_thin(0, &purged);)
         left--;

@@ -286,6 +286,29 @@ START_TEST(a_trim_purges_what_a_full_slab_leaves_over)
 }
 END_TEST
 
+static const struct slab *lone_slab;
+
+static bool is_lone_slab_purged(void)
+{
+    return lone_slab->list == LIST_COLD;
+}
+
+static void free_another_size(void)
+{
+    bs_free(bs_malloc(1));
+}
+
+/* The refill takes one slot, so no free ever reaches this slab. */
+START_TEST(ageing_purges_a_slab_that_was_never_half_filled)
+{
+    bs_free(bs_malloc(MEGA));
+    lone_slab = slab_of(bs_malloc(20000));
+    ck_assert(lone_slab->in_use == 1 && lone_slab->slots == 3);
+    bs_heap_set(BS_HEAP_KEEP_MS, 20);
+    ck_assert(comes_true(is_lone_slab_purged, free_another_size));
+}
+END_TEST
+
 START_TEST(deep_stacks_of_large_slots_leave_room_for_other_sizes)
 {
     uint64_t seed = 1;
@@ -350,6 +373,7 @@ static void add_tests(TCase *tests)
     tcase_add_loop_test(tests, refills_find_each_free_slot_whatever_their_pattern, 0, 6);
     tcase_add_test(tests, a_trim_finds_one_more_free_among_slabs_that_it_has_purged);
     tcase_add_test(tests, a_trim_purges_what_a_full_slab_leaves_over);
+    tcase_add_test(tests, ageing_purges_a_slab_that_was_never_half_filled);
     tcase_add_test(tests, deep_stacks_of_large_slots_leave_room_for_other_sizes);
     tcase_add_test(tests, a_thread_that_starts_with_a_free_takes_over_that_shard);
 }
