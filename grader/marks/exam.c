@@ -122,7 +122,7 @@ static void take_trace(const struct exam *exam, const struct test *wanted, struc
     search_as_each_type(exam, search_run, suite_trace(exam->suite, wanted->trace), test);
     listen_to_complaints(NULL, NULL);
     if (test->fields[FIELD_RULE] && line)
-        record_set(test, FIELD_DETAIL, "it fails at line %" PRIu64 "; on a shorter trace, %s", line,
+        record_set(test, FIELD_DETAIL, "it fails at line %" PRIu64 "; in the trace shown, %s", line,
                    record_text(test, FIELD_DETAIL));
 }
 

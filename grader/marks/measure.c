@@ -35,8 +35,7 @@ static void keep_complaint(void *context, struct position where, const char *mes
     measuring->obstacle = text_of("%.*s", (int)strcspn(message, "\n"), message);
 }
 
-/* As compare does it, but for refusals: it has passed, so where rules place each block it had no
- * choice. */
+/* As compare does it, except that a request that had to fail does not count. */
 static bool score_on(struct measuring *measuring, const struct script *script, const char *name)
 {
     struct row *row = &measuring->rows[measuring->count++];
@@ -50,7 +49,9 @@ static bool score_on(struct measuring *measuring, const struct script *script, c
     listen_to_complaints(NULL, NULL);
     score->throughput = throughput_of(score, &contest.libc);
     tape_clear(&contest.libc_tape);
-    uint64_t excused = course_is_exact(&measuring->guest->course) ? score->failed : score->roomless;
+    const struct course *course = &measuring->guest->course;
+    bool had_no_choice = course_is_exact(course) && !course->placement_is_open;
+    uint64_t excused = had_no_choice ? score->failed : score->roomless;
     measuring->excused += excused;
     score->failed -= excused;
     score->hopeless = 0;

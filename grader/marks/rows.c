@@ -120,7 +120,7 @@ static void print_notes(const struct record *row)
         print_note("", record_text(row, FIELD_REMARKS), LINES_IN_A_TABLE, &gap);
     print_note("Trace: ", record_text(row, FIELD_TRACE), LINES_IN_A_TABLE, &gap);
     print_note("Where: ", record_text(row, FIELD_SOURCE_LINES), SOURCE_LINES_IN_A_TABLE, &gap);
-    print_note("Guessed: ", record_text(row, FIELD_GUESSES), SIZE_MAX, &gap);
+    print_note("Assumed: ", record_text(row, FIELD_GUESSES), SIZE_MAX, &gap);
     if (record_passes(row))
         print_note("", record_text(row, FIELD_SCORE_REASON), SIZE_MAX, &gap);
     print_files(row, &gap);
