@@ -54,6 +54,12 @@ void *bsi_os_map_sparse(size_t bytes)
     return address_or_null(map_sparse(NULL, bytes, READ_WRITE, 0));
 }
 
+/* At no moment is the memory closed or missing, so other threads may go on reading it. */
+static bool replace(void *start, size_t bytes)
+{
+    return !has_failed(map_sparse(start, bytes, READ_WRITE, MAP_FIXED));
+}
+
 /*
  * Memory that is to continue a mapping is mapped closed, advised, and only then opened. Under
  * mlockall the kernel fills it as soon as it is open, and joins it to its neighbours only if it
@@ -61,8 +67,8 @@ void *bsi_os_map_sparse(size_t bytes)
  */
 static bool open_up(void *start, size_t bytes)
 {
-    return SYSTEM_CALL(mprotect, start, bytes, READ_WRITE) == 0 ||
-           !has_failed(map_sparse(start, bytes, READ_WRITE, MAP_FIXED));
+    long result = SYSTEM_CALL(mprotect, start, bytes, READ_WRITE);
+    return result == 0 || (result != -ENOMEM && replace(start, bytes));
 }
 
 enum placement bsi_os_map_at(void *start, size_t bytes)
@@ -101,20 +107,37 @@ size_t bsi_os_page_size(void)
     return atomic_load_explicit(&known, memory_order_relaxed);
 }
 
+static uint64_t soft_limit(int resource)
+{
+    uint64_t limits[2]; /* the soft and the hard one, as the kernel has them */
+    return SYSTEM_CALL(prlimit64, 0, resource, NULL, limits) == 0 ? limits[0] : UINT64_MAX;
+}
+
 uint64_t bsi_os_memory_ceiling(void)
 {
     static _Atomic uint64_t known;
     if (known)
         return known;
     struct sysinfo machine;
-    uint64_t limits[2]; /* the soft and the hard one, as the kernel has them */
     uint64_t ceiling = UINT64_MAX;
     if (SYSTEM_CALL(sysinfo, &machine) == 0)
         ceiling = 2 * (uint64_t)machine.totalram * machine.mem_unit;
-    if (SYSTEM_CALL(prlimit64, 0, RLIMIT_AS, NULL, limits) == 0 && limits[0] < ceiling)
-        ceiling = limits[0];
-    known = ceiling;
-    return ceiling;
+    uint64_t limit = soft_limit(RLIMIT_AS);
+    known = limit < ceiling ? limit : ceiling;
+    return known;
+}
+
+bool bsi_os_limits_mappings(void)
+{
+    static _Atomic enum {
+        NOT_ASKED,
+        LIMITED,
+        UNLIMITED
+    } answer;
+    if (answer == NOT_ASKED)
+        answer =
+            (soft_limit(RLIMIT_AS) & soft_limit(RLIMIT_DATA)) == UINT64_MAX ? UNLIMITED : LIMITED;
+    return answer == LIMITED;
 }
 
 /* Some emulators accept MADV_DONTNEED and do nothing. One page of our own tells. */
@@ -145,7 +168,7 @@ bool bsi_os_purge(void *start, size_t bytes)
         return true;
     long result = SYSTEM_CALL(madvise, from, to - from, MADV_DONTNEED);
     if (result == -EPERM || result == -EACCES || result == -ENOSYS) /* a sandbox's refusal */
-        return bsi_os_map_anew((void *)from, to - from);
+        return replace((void *)from, to - from);
     return result == 0 && purging_works();
 }
 

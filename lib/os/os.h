@@ -25,7 +25,7 @@ enum placement {
 /* As bsi_os_map_sparse, but at `start` or not at all. It never replaces another mapping. */
 enum placement bsi_os_map_at(void *start, size_t bytes);
 
-/* As bsi_os_map_sparse, in place of memory that is the caller's. */
+/* As bsi_os_map_sparse, in place of memory that the caller alone looks at. */
 bool bsi_os_map_anew(void *start, size_t bytes);
 
 /* The mapping may move. */
@@ -36,6 +36,8 @@ size_t bsi_os_page_size(void);
 
 /* As much as this process is ever likely to map: twice the machine's memory, or its limit. */
 uint64_t bsi_os_memory_ceiling(void);
+/* Whether `ulimit -v` or `ulimit -d` was in force at the first call. */
+bool bsi_os_limits_mappings(void);
 
 /* Gives back the system pages that lie wholly in the range. False if they may not be zeros now. */
 bool bsi_os_purge(void *start, size_t bytes);

@@ -5,17 +5,28 @@
 
 #include "heap/upkeep/upkeep.h"
 
+enum {
+    MOST_TRIMS = 3
+};
+
 void *bsi_fail(int cause)
 {
     errno = cause;
     return NULL;
 }
 
+/* Between a trim and the next try, other threads may take the room and free it somewhere else. */
+static bool makes_room(size_t size, int trims_so_far)
+{
+    return trims_so_far < MOST_TRIMS && bsi_trim_for_room(size);
+}
+
 struct new_slot bsi_obtain_slot(size_t class_id)
 {
     struct new_slot slot = {0};
-    if (BSI_UNLIKELY(!bsi_slot_take(class_id, &slot)) && bsi_trim_for_room(0))
-        bsi_slot_take(class_id, &slot);
+    for (int trims = 0; BSI_UNLIKELY(!bsi_slot_take(class_id, &slot)); trims++)
+        if (!makes_room(0, trims))
+            break;
     bsi_after_taking();
     if (!slot.block)
         errno = ENOMEM;
@@ -27,8 +38,10 @@ bool bsi_obtain_pages(struct large_wish wish, struct large *block)
     if (BSI_UNLIKELY(!is_enrolled(bsi_self)))
         bsi_thread_enrol();
     wish.pool = bsi_self->shard;
-    bool is_taken = bsi_large_take(&wish, block) ||
-                    (bsi_trim_for_room(wish.size) && bsi_large_take(&wish, block));
+    bool is_taken;
+    for (int trims = 0; BSI_UNLIKELY(!(is_taken = bsi_large_take(&wish, block))); trims++)
+        if (!makes_room(wish.size, trims))
+            break;
     bsi_after_taking();
     return is_taken;
 }

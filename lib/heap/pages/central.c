@@ -3,6 +3,10 @@
 #include "heap/base/settings.h"
 #include "heap/pages/sheets.h"
 
+enum {
+    MOST_GAPS_TRIED = 64
+};
+
 _Atomic size_t bsi_central_dirty_pages;
 static _Atomic size_t held_bytes;
 static _Atomic bool a_purge_failed; /* so clean pages may not be zeros */
@@ -59,21 +63,35 @@ static size_t aligned_page(const struct region *region, size_t page, size_t alig
     return page_number(region, (void *)align_up(address, alignment << PAGE_SHIFT));
 }
 
-/* An aligned request goes on from the lowest fit, past each free run that it does not suit. */
+/*
+ * An aligned request goes on from the lowest fit, past free runs that it does not suit. After many
+ * of those it takes the lowest that is sure to suit.
+ */
 static size_t lowest_fit(const struct region *region, const struct page_request *request)
 {
     const size_t end = mapped_pages(region);
     size_t page = bsi_free_map_lowest_fit(&region->free, request->count);
     if (page == NO_PAGE || request->alignment == 1)
         return page;
-    while ((page = aligned_page(region, page, request->alignment)) + request->count <= end) {
+    for (int tries = 0; tries < MOST_GAPS_TRIED; tries++) {
+        page = aligned_page(region, page, request->alignment);
         struct span span = {page, page + request->count};
+        if (span.to > end)
+            return NO_PAGE;
         size_t taken = bsi_free_map_first_not_in(&region->free, span, STATE_FREE);
         if (taken == span.to)
             return page;
         page = bsi_free_map_first_in(&region->free, (struct span){taken, end}, STATE_FREE);
     }
-    return NO_PAGE;
+    page = bsi_free_map_lowest_fit(&region->free, request->count + request->alignment - 1);
+    return page == NO_PAGE ? page : aligned_page(region, page, request->alignment);
+}
+
+/* Then nothing is mapped for it, as under mlockall that would be resident. */
+static bool must_pass_limit(size_t count)
+{
+    size_t clean = count - min_u64(count, RELAXED_LOAD(bsi_central_dirty_pages));
+    return bsi_held_bytes() + (clean << PAGE_SHIFT) > RELAXED_LOAD(bsi_settings.limit);
 }
 
 static enum placement extend_for(struct region *region, const struct page_request *request,
@@ -88,7 +106,7 @@ static struct region *find_room(const struct page_request *request, size_t *page
     FOR_EACH_REGION (region)
         if ((*page = lowest_fit(region, request)) != NO_PAGE)
             return region;
-    if (request->most_clean == 0)
+    if (request->most_clean == 0 || must_pass_limit(request->count))
         return NULL;
     enum placement obstacle = PLACE_TAKEN;
     FOR_EACH_REGION (region)
@@ -144,7 +162,8 @@ struct taken_run bsi_central_append(struct page *run, size_t count)
     struct span more = {own.to, own.from + count};
     struct taken_run taken = {0};
     bsi_lock(&bsi_regions_lock);
-    if (obstacle_in(region, more) == more.to && bsi_region_extend(region, more.to) == PLACED)
+    if (obstacle_in(region, more) == more.to && !must_pass_limit(more.to - more.from) &&
+        bsi_region_extend(region, more.to) == PLACED)
         taken = take(region, (struct span){own.from, more.to}, own.to, SIZE_MAX);
     bsi_unlock(&bsi_regions_lock);
     return taken;

@@ -9,6 +9,7 @@
 
 #include "heap/base/settings.h"
 #include "heap/pages/pages.h"
+#include "os/os.h"
 
 #define COLOUR_STEP ((size_t)64)
 #define FEWEST_COLOUR_BYTES SMALLEST_SYSTEM_PAGE /* every set of the first cache */
@@ -23,8 +24,10 @@ static inline bool takes_colour(const struct large_wish *wish)
 /* Under a limit, no page is added for colour, so blocks that add up to the limit fit in it. */
 static inline size_t pages_with_colour(const struct large_wish *wish)
 {
-    bool makes_room = takes_colour(wish) && RELAXED_LOAD(bsi_settings.limit) == BS_HEAP_UNLIMITED;
-    return pages_for(wish->size + (makes_room ? FEWEST_COLOUR_BYTES : 0));
+    size_t pages = pages_for(wish->size);
+    bool lacks_room = takes_colour(wish) && pages_for(wish->size + FEWEST_COLOUR_BYTES) > pages;
+    return pages + (lacks_room && RELAXED_LOAD(bsi_settings.limit) == BS_HEAP_UNLIMITED &&
+                    !bsi_os_limits_mappings());
 }
 
 /* Moves the start of a new block, which has pages_with_colour. */

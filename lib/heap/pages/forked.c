@@ -20,6 +20,7 @@ enum {
 
 static char *canaries;
 static size_t canary_count;
+static bool is_sweep_due; /* after the one under way, so that many forks cannot starve the top */
 static uintptr_t swept_to = UINTPTR_MAX;
 
 static char *top_canary(void)
@@ -40,7 +41,7 @@ void bsi_pages_before_fork(void)
 void bsi_forked_look(void)
 {
     for (; canary_count > 0 && !bsi_os_is_shared(top_canary()); canary_count--)
-        swept_to = 0;
+        is_sweep_due = true;
 }
 
 struct piece {
@@ -62,8 +63,12 @@ static void consider(void *lowest, const void *start, size_t bytes)
 /* The piece may be unmapped meanwhile, or be someone else's. The advice changes no contents. */
 bool bsi_pages_split_some(void)
 {
-    if (swept_to == UINTPTR_MAX)
-        return false;
+    if (swept_to == UINTPTR_MAX) {
+        if (!is_sweep_due)
+            return false;
+        is_sweep_due = false;
+        swept_to = 0;
+    }
     struct piece piece = {UINTPTR_MAX, UINTPTR_MAX};
     FOR_EACH_REGION (region)
         consider(&piece, page_address(region, 0), ACQUIRE_LOAD(region->mapped));

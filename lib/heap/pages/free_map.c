@@ -1,5 +1,7 @@
 #include "heap/pages/free_map.h"
 
+_Static_assert(sizeof(size_t) == sizeof(uint64_t), "starts_of_ones must take a whole word");
+
 enum {
     WORD_PAGES = 64
 };

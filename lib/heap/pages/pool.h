@@ -21,8 +21,8 @@ struct pool {
     _Alignas(128) struct lock lock;
     _Atomic uint64_t occupied; /* a bit for each list */
     _Atomic size_t pages;
-    _Atomic unsigned waits; /* for the central pages, in this period. Updates may be lost */
-    size_t reported;        /* see purge.c */
+    _Atomic unsigned waits;  /* for the central pages, in this period. Updates may be lost */
+    _Atomic size_t reported; /* see purge.c */
     struct page *lists[POOL_LISTS];
 };
 

@@ -58,17 +58,18 @@ size_t bsi_dirty_bytes_at_most(void)
 
 static void report_and_unlock(struct pool *pool)
 {
-    bsi_reported_pages += RELAXED_LOAD(pool->pages) - pool->reported;
-    pool->reported = RELAXED_LOAD(pool->pages);
+    bsi_reported_pages += RELAXED_LOAD(pool->pages) - RELAXED_LOAD(pool->reported);
+    RELAXED_STORE(pool->reported, RELAXED_LOAD(pool->pages));
     bsi_unlock(&pool->lock);
 }
 
 static void empty_pool(struct pool *pool)
 {
-    if (RELAXED_LOAD(pool->pages) == 0)
+    if (RELAXED_LOAD(pool->reported) == 0)
         return;
     bsi_lock(&pool->lock);
-    bsi_central_put(bsi_pool_take_all(pool));
+    if (RELAXED_LOAD(pool->pages) > 0)
+        bsi_central_put(bsi_pool_take_all(pool));
     report_and_unlock(pool);
 }
 

@@ -21,7 +21,7 @@ static inline void pool_give(struct pool *pool, struct page *run)
 {
     bsi_lock(&pool->lock);
     bsi_pool_put(pool, run);
-    if (BSI_UNLIKELY(RELAXED_LOAD(pool->pages) > pool->reported))
+    if (BSI_UNLIKELY(RELAXED_LOAD(pool->pages) > RELAXED_LOAD(pool->reported)))
         bsi_purge_unlock_slowly(pool);
     else
         bsi_unlock(&pool->lock);

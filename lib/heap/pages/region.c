@@ -7,7 +7,7 @@
 #define MAX_CAPACITY ((size_t)1 << 39)
 #define FARTHEST_SITE ((size_t)1 << 44)
 #define FIRST_WHOLE (16 * MIB)
-#define AMPLE_SHARE 8 /* a region that must grow maps this share more than it needs */
+#define MOST_AHEAD (8 * MIB) /* a region that must grow maps an eighth more, up to this */
 
 struct lock bsi_regions_lock;
 struct page_map bsi_page_maps[MAX_REGIONS];
@@ -107,7 +107,7 @@ enum placement bsi_region_extend(struct region *region, size_t pages)
         return PLACED;
     if (needed > region->capacity)
         return PLACE_TAKEN;
-    size_t ample = align_down(needed + needed / AMPLE_SHARE, HUGE_BYTES);
+    size_t ample = align_down(needed + min_u64(needed / 8, MOST_AHEAD), HUGE_BYTES);
     enum placement placement = map_up_to(region, min_u64(ample, region->capacity));
     if (placement != PLACED)
         placement = map_up_to(region, needed);

@@ -1,4 +1,6 @@
 /* What the resident size does not show: address space, mappings, and tables. */
+#include <sys/resource.h>
+
 #include "heap/heap_support.h"
 
 static size_t live, most_live;
@@ -84,6 +86,44 @@ START_TEST(an_aligned_request_finds_a_hole_that_just_fits)
 }
 END_TEST
 
+/* Each leaves a gap that is long enough for the next, but has no aligned place in it. */
+START_TEST(aligned_requests_pass_many_gaps_and_reuse_a_freed_place)
+{
+    static char *blocks[200];
+    for (size_t at = 0; at < COUNT_OF(blocks); at++) {
+        blocks[at] = bs_aligned_alloc(MEGA, 140000);
+        REQUIRE(blocks[at] == blocks[0] + at * MEGA);
+    }
+    bs_free(blocks[150]);
+    bs_heap_trim();
+    ck_assert_ptr_eq(bs_aligned_alloc(MEGA, 140000), blocks[150]);
+}
+END_TEST
+
+START_TEST(a_request_past_the_heaps_limit_maps_nothing)
+{
+    char *block = bs_malloc(MEGA);
+    bs_heap_set(BS_HEAP_LIMIT, 32 * MEGA);
+    size_t before = status_bytes("VmPeak:");
+    ck_assert(!bs_malloc(32 * MEGA) && !bs_realloc(block, 60 * MEGA));
+    ck_assert_uint_eq(status_bytes("VmPeak:"), before);
+}
+END_TEST
+
+/* The heap's tables take a fifteenth of what it maps. */
+START_TEST(a_limit_of_the_systems_is_nearly_all_used_and_never_passed)
+{
+    const char *measure = _i ? "VmData:" : "VmSize:";
+    const struct rlimit limit = {status_bytes(measure) + 256 * MEGA, RLIM_INFINITY};
+    SKIP_UNLESS(setrlimit(_i ? RLIMIT_DATA : RLIMIT_AS, &limit) == 0, "there is a hard limit");
+    size_t count = 0;
+    while (bs_malloc(256 * KILO))
+        REQUIRE(++count <= 1024);
+    ck_assert_uint_ge(count * 256 * KILO, 230 * MEGA);
+    ck_assert_uint_le(status_bytes(measure), limit.rlim_cur);
+}
+END_TEST
+
 static size_t count_mappings(void)
 {
     size_t lines = 0;
@@ -155,6 +195,9 @@ static void add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, records_among_large_bodies_do_not_spread_the_heap, services);
     tcase_add_loop_test(tests, a_request_takes_the_lowest_fit_though_a_higher_one_is_dirty, 0, 2);
     tcase_add_test(tests, an_aligned_request_finds_a_hole_that_just_fits);
+    tcase_add_test(tests, aligned_requests_pass_many_gaps_and_reuse_a_freed_place);
+    tcase_add_test(tests, a_request_past_the_heaps_limit_maps_nothing);
+    tcase_add_loop_test(tests, a_limit_of_the_systems_is_nearly_all_used_and_never_passed, 0, 2);
     tcase_add_test(tests, locked_memory_stays_in_a_few_mappings);
     tcase_add_loop_test(tests, blocks_freed_in_random_order_leave_no_tables, 0, 2);
 }

@@ -23,6 +23,7 @@ static struct {
     } purge;
     size_t page_size;
     size_t populated_bytes;
+    _Atomic long closed_in_place;
     long refused_call; /* with EPERM, as a sandbox does */
     void (*while_giving_back)(void);
 } os = {.maps_until_refusal = -1,
@@ -63,6 +64,8 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e)
         ((number == SYS_munmap && !region_of((char *)a - 1)) || number == SYS_mremap ||
          (number == SYS_madvise && (int)c == MADV_DONTNEED)))
         os.while_giving_back();
+    if (number == SYS_mmap && c == PROT_NONE && (d & MAP_FIXED))
+        os.closed_in_place++;
     if (number == SYS_mmap)
         return fake_mmap((uintptr_t)a, (size_t)b, c, d);
     if (os.page_size && (number == SYS_madvise || number == SYS_munmap))
@@ -247,6 +250,15 @@ START_TEST(a_refused_call_has_a_fallback)
 }
 END_TEST
 
+/* Other threads read the tables with no lock, so those must not be closed even for a moment. */
+START_TEST(tables_stay_readable_where_madvise_is_refused)
+{
+    os.refused_call = SYS_madvise;
+    use_much_memory(140000);
+    ck_assert_int_eq(os.closed_in_place, 0);
+}
+END_TEST
+
 static int times_given_back;
 
 static void *allocate_each_tier(void *unused)
@@ -327,6 +339,7 @@ END_TEST
 static void add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, a_refused_call_has_a_fallback, optional_calls);
+    tcase_add_test(tests, tables_stay_readable_where_madvise_is_refused);
     tcase_add_test(tests, other_threads_allocate_while_memory_goes_back);
     tcase_add_test(tests, an_allocation_at_the_limit_waits_for_a_purge_under_way);
     tcase_add_test(tests, a_fork_that_interrupts_the_checker_leaves_its_locks_alone);
