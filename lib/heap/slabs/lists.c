@@ -71,8 +71,7 @@ static void put_first(struct slab *slab)
     *ring = slab;
 }
 
-/* At the front, so that the refill which made it does not leave it empty, where nothing frees it.
- */
+/* At the front, or the refill that made it might leave it empty, and no free would ever end it. */
 void bsi_lists_add(struct slab *slab)
 {
     BSI_ASSERT(slab->in_use == 0);

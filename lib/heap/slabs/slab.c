@@ -26,7 +26,7 @@ static bool will_be_filled(const struct slab_class *class, size_t full_slabs)
 
 /*
  * What the slots leave over goes partly before them, so that slabs start in different cache sets.
- * Any alignment that the stride has is kept. The gap is less than is spare, as slot_at needs.
+ * Any alignment that the stride has is kept. Not all goes before, for slot_at's sake.
  */
 static size_t colour_of(const struct slab *slab)
 {
