@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2154,SC2034,SC2164 # .ci/run has the variables and set -e
 # The steps for run_allocator.
-runner_steps=(outside_data fuzz posix macos)
+runner_steps=(arrows outside_data fuzz posix macos)
 includes+=('-DPKGLIBDIR=""' -Irunner -Igrader -I"$scratch" -idirafter "$scratch/headers")
 packages+=(lib32gcc-12-dev libc6-dev-i386 time) # cc -m32; gcc-multilib would evict the cross compilers
 packages+=(zip unzip)
@@ -11,10 +11,26 @@ sh grader/embed.sh courses grader/courses/*.course >"$scratch/courses.inc"
 sh grader/embed.sh files >"$scratch/carried.inc"
 sh grader/embed.sh headers "$scratch/headers"
 
+# The layers use each other one way. The check must catch a wrong include and a wrong call too.
+step_arrows() {
+    .ci/arrows.py
+    cp -a include lib runner grader "$work"
+    cd "$work"
+    echo '#include "hunt/judge.h"' >runner/trace/wrong.h
+    echo 'int command_run(void); int wrong(void) { return command_run(); }' >lib/core/wrong.c
+    cc -c lib/core/wrong.c -o lib/core/wrong.o
+    "$top/.ci/arrows.py" >said && return 1
+    grep -q '^runner/trace/wrong.h includes hunt/judge.h' said
+    grep -q '^lib/core/wrong.c needs command_run' said
+}
+
 # Course data that we may test on but not ship.
 step_outside_data() {
     local data=$top/../shared input policy
-    [ -d "$data/conformance" ] || return 0
+    if [ ! -d "$data/conformance" ]; then
+        echo "SKIPPED: the courses' data is not here, so nothing was checked against it"
+        return
+    fi
     for input in "$data"/conformance/inputs/*.txt; do
         for policy in buddy slab; do
             ./run_allocator "$policy" "$input" |
@@ -37,10 +53,11 @@ step_fuzz() {
     printf '= Start\n@ p:[0x1] + 0x10 0x64\n< 0x10\n> 0x20 0x8\n- 0x20\n' >"$work/corpus/mtrace"
     iconv -t UTF-16 inputs/reused-name.txt >"$work/corpus/wide"
     mapfile -t sources < <(tracked 'lib/core/*.c' lib/os/posix.c 'lib/zone/*.c' 'lib/arena/*.c' \
-        runner/run.c grader/absent.c runner/base/{fault,options,output,util}.c 'runner/trace/*.c' runner/report/{html,map,quote,results}.c \
+        runner/run.c grader/absent.c runner/base/{fault,options,output,util}.c 'runner/trace/*.c' \
+        runner/report/{html,map,quote,results}.c \
         runner/replay/{allocator,checker,replay}.c)
     clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
-        -Iinclude -Ilib -Irunner -Igrader -Igrader -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
+        -Iinclude -Ilib -Irunner -Igrader -I"$scratch" tests/runner/fuzz_reader.c "${sources[@]}" \
         -o "$work/fuzz"
     cd "$work"
     quietly ./fuzz -seed=1 -max_total_time=20 -max_len=600 -timeout=20 -close_fd_mask=3 corpus
