@@ -128,7 +128,8 @@ static void tell_what_is_missing(struct project *project, const struct course *s
             role <= ROLE_FREE || stated->required & BIT(role) ? stated->names[role] : NULL;
         const char *shape = NULL;
         FOR_EACH_UNIT (unit, project)
-            if (name && !unit_is_prebuilt(unit) && unit_defines(project, unit, name))
+            if (name && (unit->is_named || !project->has_named || role != ROLE_MALLOC) &&
+                unit_defines(project, unit, name))
                 shape = unit_shape(unit, name);
         if (name && !shape)
             fprintf(log, "It defines no function %s, or only a static one.\n", name);
@@ -140,9 +141,9 @@ static void tell_what_is_missing(struct project *project, const struct course *s
                     : role == ROLE_START       ? "init(start, size): add a function that does"
                                                : "libc's: add a function that does");
     }
-    struct candidate *others;
-    if (choose_candidates(project, courses, course_count - 1, &others) &&
-        project->settings->options->course)
+    struct candidate *others = NULL;
+    if (project->settings->options->course &&
+        choose_candidates(project, courses, course_count - 1, &others))
         fprintf(log, "It looks like %s (--course=%s).\n", others->course->title,
                 others->course->name);
     free(others);
@@ -169,7 +170,9 @@ static void explain_absence(struct project *project, const struct course *stated
 {
     struct written list;
     struct written why;
-    suggest_calls(project, text_begin(&list), &build->suggested);
+    text_begin(&list);
+    if (!project->settings->options->course)
+        suggest_calls(project, list.file, &build->suggested);
     FILE *log = text_begin(&why);
     bool has_source = false;
     const struct unit *unread = NULL;

@@ -56,6 +56,8 @@ static void read_heap_size(struct guest *guest, const struct project *project, c
         return;
     guest->course.geometry.memory_size = size;
     guest->heap_source = text_of("%s in %s", name, file_name_of(file));
+    if (!words_have(&guest->headers, file))
+        words_add(&guest->headers, "%s", file);
 }
 
 static void read_lab(struct guest *guest, const struct project *project)
@@ -110,8 +112,8 @@ static void read_types(struct guest *guest, const struct project *project)
 {
     bool is_found[BS_POLICY_SLAB + 1];
     for (bs_policy type = BS_POLICY_BUDDY; type <= BS_POLICY_SLAB; type++)
-        is_found[type] = read_type(
-            guest, project, guest->headers.count ? &guest->headers : &project->headers, type);
+        is_found[type] = read_type(guest, project, &guest->headers, type) ||
+                         read_type(guest, project, &project->headers, type);
     guest->course.has_slab &=
         is_found[BS_POLICY_SLAB] || guest->course.types[BS_POLICY_BUDDY] == BS_POLICY_BUDDY;
 }

@@ -37,7 +37,7 @@ struct guest {
     char shapes[ROLE_COUNT][SHAPE_BYTES]; /* of its functions; empty where not known */
 
     struct words files;   /* its sources and objects... */
-    struct words headers; /* ...and those of the user's that they included */
+    struct words headers; /* ...and those of the user's that they included, or that set its heap */
     struct words
         commands;         /* the compiler's arguments for each source, as a shell would take them */
     struct words objects; /* that came ready made */

@@ -53,6 +53,7 @@ static int find_users_code(struct dl_phdr_info *file, size_t size, void *unused)
 struct walk {
     int depth;
     size_t noted;
+    bool is_in_handler; /* whose frames are the host's own */
 };
 
 static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *context)
@@ -61,7 +62,9 @@ static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *conte
     int is_interrupted = 0; /* any other frame's address is that after its call */
     uintptr_t address = _Unwind_GetIPInfo(frame, &is_interrupted);
     address -= !is_interrupted || last_words->signal == SIGNAL_AFTER_WRITE;
-    if (address - users_code.start < users_code.size && walk->noted < MAX_FRAMES) {
+    walk->is_in_handler &= !is_interrupted;
+    if (!walk->is_in_handler && address - users_code.start < users_code.size &&
+        walk->noted < MAX_FRAMES) {
         last_words->frames[walk->noted++] = address - users_code.bias;
         last_words->frame_count = walk->noted;
     }
@@ -71,7 +74,7 @@ static _Unwind_Reason_Code note_frame(struct _Unwind_Context *frame, void *conte
 static void note_frames(void)
 {
     if (CAN_UNWIND)
-        _Unwind_Backtrace(note_frame, &(struct walk){0});
+        _Unwind_Backtrace(note_frame, &(struct walk){.is_in_handler = last_words->signal != 0});
 }
 
 /*

@@ -30,6 +30,7 @@ enum change {
 struct variant {
     struct guest guest;
     struct options options;
+    enum change change;
     bool is_rebuilt;
     bool may_be_the_courses; /* so that a failure elsewhere is excused */
     char text[120];
@@ -88,16 +89,23 @@ static bool move_heap(struct variant *variant, uint64_t address, const char *whe
 }
 
 /* What a flag says is never excused, and nor is a failure that cannot be traced to the width. */
+static bool may_be_the_courses(struct variant *variant, const struct guest *guest)
+{
+    if (variant->change != TO_OTHER_WIDTH || guest->stated_width || guest->is_32_bit ||
+        guest->library)
+        return variant->may_be_the_courses;
+    char *sign = sign_of_32_bits(guest, &variant->options);
+    if (sign)
+        append(variant->excuse, sizeof variant->excuse,
+               "It is built for 32-bit pointers, as %s; CFLAGS=-m64 forbids that.", sign);
+    free(sign);
+    return *variant->excuse;
+}
+
 static bool change_width(struct variant *variant, const struct guest *guest)
 {
     if (sizeof(void *) == 4 || user_width() || guest->library)
         return false;
-    char *sign =
-        guest->stated_width || guest->is_32_bit ? NULL : sign_of_32_bits(guest, &variant->options);
-    if ((variant->may_be_the_courses = sign != NULL))
-        append(variant->excuse, sizeof variant->excuse,
-               "It is built for 32-bit pointers, as %s; CFLAGS=-m64 forbids that.", sign);
-    free(sign);
     int bits = guest->is_32_bit ? 64 : 32;
     append(variant->text, sizeof variant->text, "with %d-bit pointers (CFLAGS=-m%d)", bits, bits);
     struct settings settings = {&variant->options, guest->is_32_bit ? WIDTH_64 : WIDTH_32,
@@ -133,7 +141,7 @@ static bool change_size(struct variant *variant, enum fault_kind fault)
 static bool vary(struct variant *variant, const struct guest *guest, const struct options *options,
                  enum change change, enum fault_kind fault)
 {
-    *variant = (struct variant){*guest, .options = *options};
+    *variant = (struct variant){*guest, *options, .change = change};
     switch (change) {
     case TO_LOW_HEAP:
         return move_heap(variant, LOW_ADDRESS, "below 2 GiB, where an address fits an int");
@@ -175,6 +183,12 @@ static size_t probe(struct guest *guest, struct verdict *verdict)
     return failed ? verdict->operations : PASSED;
 }
 
+static bool lacks_32_bits(struct variant *unmade, const struct guest *guest)
+{
+    return unmade->change == TO_OTHER_WIDTH && !guest->is_32_bit && !guest->library &&
+           (guest->stated_width == WIDTH_32 || may_be_the_courses(unmade, guest));
+}
+
 /* Code that fails early moves to surroundings that may be its course's, if it gets much further. */
 static char *settle_lab(struct guest *guest, const struct options *options)
 {
@@ -183,26 +197,24 @@ static char *settle_lab(struct guest *guest, const struct options *options)
     for (enum change change = 0; change <= TO_OTHER_WIDTH && reach < PASSED; change++) {
         struct variant variant;
         struct verdict there;
-        bool is_made = vary(&variant, guest, options, change, NO_FAULT);
-        bool lacks_32_bits = change == TO_OTHER_WIDTH && !is_made && !guest->is_32_bit &&
-                             !guest->library &&
-                             (variant.may_be_the_courses || guest->stated_width == WIDTH_32);
-        if (lacks_32_bits)
-            return text_of("It assumes 32-bit pointers, and cc -m32 does not work here: %s.\n",
-                           HOW_TO_GET_32_BITS);
-        bool is_open_width =
-            change == TO_OTHER_WIDTH && !guest->stated_width && !guest->address_is_known;
-        size_t other_reach = is_made && (variant.may_be_the_courses || is_open_width)
-                                 ? probe(&variant.guest, &there)
-                                 : 0;
+        if (change == TO_OTHER_WIDTH ? guest->stated_width == width_of(guest)
+                                     : guest->address_is_known)
+            continue;
+        if (!vary(&variant, guest, options, change, NO_FAULT)) {
+            if (lacks_32_bits(&variant, guest))
+                return text_of("It assumes 32-bit pointers, and cc -m32 does not work here: %s.\n",
+                               HOW_TO_GET_32_BITS);
+            continue;
+        }
+        size_t other_reach = probe(&variant.guest, &there);
         bool is_much_further = other_reach > 2 * reach + 8;
-        if (is_much_further && variant.may_be_the_courses) {
+        if (is_much_further && may_be_the_courses(&variant, guest)) {
             adopt(guest, &variant, verdict.fault.text);
             reach = other_reach;
             verdict = there;
             continue;
         }
-        if (is_much_further)
+        if (is_much_further && !guest->is_32_bit)
             words_add(&guest->guesses,
                       "It is meant for 64-bit pointers, as nothing in it says otherwise. It gets "
                       "further %s.",
@@ -248,15 +260,16 @@ void search_fairly(struct search *search)
         struct variant variant;
         if (!vary(&variant, guest, search->options, change, fault))
             continue;
-        bool passes =
-            (variant.may_be_the_courses || !search->dependence) && passes_as(&variant, search);
-        if (passes && variant.may_be_the_courses) {
+        bool is_worth_it =
+            !search->dependence || variant.may_be_the_courses || change == TO_OTHER_WIDTH;
+        bool passes = is_worth_it && passes_as(&variant, search);
+        if (passes && may_be_the_courses(&variant, guest)) {
             adopt(guest, &variant, search->failure.verdict.fault.text);
             search_clear(search);
             search_run(search);
             return;
         }
-        if (passes)
+        if (passes && !search->dependence)
             search->dependence =
                 text_of("The failure depends on its surroundings: it passes %s.", variant.text);
         drop(&variant);

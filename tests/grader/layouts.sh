@@ -7,14 +7,6 @@
 cd "$scratch" || exit
 printf 'a 1 100\na 2 200\nr 2 300\nf 1\nc 3 4 5\nf 2\n' >short
 
-# tells STATUS PATTERN ARGUMENT...: of `test` on the short trace; the pattern is for all its output.
-tells() {
-    run_allocator test "${@:3}" short >said 2>&1
-    [ $? -eq "$1" ] && [[ $(cat said) == *$2* ]] && return
-    cat said
-    return 1
-}
-
 # A real malloc with no realloc, in pieces. Only the Makefile's flag and a constructor make it work,
 # and a test's mock of mmap, an older try and a file that is no C must all be left out.
 mkdir -p ft/{srcs/pages,includes,libft,tests}

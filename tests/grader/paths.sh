@@ -76,6 +76,8 @@ cp "$allocators"/{flaw.h,first_fit.h} "$scratch/old"
 narrow=$'Start of first Chunk 1 is: 16\nStart of Chunk 2 is: 32\nfreed object 2 at 32\nfreed object 1 at 16'
 if has_32_bits; then
     check "32-bit pointers" gives 0 "$narrow" "built for 32-bit" run_allocator "$scratch/old" "$scratch/merge"
+else
+    skip_part "cc -m32 does not work"
 fi
 echo 'CFLAGS = -O2 -m32' >"$scratch/old/Makefile"
 printf '#!/bin/sh\ncase "$*" in *-m32*) exit 1 ;; esac\nexec cc "$@"\n' >"$scratch/wide-cc"

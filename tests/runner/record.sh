@@ -28,7 +28,8 @@ check "every realloc found its block" test "$(grep -c '^r .* 5001$' "$trace")" -
 check "their order replays" gives 0 "" "" sh -c "./run_allocator segregated $trace --check >/dev/null"
 
 # The rest records the system's programs, which cannot load a library that was built for another libc.
-if grep -qa ld-musl run_allocator; then
+if is_musl; then
+    skip_part "the system's programs are not built for musl"
     exit 0
 fi
 check "a command's own output and options" gives 0 "--help" "" \
