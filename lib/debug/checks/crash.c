@@ -8,6 +8,7 @@
 
 enum {
     MOST_WAIT_MS = 2000,
+    NOTE_BITS = 6,
     NEAR_PAGES = 2,
     MOST_SHOWN = 5 /* damaged blocks */
 };
@@ -20,8 +21,15 @@ static const struct {
                 [OS_WRITE] = {"write", "written by"},
                 [OS_READ_OR_WRITE] = {"read or write", "read or written by"}};
 
-/* A handler of the program's may let a fault that we have reported happen again. */
-static _Atomic uintptr_t last_fenced_address;
+/*
+ * A handler of the program's may let a fault happen again, or get over it, as a JVM does when it
+ * probes an address. So each instruction is reported once.
+ */
+static _Atomic uintptr_t *note_on(const struct os_crash *crash)
+{
+    static _Atomic uintptr_t reported[1 << NOTE_BITS];
+    return &reported[mix(0, crash->frame.pc) >> (64 - NOTE_BITS)];
+}
 
 struct inquiry {
     const struct os_crash *crash;
@@ -111,7 +119,7 @@ static void investigate(void *context, const void *stack)
     if (text.bytes)
         bsi_log_write(text.start, text.bytes);
     if (finding.fault && !crash->is_fatal)
-        last_fenced_address = crash->address;
+        *note_on(crash) = ~crash->frame.pc;
     bsi_buffer_free(&text);
     bsi_buffer_free(&damage);
 }
@@ -127,7 +135,7 @@ static BSI_NOINLINE void inquire(const struct os_crash *crash)
 static void on_crash(const struct os_crash *crash)
 {
     bool is_reported = bsi_debug_self.has_reported ||
-                       (may_be_fenced(crash) && last_fenced_address == crash->address);
+                       (may_be_fenced(crash) && *note_on(crash) == ~crash->frame.pc);
     if ((crash->is_fatal || may_be_fenced(crash)) && !is_reported && !bsi_debug_self.holds_lock)
         inquire(crash);
 }

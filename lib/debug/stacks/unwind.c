@@ -170,7 +170,7 @@ BSI_INLINE bool step_out(struct os_frame *frame, struct frame_rule rule)
 BSI_INLINE bool walk_from(struct trace *trace, struct os_frame frame)
 {
     struct frame_rule rule = {.kind = FRAME_UNUSUAL};
-    size_t depth = 1;
+    size_t depth = trace->depth;
     while (depth < MOST_FRAMES && step_out(&frame, rule = rule_at(frame.pc - 1)))
         trace->frames[depth++] = frame.pc;
     trace->depth = depth;
@@ -226,16 +226,27 @@ void bsi_unwind(struct trace *trace, uintptr_t caller)
     tag_frames(trace);
 }
 
+/* A call of an address that has no code leaves just its return address on the stack. */
+static bool walk_from_interrupted(struct trace *trace, struct os_frame frame)
+{
+    const struct frame_rule just_called = {FRAME_BY_SP, sizeof frame.pc, 0, 1};
+    if (!bsi_os_is_readable((const void *)frame.sp))
+        return false;
+    if (bsi_os_is_readable((const void *)frame.pc))
+        frame.pc++;
+    else if (step_out(&frame, just_called))
+        trace->frames[trace->depth++] = frame.pc;
+    return walk_from(trace, frame);
+}
+
 /* The first address is made to look like a return address, by going a byte on. */
 void bsi_unwind_interrupted(struct trace *trace, struct os_frame frame)
 {
-    trace->frames[0] = frame.pc++;
-    trace->depth = 1;
-    bool is_whole =
-        CAN_WALK && bsi_os_is_readable((const void *)frame.sp) && walk_from(trace, frame);
-    if (!is_whole && may_ask_system(trace))
-        unwind_by_system(trace);
     trace->frames[0] = frame.pc;
+    trace->depth = 1;
+    if (!(CAN_WALK && walk_from_interrupted(trace, frame)) && may_ask_system(trace))
+        unwind_by_system(trace);
+    trace->frames[0]++;
     tag_frames(trace);
 }
 
