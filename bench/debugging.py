@@ -1,4 +1,4 @@
-"""What BUDDYSLAB_PROFILE and BUDDYSLAB_DEBUG cost on the race's programs, beside Valgrind.
+"""What the profile, the fence and the debug switch cost on the race's programs, beside Valgrind.
 
 Run it with `make bench-debugging`; RACE='--help' lists options.
 """
@@ -48,6 +48,7 @@ def main(folder: Path) -> None:
     debug = [*plain, "BUDDYSLAB_DEBUG=1"]
     comparisons = {
         "profile/off": ([*plain, f"BUDDYSLAB_PROFILE={folder}/heap"], plain, 15),
+        "fence/off": ([*plain, "BUDDYSLAB_FENCE=5000"], plain, 15),
         "debug/off": (debug, plain, 1),
         "debug/valgrind": (debug, ["valgrind", "--trace-children=yes"], 1),
     }

@@ -218,17 +218,20 @@ static void release(void *block, struct padded_cache *cache, uintptr_t caller)
     release_as(name_of_free(cache), block, cache, (struct claim){0}, caller);
 }
 
+bool bsi_debug_is_checking(void)
+{
+    return bsi_options.debug;
+}
+
 void bsi_debug_release(void *block, struct claim claim, const char *call, uintptr_t caller)
 {
-    if (bsi_options.debug)
-        release_as(call, block, NULL, claim, caller);
-    else
-        bsi_layer->release(block, NULL, caller);
+    BSI_ASSERT(bsi_options.debug && block);
+    release_as(call, block, NULL, claim, caller);
 }
 
 void bsi_debug_set_family(void *block, enum family family)
 {
-    if (!bsi_options.debug || !lock_tables())
+    if (!lock_tables())
         return;
     struct record *record = record_at(block);
     if (record)

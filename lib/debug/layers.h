@@ -14,7 +14,8 @@ bool bsi_debug_choose_layer(char **environment);
 /* The rest of the start, from a constructor. */
 void bsi_debug_start(char **environment);
 
-/* Under BUDDYSLAB_DEBUG these two match each free to its allocation. Both need a layer. */
+/* Whether BUDDYSLAB_DEBUG is on. If so, the next two match each free to its allocation. */
+bool bsi_debug_is_checking(void);
 
 /* Notes that a block of malloc's was made for an operator new. */
 void bsi_debug_set_family(void *block, enum family family);

@@ -53,25 +53,25 @@ void cfree(void *block)
     bs_free(block);
 }
 
-BSI_INLINE void free_with_size(void *block, size_t size, const char *call)
+static BSI_NOINLINE void free_sized_slowly(void *block, size_t size, uintptr_t caller)
 {
-    if (try_free(block))
-        return;
-    if (block && bsi_layer)
-        bsi_debug_release(block, (struct claim){FROM_MALLOC, true, size}, call, CALLER);
+    if (block && bsi_debug_is_checking())
+        bsi_debug_release(block, (struct claim){FROM_MALLOC, true, size}, "free_sized", caller);
     else
-        bsi_free_slow(block, CALLER);
+        bsi_free_slow(block, caller);
 }
 
 void free_sized(void *block, size_t size)
 {
-    free_with_size(block, size, "free_sized");
+    if (!try_free(block))
+        free_sized_slowly(block, size, CALLER);
 }
 
 void free_aligned_sized(void *block, size_t alignment, size_t size)
 {
     (void)alignment;
-    free_with_size(block, size, "free_aligned_sized");
+    if (!try_free(block))
+        free_sized_slowly(block, size, CALLER);
 }
 
 EXPORTED void *calloc(size_t count, size_t size)

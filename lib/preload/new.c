@@ -40,6 +40,7 @@ static enum family family_of(enum operation called)
 static _Atomic enum {
     UNDECIDED,
     STANDING_IN,
+    CHECKING, /* and standing in, with no fast path */
     STANDING_ASIDE
 } role;
 static any_function *_Atomic next[OPERATIONS];
@@ -62,7 +63,7 @@ __attribute__((constructor(103))) static void decide(void)
         next[at] = found.after;
         stands_in &= !found.before && found.after == run_times_own(at);
     }
-    role = stands_in ? STANDING_IN : STANDING_ASIDE;
+    role = !stands_in ? STANDING_ASIDE : bsi_debug_is_checking() ? CHECKING : STANDING_IN;
 }
 
 /* The definition to hand a call to, or NULL if it is ours to serve. */
@@ -90,13 +91,13 @@ static void *new_by_run_time(size_t size, enum operation called)
                                  : ((void *(*)(size_t))function)(size);
 }
 
-static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
+static BSI_NOINLINE void *new_in_any_role(size_t size, enum operation called, uintptr_t caller)
 {
     if (forwarded_to(called))
         return new_by_run_time(size, called);
     void *block = bsi_malloc_past_gate(size, caller);
     block = block ? block : new_by_run_time(size, called);
-    if (block && bsi_layer && role == STANDING_IN)
+    if (block && role == CHECKING)
         bsi_debug_set_family(block, family_of(called));
     return block;
 }
@@ -110,15 +111,25 @@ static BSI_NOINLINE void delete_slowly(void *block, size_t size, enum operation 
         ((void (*)(void *, size_t))other)(block, size);
     else if (other)
         ((void (*)(void *))other)(block);
-    else if (block && bsi_layer && role == STANDING_IN)
+    else if (block && role == CHECKING)
         bsi_debug_release(block, claim, claim.family == FROM_NEW ? "delete" : "delete[]", caller);
-    else if (!try_free(block))
-        bsi_free_slow(block, caller);
+    else
+        bs_free(block);
 }
 
 BSI_INLINE bool has_fast_path(void)
 {
     return BSI_LIKELY(RELAXED_LOAD(role) == STANDING_IN);
+}
+
+/* A layer that only samples shuts the gate, and so sends every call here. */
+static BSI_NOINLINE void *new_slowly(size_t size, enum operation called, uintptr_t caller)
+{
+    void *block;
+    if (!has_fast_path() || !has_credit(size) || !try_malloc(size, &block))
+        return new_in_any_role(size, called, caller);
+    charge(size);
+    return block;
 }
 
 BSI_INLINE void *new_block(size_t size, enum operation called)
@@ -131,7 +142,9 @@ BSI_INLINE void *new_block(size_t size, enum operation called)
 
 BSI_INLINE void delete_block(void *block, size_t size, enum operation called)
 {
-    if (!has_fast_path() || !try_free(block))
+    if (has_fast_path())
+        heap_free(block);
+    else
         delete_slowly(block, size, called, CALLER);
 }
 

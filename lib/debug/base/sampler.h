@@ -18,12 +18,22 @@ struct credit {
 BSI_SHARED BSI_THREAD_LOCAL struct credit bsi_credit;
 
 /* Whether a block has no point in it, and so may bypass the layer. */
-BSI_INLINE bool spend_credit(size_t size)
+BSI_INLINE bool has_credit(size_t size)
 {
-    if (BSI_UNLIKELY(size >= bsi_credit.bytes) || BSI_UNLIKELY(bsi_credit.blocks <= 1))
-        return false;
+    return BSI_LIKELY(size < bsi_credit.bytes) && BSI_LIKELY(bsi_credit.blocks > 1);
+}
+
+BSI_INLINE void charge(size_t size)
+{
     bsi_credit.bytes -= size;
     bsi_credit.blocks--;
+}
+
+BSI_INLINE bool spend_credit(size_t size)
+{
+    if (!has_credit(size))
+        return false;
+    charge(size);
     return true;
 }
 
