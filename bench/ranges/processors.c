@@ -18,8 +18,8 @@
 
 enum {
     MEMORY = 256 << 20,
-    PAIRS = 1000000,
-    ROUNDS = 15,
+    MILLION = 1000000,
+    ROUNDS = 7,
     MOST_LIVE = 16384,
     OBJECT_SIZE = 192
 };
@@ -36,14 +36,16 @@ static const struct work {
     enum thing thing;
     size_t live; /* a power of two */
     size_t burst;
+    size_t limit; /* of a handle */
 } works[] = {
-    {"pages", PAGES, 1024, 1},
-    {"objects", OBJECTS, 1024, 1},
-    {"blocks", BLOCKS, 1024, 1},
-    {"many-blocks", BLOCKS, MOST_LIVE, 1},
-    {"page-bursts", PAGES, 1024, 32},
-    {"object-bursts", OBJECTS, 1024, 500},
-    {"long-page-bursts", PAGES, 1024, 1000},
+    {"pages", PAGES, 1024, 1, 0},
+    {"objects", OBJECTS, 1024, 1, 0},
+    {"blocks", BLOCKS, 1024, 1, 0},
+    {"many-blocks", BLOCKS, MOST_LIVE, 1, 0},
+    {"many-blocks-4m", BLOCKS, MOST_LIVE, 1, 4 << 20},
+    {"page-bursts", PAGES, 1024, 32, 0},
+    {"object-bursts", OBJECTS, 1024, 500, 0},
+    {"long-page-bursts", PAGES, 1024, 1000, 0},
 };
 
 static struct {
@@ -55,6 +57,7 @@ static struct worker {
     _Alignas(64) const struct work *work;
     bs_zone_cpu *cpu; /* or NULL */
     uint64_t seed;
+    size_t pairs;
     void *live[MOST_LIVE];
 } workers[2];
 
@@ -102,7 +105,7 @@ static void *run(void *argument)
     bool is_good = true;
     for (size_t at = 0; at <= mask; at++)
         worker->live[at] = take(worker);
-    for (size_t pairs = 0; pairs < PAIRS; pairs += burst) {
+    for (size_t pairs = 0; pairs < worker->pairs; pairs += burst) {
         size_t first = pick(&worker->seed, MOST_LIVE);
         for (size_t at = first; at < first + burst; at++)
             is_good &= give(worker, worker->live[at & mask]) == BS_OK;
@@ -122,15 +125,16 @@ enum way {
 };
 
 /* Nanoseconds for each thread's pair. */
-static double time_work(const struct work *work, enum way way, size_t threads)
+static double time_work(const struct work *work, enum way way, size_t threads, size_t pairs)
 {
     static _Alignas(4096) char memory[MEMORY];
     zone = bs_zone_init(memory, MEMORY, &(bs_zone_config){.lock = lock, .unlock = unlock});
     cache = bs_zone_cache_create(zone, OBJECT_SIZE, 0, NULL, NULL, NULL);
     for (size_t at = 0; at < threads; at++) {
         workers[at].work = work;
-        workers[at].cpu = way == HANDLE ? bs_zone_cpu_create(zone, 0) : NULL;
+        workers[at].cpu = way == HANDLE ? bs_zone_cpu_create(zone, work->limit) : NULL;
         workers[at].seed = at;
+        workers[at].pairs = pairs;
     }
     spin_lock.times = 0;
     pthread_t second;
@@ -140,7 +144,7 @@ static double time_work(const struct work *work, enum way way, size_t threads)
     run(&workers[0]);
     if (threads > 1)
         pthread_join(second, NULL);
-    return (seconds_now() - began) * 1e9 / PAIRS;
+    return (seconds_now() - began) * 1e9 / (double)pairs;
 }
 
 static int compare_times(const void *left, const void *right)
@@ -151,15 +155,17 @@ static int compare_times(const void *left, const void *right)
 
 static void print_way(const struct work *work, enum way way)
 {
+    /* A round must be long enough for the system to give each thread a processor. */
+    size_t pairs = way == HANDLE && work->burst < 1000 ? 8 * MILLION : MILLION;
     double times[2][ROUNDS];
     for (size_t round = 0; round < ROUNDS; round++)
         for (size_t threads = 1; threads <= 2; threads++)
-            times[threads - 1][round] = time_work(work, way, threads);
+            times[threads - 1][round] = time_work(work, way, threads, pairs);
     qsort(times[0], ROUNDS, sizeof(double), compare_times);
     qsort(times[1], ROUNDS, sizeof(double), compare_times);
     printf("%-18s%-8s%8.1f%14.2f%14.0f\n", work->name, way == HANDLE ? "handle" : "zone",
            times[0][ROUNDS / 2], 2 * times[0][ROUNDS / 2] / times[1][ROUNDS / 2],
-           4.0 * PAIRS / (double)spin_lock.times);
+           4 * (double)pairs / (double)spin_lock.times);
     fflush(stdout);
 }
 
@@ -177,7 +183,7 @@ int main(int argc, char **argv)
     }
     for (const struct work *work = works; argc == 3 && work < end; work++)
         if (strcmp(work->name, argv[1]) == 0)
-            return time_work(work, strcmp(argv[2], "zone") ? HANDLE : ZONE, 1) < 0;
+            return time_work(work, strcmp(argv[2], "zone") ? HANDLE : ZONE, 1, MILLION) < 0;
     fprintf(stderr, "usage: %s [WORK handle|zone]\n", argv[0]);
     return 2;
 }

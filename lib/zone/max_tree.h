@@ -58,9 +58,9 @@ BSI_TINY bool tree_has(const struct max_tree *tree, uint16_t key)
 /* The index of the first key that is at least `key`, under `node` or a later sibling. One is. */
 BSI_TINY size_t tree_first_from(const struct max_tree *tree, size_t node, uint16_t key)
 {
-    for (;; node *= 4) {
-        while (tree->nodes[node] < key)
-            node++;
+    for (node--;; node = 4 * node - 1) {
+        while (tree->nodes[++node] < key)
+            continue;
         if (node >= tree->inner)
             return node - tree->deepest + (node < tree->deepest ? 3 * tree->inner : 0);
     }
@@ -100,8 +100,12 @@ BSI_TINY uint16_t greatest_child(const uint16_t *nodes, size_t node)
 BSI_TINY void tree_lower(const struct max_tree *tree, size_t node, uint16_t key)
 {
     BSI_ASSERT(node >= tree->inner && key <= tree->nodes[node]);
-    for (uint16_t *nodes = tree->nodes; nodes[node] != key; key = greatest_child(nodes, node /= 4))
+    uint16_t *nodes = tree->nodes;
+    for (uint16_t old = nodes[node]; key != old; key = greatest_child(nodes, node)) {
         nodes[node] = key;
+        if (nodes[node /= 4] != old)
+            return;
+    }
 }
 
 static inline bool tree_is_sound(const struct max_tree *tree)

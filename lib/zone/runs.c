@@ -152,11 +152,11 @@ static BSI_NOINLINE void enter_tree(struct runs *runs, size_t start, size_t end)
 /* Forgets a run whose mark is no longer one of the tree's. */
 static BSI_NOINLINE void lower_tree(struct runs *runs, size_t start, size_t end)
 {
+    flip_tight(runs, start, end);
     size_t word = start / WORD_BITS;
     size_t leaf = tree_leaf(&runs->longest, word);
     if (runs->longest.nodes[leaf] == key_of(end - start))
         tree_lower(&runs->longest, leaf, key_of(longest_in(runs, word)));
-    flip_tight(runs, start, end);
 }
 
 /* Takes a run out of the tree, and leaves it held. */

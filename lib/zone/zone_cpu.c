@@ -154,15 +154,19 @@ static bool may_take_ahead(const bs_zone_cpu *cpu, size_t kind, size_t size)
     return has_room(cpu, size) && !(cache && cache->construct && !cache->partial && !cache->empty);
 }
 
-/* Whether `size` bytes at `address` end inside the memory that a cache line of a ledger covers. */
-static bool leaves_line_open(uintptr_t address, size_t size)
+/* Whether the next loan is likely to have its bits in the same cache line as the one at `address`.
+ */
+static bool leaves_line_open(const bs_zone_cache *cache, uintptr_t previous, uintptr_t address,
+                             size_t size)
 {
-    return address % LINE_SPAN + size < LINE_SPAN;
+    if (cache)
+        return cache->partial;
+    return address == previous + size && address % LINE_SPAN + size < LINE_SPAN;
 }
 
 /*
- * Lists the rest of a batch. Where its loans lie side by side, it goes on to the end of their line
- * of the ledger, as two processors that share one slow each other down.
+ * Lists the rest of a batch. It goes on to the end of a line of the ledger, as two processors that
+ * share one slow each other down.
  */
 static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t previous)
 {
@@ -180,7 +184,7 @@ static void refill_list(bs_zone_cpu *cpu, size_t kind, size_t size, uintptr_t pr
             return;
         }
         push_loan(cpu, kind, size, word, address);
-        goes_on = address == previous + size && leaves_line_open(address, size);
+        goes_on = leaves_line_open(cache_of_kind(cpu, kind), previous, address, size);
         previous = address;
     }
 }

@@ -20,7 +20,7 @@ static const struct shape {
     {65536, 0, 0, 0, 12, false, 0},
     {20000, 0, 0, BS_ZONE_BOUNDED, 9, false, 0},
     {30011, 50021, 0, 0, 11, true, 0},
-    {1 << 18, 9001, 4096, BS_ZONE_BOUNDED, 13, false, 0},
+    {1 << 18, 9001, 4096, BS_ZONE_BOUNDED, 15, false, 0},
     {300007, 100003, 256, 0, 14, true, 0},
     {1 << 19, 0, 65536, 0, 16, false, 0},
     {900001, 850001, 0, 0, 17, false, 0},
