@@ -70,7 +70,7 @@ def is_allowed(user: Path, used: Path) -> bool:
 def includes(files: list[Path]) -> Iterator[tuple[Path, Path, str]]:
     for file in files:
         for name in re.findall(r'^\s*#\s*include\s*["<](.*?)[">]', file.read_text(), re.MULTILINE):
-            places = [Path(folder, name) for folder in [file.parent, *SEARCH_PATH]]
+            places = [Path(folder, name) for folder in [str(file.parent), *SEARCH_PATH]]
             found = next((place for place in places if place.is_file()), None)
             if found and found.suffix != ".inc":
                 yield file, found.resolve().relative_to(Path.cwd()), f"includes {name}"

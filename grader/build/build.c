@@ -295,6 +295,10 @@ static struct builds build_in_scratch(const struct job *job)
     input_note(path);
     if (stat(path, &facts) != 0 || access(path, R_OK) != 0)
         return refusal(path, STANDING_UNBUILT, failure_to("read", path));
+    const struct options *options = job->settings.options;
+    for (size_t index = 0; index < options->with_count; index++)
+        if (access(options->with[index], R_OK) != 0)
+            return refusal(path, STANDING_UNBUILT, failure_to("read", options->with[index]));
     if (!write_host_files(job->scratch))
         return refusal(path, STANDING_UNBUILT, failure_to("write in", job->scratch));
     if (S_ISDIR(facts.st_mode) || (S_ISREG(facts.st_mode) && ends_with(path, ".c")))

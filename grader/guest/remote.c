@@ -162,7 +162,8 @@ static uint64_t largest_request(const struct guest *guest, const bs_arena_config
     const struct course *course = &guest->course;
     bool has_int_sbrk = course->memory == MEMORY_SBRK && !course->has_wide_sbrk;
     uint64_t largest = has_int_sbrk ? INT_MAX : remote_widest_request(guest);
-    return course_is_exact(course) ? largest : least_of(largest, config->memory_size);
+    bool must_refuse = course_is_exact(course) && !course->placement_is_open;
+    return must_refuse ? largest : least_of(largest, config->memory_size - config->header_size);
 }
 
 struct setup remote_setup(const struct guest *guest, const bs_arena_config *config)

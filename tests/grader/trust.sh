@@ -70,6 +70,7 @@ for pair in 'canvas/adams_11_901_ canvas/baker_12_902_' 'named/adams- named/bake
 done
 check "nor does a folder named lib" first_block 1 "None of its files defines place" class/lib
 check "unless the teacher names one" first_block 0 "interface.c, my_memory.c)" class/lib --with=class/ann/my_memory.c
+check "which must exist" first_block 1 "cannot read nowhere" class/ann --with=nowhere
 rm class/ann/interface.c
 check "grade never looks around a folder" grep -q unbuilt <(run_allocator grade class/lib)
 mv canvas/adams_11_{901_my_memory.h,907_my_memory-1.h}
