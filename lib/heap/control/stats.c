@@ -22,9 +22,9 @@ void bs_heap_get_stats(bs_heap_stats *stats)
 static void print_class(int fd, size_t id, const struct class_stats *class)
 {
     if (id < MALLOC_CLASSES)
-        bsi_os_print(fd, "malloc-%-17zu", class->stride);
+        bsi_os_print(fd, "malloc-%-17zu", class->round_size);
     else if (id < SIZE_CLASSES)
-        bsi_os_print(fd, "aligned-%-16zu", class->stride);
+        bsi_os_print(fd, "aligned-%-16zu", class->round_size);
     else
         bsi_os_print(fd, "%-24s", class->name);
     bsi_os_print(fd, " %11zu %10zu %8zu %10zu %12zu %12zu %9zu\n", class->live, class->all_slots,

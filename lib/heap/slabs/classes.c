@@ -100,6 +100,11 @@ void bsi_classes_shape_sizes(void)
     }
 }
 
+size_t bsi_class_round_size(const struct slab_class *class)
+{
+    return class->id < MALLOC_CLASSES ? round_size(class->id) : class->stride;
+}
+
 struct slab_class *bsi_class_at(size_t id)
 {
     if (id < SIZE_CLASSES)

@@ -15,6 +15,8 @@ BSI_SHARED struct slab_class bsi_size_classes[SIZE_CLASSES];
 /* The class with this id, or NULL. False past the last id. Takes the registry lock for a cache. */
 bool bsi_class_find(size_t id, struct slab_class **class);
 
+size_t bsi_class_round_size(const struct slab_class *class);
+
 /* The rest need the registry lock. */
 
 void bsi_classes_shape_sizes(void);

@@ -25,6 +25,7 @@ bool bsi_class_count(size_t id, struct class_stats *stats)
     if (class) {
         if (is_cache(class))
             memcpy(stats->name, ((bs_cache *)class)->name, sizeof stats->name);
+        stats->round_size = bsi_class_round_size(class);
         stats->stride = class->stride;
         stats->slots = class->slots;
         stats->pages = class->pages;

@@ -31,7 +31,7 @@ static bool will_be_filled(const struct slab_class *class, size_t full_slabs)
 static size_t colour_of(const struct slab *slab)
 {
     const uint32_t golden_ratio = 0x9e3779b9;
-    size_t spare = slab_bytes(slab) - (size_t)slab->slots * slab->stride;
+    size_t spare = spare_bytes(slab);
     unsigned unit_bits = lowest_bit(slab->stride % CACHE_LINE ? CACHE_LINE : slab->stride);
     uint64_t colours = align_up(min_u64(spare, SMALLEST_SYSTEM_PAGE), bit(unit_bits)) >> unit_bits;
     uint32_t fraction = (uint32_t)((uintptr_t)slab->page.start >> PAGE_SHIFT) * golden_ratio;
@@ -76,7 +76,7 @@ struct slab *bsi_slab_make(struct slab_class *class, unsigned shard, size_t full
     slab->in_use = slab->cursor = slab->refile_at = 0;
     slab->built = has_callbacks(class) ? 0 : slab->slots;
     slab->zero_from = taken.dirty ? slab->slots : 0;
-    slab->has_dirty_tail = taken.dirty && pages < class->pages;
+    slab->has_dirty_tail = taken.dirty && spare_bytes(slab) >= SMALLEST_SYSTEM_PAGE;
     slab->is_thin = false;
     slab->purged_bytes = 0;
     describe_pages(slab, class,

@@ -29,11 +29,16 @@ static inline char *slab_start(const struct slab *slab)
     return (char *)align_down((uintptr_t)slab->page.start, PAGE_BYTES);
 }
 
+/* What its slots leave over, before and after them. */
+static inline size_t spare_bytes(const struct slab *slab)
+{
+    return slab_bytes(slab) - (size_t)slab->slots * slab->stride;
+}
+
 /* One more than its slots if a tail may remain, so that the start of that never looks live. */
 static inline size_t state_count(const struct slab *slab)
 {
-    size_t slots = slab->slots;
-    return slots * slab->stride < slab_bytes(slab) ? slots + 1 : slots;
+    return spare_bytes(slab) ? slab->slots + 1U : slab->slots;
 }
 
 static inline unsigned ready_slots(const struct slab *slab)

@@ -106,6 +106,7 @@ size_t bsi_cache_destruct(const bs_cache *cache, struct slab *chain);
 
 struct class_stats {
     char name[sizeof((bs_cache *)0)->name];
+    size_t round_size; /* of a size class: its stride without the colouring */
     size_t stride;
     size_t slots;
     size_t pages;

@@ -68,7 +68,7 @@ struct slab {
     uint16_t refile_at; /* when `in_use` has fallen to this, frees have changed what it is */
     uint16_t purged_at; /* `in_use` when it was last purged */
     uint8_t list;
-    bool has_dirty_tail; /* it is short, and what its slots leave over may be resident */
+    bool has_dirty_tail; /* a system page that its slots leave over may be resident */
     bool is_thin;        /* and so in its shard's queue, to be purged */
     uint8_t thin_since;  /* which period of ageing */
     uint32_t purged_bytes;

@@ -66,6 +66,20 @@ START_TEST(colouring_spoils_no_alignment)
 }
 END_TEST
 
+START_TEST(the_statistics_name_a_coloured_class_by_its_round_size)
+{
+    bs_malloc(4096);
+    bs_aligned_alloc(4096, 4096);
+    capture_begin();
+    bs_heap_print_stats(STDERR_FILENO);
+    const char *table = capture_end();
+    ck_assert_msg(strstr(table, "malloc-4096                        1         15     4160"), "%s",
+                  table);
+    ck_assert_msg(strstr(table, "aligned-4096                       1         16     4096"), "%s",
+                  table);
+}
+END_TEST
+
 static size_t refusals;
 
 static void count_refusal(bs_status fault, const char *call, const void *address)
@@ -118,6 +132,7 @@ static void add_tests(TCase *tests)
     tcase_add_test(tests, the_fast_path_looks_in_the_bin_that_the_slow_one_fills);
     tcase_add_loop_test(tests, arrays_of_one_size_do_not_crowd_a_cache_set, 0, 3);
     tcase_add_test(tests, colouring_spoils_no_alignment);
+    tcase_add_test(tests, the_statistics_name_a_coloured_class_by_its_round_size);
     tcase_add_test(tests, no_address_in_a_slabs_gaps_can_be_freed);
     tcase_add_test(tests, an_address_just_before_the_first_slot_starts_none);
 }

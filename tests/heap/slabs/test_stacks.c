@@ -274,13 +274,17 @@ START_TEST(a_trim_purges_what_a_full_slab_leaves_over)
     SKIP_UNLESS(bsi_os_purge(before_guard_page(2 * PAGE_BYTES), 2 * PAGE_BYTES) &&
                     bsi_os_page_size() == SMALLEST_SYSTEM_PAGE,
                 "no purging of 4 KiB pages");
-    bs_free(bs_malloc(MEGA));
-    const struct slab *slab = slab_of(bs_malloc(PAGE_BYTES));
-    ck_assert(slab->slots == 1 && slab_bytes(slab) == 2 * PAGE_BYTES);
+    const size_t count = 1 + 2 + 4 + 8 + 15; /* five slabs, each with most of a page to spare */
+    bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
+    bs_free(bs_malloc(4 * MEGA));
+    for (size_t at = 0; at < count; at++)
+        blocks[at] = bs_malloc(PAGE_BYTES);
+    ck_assert_uint_eq(stats_now().active_bytes, (count + 5) * PAGE_BYTES);
     bs_heap_trim();
-    ck_assert_uint_ge(bsi_purged_slab_bytes, PAGE_BYTES - 2 * SMALLEST_SYSTEM_PAGE);
+    ck_assert_uint_ge(bsi_purged_slab_bytes, 5 * (PAGE_BYTES - 2 * SMALLEST_SYSTEM_PAGE));
     ck_assert(!bs_heap_trim());
-    bs_free(slab->page.start);
+    for (size_t at = 0; at < count; at++)
+        bs_free(blocks[at]);
     bs_heap_trim();
     ck_assert_uint_eq(bs_heap_held_bytes(), 0);
 }
