@@ -12,9 +12,10 @@ enum {
 /* Most programs have a block or two of most larger sizes, so a shard's first slabs are short. */
 static size_t length_for(const struct slab_class *class, size_t full_slabs)
 {
-    return is_cache(class) || full_slabs >= ENOUGH_FULL_SLABS
-               ? class->pages
-               : min_u64(class->pages, pages_for((size_t) class->stride << full_slabs));
+    if (is_cache(class) || full_slabs >= ENOUGH_FULL_SLABS)
+        return class->pages;
+    size_t bytes = max_u64(class->stride, bsi_class_round_size(class) << full_slabs);
+    return min_u64(class->pages, pages_for(bytes));
 }
 
 /* Each shard may never fill its last slab of a size, so more shards must have filled more. */

@@ -274,7 +274,7 @@ START_TEST(a_trim_purges_what_a_full_slab_leaves_over)
     SKIP_UNLESS(bsi_os_purge(before_guard_page(2 * PAGE_BYTES), 2 * PAGE_BYTES) &&
                     bsi_os_page_size() == SMALLEST_SYSTEM_PAGE,
                 "no purging of 4 KiB pages");
-    const size_t count = 1 + 2 + 4 + 8 + 15; /* five slabs, each with most of a page to spare */
+    const size_t count = 1 + 1 + 3 + 7 + 15; /* five slabs, each with most of a page to spare */
     bs_heap_set(BS_HEAP_KEEP_MS, AN_HOUR);
     bs_free(bs_malloc(4 * MEGA));
     for (size_t at = 0; at < count; at++)
