@@ -74,7 +74,7 @@ void bs_heap_print_stats(int fd); /* as BUDDYSLAB_STATS=1 does at exit */
 bs_status bs_heap_check(void);    /* BS_OK or BS_CORRUPT */
 
 /*
- * Under BUDDYSLAB_DEBUG=1, reports on stderr the blocks that nothing points to, and returns how
+ * Under BUDDYSLAB_DEBUG=1, reports the blocks that nothing points to, and returns how
  * many there are. -1 without that variable, or if the check cannot be made. The other threads are
  * stopped meanwhile by a signal, which may cut a sleep or a poll of theirs short with EINTR.
  */
@@ -93,6 +93,7 @@ bs_status bs_heap_write_profile(void);
  *
  * Under BUDDYSLAB_DEBUG=1, a report is printed first, and `fault` may also be BS_OUT_OF_BOUNDS or
  * BS_USE_AFTER_FREE. `address` is then the damaged block's, and the call that found it goes on.
+ * It is BS_BAD_ARGUMENT for a free of the wrong kind, such as delete for malloc, or the wrong size.
  */
 typedef void bs_fault_handler(bs_status fault, const char *call, const void *address);
 

@@ -17,7 +17,6 @@ check "what only a leak holds is counted beneath it" \
 check "and has no stack" lacks make_leaf
 check "another status" gives 7 "" "leak of" debugged EXIT_CODE=7 "$program" deep
 check "or the program's own" gives 0 "" "leak of" debugged EXIT_CODE=0 "$program" deep
-check "a deep stack" grep -q '^    main' err
 
 # suppressing TEXT: TEXT, with its backslash escapes, is the file.
 suppressing() {
@@ -76,9 +75,10 @@ check "a program that is replaced keeps its names" \
     gives 23 "" "lose_other  $(pwd -P)/copy+" debugged ./copy replaced other copy
 
 if [ "$has_musl" ]; then
-    skip_part "musl never unloads a plug-in"
+    skip_part "musl never unloads a plug-in, and its programs have no tables to unwind by"
     exit
 fi
+check "a deep stack" gives 23 "" "lose_other*lose_deep*main  " debugged "$program" deep
 loader=$(readelf -l "$program" | sed -n 's/.*interpreter: \(.*\)]/\1/p')
 check "a program that the loader is asked to start" \
     gives 23 "" "lose_other*lose_deep*main  " debugged "$loader" "$program" deep

@@ -60,7 +60,7 @@ if go tool -n pprof >/dev/null 2>&1; then
     else
         skip_part "the linker makes no build id"
     fi
-    if readelf -S "$builddir/tests/debug/owners" | grep -q debug_line; then
+    if readelf --debug-dump=line "$builddir/tests/debug/owners" | grep -q owners\\.c; then
         (cd "$builddir" && go tool pprof -list keep_16_small "$scratch/$(cd "$scratch" && newest called)") >list
         check "source lines" grep -q 'MB .*last = malloc(64)' list
     else
