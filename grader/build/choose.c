@@ -68,7 +68,7 @@ enum merit {
 
 static long merit_if(bool holds, enum merit merit)
 {
-    return holds ? merit : 0;
+    return holds ? (long)merit : 0;
 }
 
 static long merit_of_steps(size_t steps)
