@@ -20,8 +20,10 @@
 /* With -flto, a function would be dropped before the linker learns that newlib calls it. */
 #define KEPT __attribute__((used))
 
-/* newlib-nano frees a block that is resized to nothing, and newlib does not. Not every nano's
- * headers name its malloc. */
+/*
+ * newlib-nano frees a block that is resized to nothing, and newlib does not. Some builds of nano
+ * define only the second of these names.
+ */
 #if defined(_NANO_MALLOC) || defined(_NANO_FORMATTED_IO)
 #define SIZE_0_FREES true
 #else

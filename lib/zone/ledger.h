@@ -128,9 +128,7 @@ struct ledger *bsi_ledgers_open(bs_zone *zone);
 /* Undoes that. After the last handle, the loans that are out become ordinary blocks. */
 void bsi_ledgers_close(bs_zone *zone);
 
-/* Makes a waiting loan of a live block or object, and returns its word; NULL if its stretch does
- * not lend.
- */
+/* Makes a waiting loan of a live block or object, and returns its word; NULL if it cannot. */
 struct ledger_word *bsi_ledger_lend(bs_zone *zone, uintptr_t address, size_t size, size_t use);
 
 /* Frees a waiting loan that the caller keeps, or a block that was never lent. Keeps the lock. */

@@ -4,8 +4,8 @@
  * marks.h says where the blocks are. A free block is called a run, and no two lie side by side.
  * The free grains at the end are the top, which is no run. Each run is filed in one of two places:
  *
- *     bins     two recent runs for each range of lengths, held. They cost O(1), and serve most
- * calls. longest  all others, in a tree: for each word of marks, the longest run that starts in it.
+ *     bins     two recent runs for each range of lengths, held. They serve most calls, in O(1).
+ *     longest  all others, in a tree: for each word of marks, the longest run that starts in it.
  *
  * A request takes a run from the first bin that holds it, else the lowest run in the tree, else the
  * top. A large one prefers the tree to a bin that is no exact fit. So where a block goes never
@@ -20,7 +20,7 @@
  * `all_orders` keeps those above order 0, and remembers its last search that failed.
  *
  * All of it takes 1.8% of the memory, or 2.1% with words of 32 bits, and with no block nearly all
- * of that is zeros. bsi_runs_check tests every sentence above.
+ * of that is zeros. bsi_runs_check tests how each run is filed.
  */
 #ifndef BSI_ZONE_RUNS_H
 #define BSI_ZONE_RUNS_H

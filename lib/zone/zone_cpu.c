@@ -94,8 +94,7 @@ static size_t kinds_seen(const bs_zone_cpu *cpu)
     return USE_FIRST_CACHE + cpu->zone->caches_seen;
 }
 
-/* Gives the zone one loan, of which there is one: from the list at the hand, or the next after it.
- */
+/* Gives the zone a loan from the first list that has one, from the hand on. Some list has. */
 static void give_back_one(bs_zone_cpu *cpu)
 {
     while (!cpu->lists[cpu->hand])
@@ -154,8 +153,7 @@ static bool may_take_ahead(const bs_zone_cpu *cpu, size_t kind, size_t size)
     return has_room(cpu, size) && !(cache && cache->construct && !cache->partial && !cache->empty);
 }
 
-/* Whether the next loan is likely to have its bits in the same cache line as the one at `address`.
- */
+/* Whether the next loan is likely to share a line of the ledger with the one at `address`. */
 static bool leaves_line_open(const bs_zone_cache *cache, uintptr_t previous, uintptr_t address,
                              size_t size)
 {

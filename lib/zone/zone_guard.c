@@ -69,8 +69,7 @@ void bsi_zone_unguard_slab(const bs_zone_cache *cache, uintptr_t address, size_t
                                    GUARD_BYTE);
 }
 
-/* Sets `usable` in a live block or any slot, and returns the first spoilt byte of its guard, or 0.
- */
+/* Sets `usable` in a live block or any slot. Returns the first spoilt byte of its guard, or 0. */
 static uintptr_t test_guard(const bs_zone *zone, struct place *place)
 {
     place->usable = place->size;

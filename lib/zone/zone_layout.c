@@ -34,14 +34,13 @@ static size_t usual_page_size(size_t size)
     return clamp((size_t)4 << order / 2, SMALLEST_PAGE, USUAL_PAGE);
 }
 
-/* Stacks and orders start at 768 KiB. Stacks are 32 deep at 1 MiB, and gain one for each further
- * 512 KiB. */
+/* Stacks, and all orders, start near 780 KiB. They are 30 deep at 1 MiB, and then grow slowly. */
 static size_t spare_depth_for(const struct plan *plan, size_t grains)
 {
     size_t kib = grains / KIB_GRAINS;
-    if (!plan->has_spares || kib < 768)
+    if (!plan->has_spares || kib < 772)
         return 0;
-    return clamp((kib - 768) / 4, 0, clamp(30 + kib / 512, 0, UINT8_MAX));
+    return clamp((kib - 772) / 4, 0, clamp(29 + kib / 544, 0, UINT8_MAX));
 }
 
 static size_t pages_size(const struct plan *plan, size_t grains)

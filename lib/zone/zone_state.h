@@ -8,11 +8,13 @@
  * and checks its free. Two things are built on it:
  *
  * A spare is a small freed block that waits, unmerged, on a stack of its size for the next request.
- * Only a large stretch has such stacks, and a bounded zone leaves them empty.
+ * Only a large stretch of a zone that is not bounded has such stacks.
  *
  * A slab is a block of whole pages that a cache has cut into slots. The marks of its first grains
  * stand for its slots, live or held, so that a struct page needs no bitmap of its own. Where no
  * run holds a cache's usual slab, it makes a short one: the fewest pages that hold an object.
+ *
+ * Handles for processors borrow live blocks and objects from all this; see ledger.h.
  *
  * Invariants, which bs_zone_check tests, beside those of the runs:
  *     a held mark outside the slabs is on the stack of its size, once
