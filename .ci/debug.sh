@@ -1,12 +1,13 @@
 # shellcheck shell=bash disable=SC2154,SC2034 # .ci/run sets and uses the variables
-# The step for BUDDYSLAB_DEBUG and BUDDYSLAB_PROFILE. It uses what step_test has built.
+# The step for the debugging switches. It uses what step_test has built.
 debug_steps=(sound_programs)
 packages+=(golang-go) # with its pprof, `make check` reads the profiles too
 
-# unmoved COMMAND...: it says the same, and succeeds, with both switches on.
+# unmoved COMMAND...: it says the same, and succeeds, with all three switches on.
 unmoved() {
     "$@" >"$work/plain" 2>&1
-    BUDDYSLAB_DEBUG=1 BUDDYSLAB_PROFILE=$work/heap LD_PRELOAD=$top/.libs/libbuddyslab-malloc.so \
+    BUDDYSLAB_DEBUG=1 BUDDYSLAB_FENCE=20 BUDDYSLAB_FENCE_SIDE=either BUDDYSLAB_PROFILE=$work/heap \
+        LD_PRELOAD=$top/.libs/libbuddyslab-malloc.so \
         "$@" >"$work/watched" 2>&1 || echo "status $?" >>"$work/watched"
     diff -a "$work"/{plain,watched}
 }

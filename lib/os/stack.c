@@ -32,7 +32,8 @@ static bool switch_to(struct spare *spare)
     spare->callee.uc_stack = (stack_t){.ss_sp = spare->stack, .ss_size = sizeof spare->stack};
     spare->callee.uc_link = &spare->caller;
     sigfillset(&spare->callee.uc_sigmask);
-    makecontext(&spare->callee, (void (*)(void))enter, 2, (unsigned)((uintptr_t)spare >> 32), (unsigned)(uintptr_t)spare);
+    makecontext(&spare->callee, (void (*)(void))enter, 2, (unsigned)((uintptr_t)spare >> 32),
+                (unsigned)(uintptr_t)spare);
     return swapcontext(&spare->caller, &spare->callee) == 0;
 }
 

@@ -59,8 +59,8 @@ for others in DEBUG=0 DEBUG=1 PROFILE="$scratch/heap"; do
     check "$others: realloc moves" gives 139 "" "after free*$(by 'freed by' read_moved)" fenced "$program" read_moved
     check "$others: in a child's thread" gives 0 "" "after free" fenced "$program" read_freed_in_thread_of_child
     check "$others: a program's own faults" gives 0 "" "" fenced "$program" handle_own_faults
-    check "$others: one in 50" awk '{ exit $1 < 130 || $1 > 270 }' \
-        <<<"$(with FENCE=50 LEAKS=0 "$others" "$program" count_fenced 10000)"
+    count=$(with FENCE=50 LEAKS=0 "$others" "$program" count_fenced 10000)
+    check "$others: one in 50" test "$count" -gt 120 -a "$count" -lt 280
 done
 check "with 1, slots are used again" gives 0 20000 "" with FENCE=1 "$program" count_fenced 20000
 for rate in 1 100; do

@@ -1,6 +1,7 @@
 /*
  * The table has a unit for each source that was compiled: a header, lists of folders and files, and
- * a program for a small machine. That gives rows in order of address, and each holds up to the next.
+ * a program for a small machine. That gives rows in order of address, and each holds up to the
+ * next.
  */
 #include "debug/profile/line_table.h"
 
@@ -137,7 +138,8 @@ static const char *read_folder(const struct search *search, const struct unit *u
                                struct reader *lists, uint64_t number)
 {
     *lists = unit->lists;
-    return (unit->version < 5 ? read_old_folders(lists, number) : read_list(search, lists, number)).path;
+    return (unit->version < 5 ? read_old_folders(lists, number) : read_list(search, lists, number))
+        .path;
 }
 
 /* Each part that does not start at the root is within the one before. */
@@ -145,8 +147,10 @@ static text_offset keep_path(const struct search *search, const struct unit *uni
 {
     struct reader lists;
     const char *build_folder = read_folder(search, unit, &lists, 0);
-    struct name file = unit->version < 5 ? read_old_files(&lists, number) : read_list(search, &lists, number);
-    const char *parts[] = {build_folder, file.folder ? read_folder(search, unit, &lists, file.folder) : "", file.path};
+    struct name file =
+        unit->version < 5 ? read_old_files(&lists, number) : read_list(search, &lists, number);
+    const char *parts[] = {
+        build_folder, file.folder ? read_folder(search, unit, &lists, file.folder) : "", file.path};
     struct buffer *text = &search->symbolizer->text;
     text_offset start = text->bytes;
     for (size_t at = *parts[2] == '/' ? 2 : *parts[1] == '/' ? 1 : 0; at < 2; at++)
@@ -156,7 +160,8 @@ static text_offset keep_path(const struct search *search, const struct unit *uni
     return *file.path && !text->has_failed ? start : 0;
 }
 
-static void apply(const struct search *search, const struct unit *unit, struct row row, uint64_t end)
+static void apply(const struct search *search, const struct unit *unit, struct row row,
+                  uint64_t end)
 {
     struct place *place = search->first;
     for (size_t count = (size_t)(search->end - place); count > 0; count /= 2)
@@ -220,7 +225,8 @@ static enum outcome carry_out(const struct unit *unit, struct reader *program, s
 }
 
 /* The linker leaves a function that it has dropped at address 0. */
-static void run_sequence(const struct search *search, const struct unit *unit, struct reader *program)
+static void run_sequence(const struct search *search, const struct unit *unit,
+                         struct reader *program)
 {
     struct row row = {0, 1, 1};
     struct row last = {0};
@@ -264,7 +270,8 @@ static void read_module(struct search search)
     const struct module *module = module_of(search.symbolizer, search.first);
     struct elf_file file = {0};
     if (!module || !module->readable_path ||
-        !(file.start = bsi_os_map_file(text_at(search.symbolizer, module->readable_path), &file.bytes)))
+        !(file.start =
+              bsi_os_map_file(text_at(search.symbolizer, module->readable_path), &file.bytes)))
         return;
     search.shared_strings = open_section(file, ".debug_line_str");
     for (struct reader table = open_section(file, ".debug_line"); table.at < table.end;)

@@ -201,10 +201,12 @@ static void put_location(struct writer *writer, const struct place *place, uint6
 }
 
 /* To pprof a function has one file, so code that was inlined from another is another function. */
-static bool share_function(const struct writer *writer, const struct place *one, const struct place *other)
+static bool share_function(const struct writer *writer, const struct place *one,
+                           const struct place *other)
 {
     return one->function == other->function &&
-           strcmp(text_at(&writer->symbolizer, one->file), text_at(&writer->symbolizer, other->file)) == 0;
+           strcmp(text_at(&writer->symbolizer, one->file),
+                  text_at(&writer->symbolizer, other->file)) == 0;
 }
 
 /* Places are in order, so those of one function are together. */

@@ -61,7 +61,8 @@ static inline size_t end_of_module(const struct symbolizer *symbolizer, size_t n
 {
     const struct place *places = symbolizer->places.start;
     size_t end = number + 1;
-    while (end < COUNT_IN(symbolizer->places, struct place) && places[end].module == places[number].module)
+    while (end < COUNT_IN(symbolizer->places, struct place) &&
+           places[end].module == places[number].module)
         end++;
     return end;
 }
