@@ -139,8 +139,7 @@ static void *move(void *block, const struct request *request, struct draw draw)
     return moved;
 }
 
-/* It counts as a free and an allocation. The heap does the work, with no front or fence in the way.
- */
+/* It counts as a free and an allocation. With no front or fence, the heap does the work. */
 static BSI_NOINLINE void *resize_sample(void *block, size_t size, uintptr_t caller)
 {
     struct request request = {.size = size, .alignment = GRANULE, .caller = caller};

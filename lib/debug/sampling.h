@@ -1,5 +1,4 @@
-/* The layer for BUDDYSLAB_PROFILE alone. It hears only of the blocks that use up a thread's credit.
- */
+/* The layer for profiles and fences alone. It hears only of blocks that use up some credit. */
 #ifndef BSI_DEBUG_SAMPLING_H
 #define BSI_DEBUG_SAMPLING_H
 

@@ -63,8 +63,7 @@ static inline void debug_allow(const void *start, size_t size)
     TELL_ASAN(asan_unpoison_memory_region, start, size);
 }
 
-/* Between these, we may touch what the program may not. AddressSanitizer never sees our accesses.
- */
+/* Between these, we may touch what the program may not. AddressSanitizer never sees us do so. */
 static inline void debug_look_away(void)
 {
     TELL_VALGRIND(DISABLE_ERROR_REPORTING);

@@ -22,8 +22,7 @@ static const struct {
 static _Atomic(os_crash_visitor *) visitor;
 static enum os_crashes watched;
 
-/* The program's handler of SIGSEGV, while we stand in front. The kernel has the rest of its action.
- */
+/* The program's handler of SIGSEGV, while we are in front. The kernel has its flags and mask. */
 static _Atomic(signal_handler *) programs_handler;
 static _Atomic bool program_takes_info;
 

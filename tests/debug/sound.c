@@ -375,8 +375,7 @@ static void *hold_loader_lock(void *unused)
     return unused;
 }
 
-/* The program's first malloc comes while the loader's lock is held by a thread that waits for it.
- */
+/* The first malloc comes while the loader's lock is held by a thread that waits for it. */
 static void loader_is_locked(void)
 {
     pthread_mutex_lock(&mutex);

@@ -1,5 +1,4 @@
-/* The process's mappings, as the kernel lists them. Unlike the loader's list, this takes no lock.
- */
+/* The process's mappings, as the kernel lists them. Unlike the loader's list, it takes no lock. */
 #ifndef BSI_DEBUG_MAPPINGS_H
 #define BSI_DEBUG_MAPPINGS_H
 

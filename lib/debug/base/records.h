@@ -88,8 +88,7 @@ bool bsi_records_start(unsigned bucket_bits);
 struct record *bsi_record_add(const void *block, size_t front, const struct request *request);
 void bsi_record_remove(struct record *record);
 
-/* The block that `address` is in, or else the nearest within `reach`; or NULL. Takes linear time.
- */
+/* The block around `address`, or else the nearest within `reach`; or NULL. Takes linear time. */
 const struct record *bsi_record_near(const void *address, size_t reach);
 
 /* All records, by key. False if there is no memory. */

@@ -1,5 +1,4 @@
-/* What we can tell of a crash: where its address lies or came from, and which blocks are damaged.
- */
+/* Explaining a crash: where its address lies or came from, and which blocks are damaged. */
 #ifndef BSI_DEBUG_CRASH_H
 #define BSI_DEBUG_CRASH_H
 

@@ -55,8 +55,7 @@ static uint16_t caller_number(const struct trace *trace)
     return (uint16_t)(hash >> (64 - CALLER_BITS));
 }
 
-/* Blocks that live long would take all the room. So the last of it is for callers that have none.
- */
+/* Blocks that live long would take all the room, so a reserve is for callers that have none. */
 static bool has_room_for(uint16_t caller)
 {
     return live_count < quota() || (live_count < quota() + quota() / 4 && !live_of_caller[caller]);

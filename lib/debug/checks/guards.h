@@ -20,8 +20,7 @@ enum {
     UNSET = 0xf9 /* a byte of a new block, which is like it in both ways */
 };
 
-/* Whether a pointer was read from such bytes. It may have moved since, and have lost its top byte.
- */
+/* Whether a pointer was read from such bytes. It may have moved since, or lost its top byte. */
 static inline bool is_made_of(uintptr_t pointer, unsigned char byte)
 {
     return (pointer >> 32 & 0xffffff) == (uintptr_t)0x010101 * byte;
@@ -48,8 +47,7 @@ bool bsi_find_damage(const struct record *record, ptrdiff_t *offset);
 /* Leaves no pointer in a block that is about to go back to the heap. */
 void bsi_forget_copy(const struct record *record);
 
-/* These two are for a block that has its own pages. The second undoes what the program did to them.
- */
+/* For a block that has its own pages. The second undoes what the program did to them. */
 bool bsi_guards_are_readable(const struct record *record);
 void bsi_reclaim_pages(const struct record *record);
 

@@ -1,7 +1,6 @@
 /*
  * The table has a unit for each source that was compiled: a header, lists of folders and files, and
- * a program for a small machine. That gives rows in order of address, and each holds up to the
- * next.
+ * a program for a small machine. That gives rows by address, each of which holds up to the next.
  */
 #include "debug/profile/line_table.h"
 

@@ -56,8 +56,7 @@ struct plug_in {
     char path[];
 };
 
-/* The tag for frames in `object`, which is loaded and has code at `pc`. Not with the layer's lock.
- */
+/* For frames in `object`, which is loaded and has code at `pc`. Not with the layer's lock. */
 uintptr_t bsi_tag_for(const struct object *object, uintptr_t pc);
 
 const struct plug_in *bsi_newest_plug_in(void);

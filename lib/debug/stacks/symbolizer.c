@@ -66,8 +66,7 @@ static void name_places(struct symbolizer *symbolizer, struct places places,
 
 /* A library may have 50,000 functions and a few places. This rules most out with no search. */
 struct filter {
-    bool is_near[STRETCHES]; /* a place is in this stretch of code or the next, modulo their number
-                              */
+    bool is_near[STRETCHES]; /* a place is in this stretch or the next, modulo their number */
 };
 
 static void fill_filter(struct filter *filter, struct places places)
