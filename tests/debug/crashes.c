@@ -168,7 +168,7 @@ static void write_to_protected_block(void)
     poke(block + 7);
 }
 
-STEP int recurse(int depth)
+STEP int recurse(int depth) /* NOLINT(misc-no-recursion): it is to overflow the stack */
 {
     volatile char frame[1000] = {1};
     return depth ? recurse(depth + 1) + frame[0] : 0;

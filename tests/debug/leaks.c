@@ -44,7 +44,7 @@ static void list_and_other(void)
     lose_other();
 }
 
-STEP int lose_deep(int depth)
+STEP int lose_deep(int depth) /* NOLINT(misc-no-recursion): it is to make a deep stack */
 {
     if (depth == 0)
         lose_other();

@@ -72,7 +72,8 @@ static void note_live(size_t bytes)
 
 static void count(const struct block *block, size_t sign)
 {
-    note_live(live_bytes += sign * block->usable);
+    live_bytes += sign * block->usable;
+    note_live(live_bytes);
     live_large_bytes += sign * (block->usable > 128 * KILO ? block->usable : 0);
     live_blocks += sign;
 }

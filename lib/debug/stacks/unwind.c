@@ -270,7 +270,7 @@ static bool starts_thread(uintptr_t pc)
 {
     const uintptr_t most_entry_bytes = 128;
     const struct object *object = bsi_permanent_around(pc);
-    return rule_at(pc).kind == FRAME_OUTERMOST &&
+    return (unsigned)rule_at(pc).kind == FRAME_OUTERMOST &&
            (pc - getauxval(AT_ENTRY) < most_entry_bytes || !bsi_loader() ||
             (object && strstr(object->name, "/libc.so")));
 }

@@ -23,7 +23,8 @@ uint64_t __wrap_bsi_os_milliseconds(void)
 
 uint64_t __wrap_bsi_os_microseconds(void)
 {
-    return now += STEP_MICROSECONDS;
+    now += STEP_MICROSECONDS;
+    return now;
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
